@@ -14,6 +14,7 @@ from .harness import Stop, drive, geometric_mean, print_table, run_all
 from .peers import PEERS, run_peer
 
 BUDGETS = (20, 100, 500)
+DIMENSIONS = (2, 5, 10, 20)
 TARGETS = 10 ** np.linspace(2, -8, 51)
 OURS = {"hybrid": {}, "paper": {"variant": "paper"}, "sobol": {"kind": SobolMGAS}}
 
@@ -36,9 +37,23 @@ def scores(method, dim, function, instance):
     return [np.mean(min(errors[: each * dim]) <= TARGETS) for each in BUDGETS]
 
 
+def triple(shares):
+    return " / ".join(f"{share:.3f}".removeprefix("0") for share in shares)
+
+
+def measure(part):
+    """The score within each budget."""
+    problems = [(f, i) for f in range(1, 25) for i in {"tune": [1], "report": [4, 5]}[part]]
+    found = run_all(scores, [("hybrid", d, *p) for d in DIMENSIONS for p in problems], "BBOB")
+    return {
+        f"N = {d}": triple(np.mean([found[("hybrid", d, *p)] for p in problems], 0))
+        for d in DIMENSIONS
+    }
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--dimensions", type=int, nargs="+", default=[2, 5, 10, 20])
+    parser.add_argument("--dimensions", type=int, nargs="+", default=DIMENSIONS)
     parser.add_argument("--instances", type=int, nargs="+", default=[4, 5, 6, 7, 8])
     default = ["hybrid", "direct-l", "dual-annealing", "bobyqa", "cma-es"]
     parser.add_argument("--methods", nargs="+", choices=[*OURS, *PEERS], default=default)
@@ -48,8 +63,7 @@ def main():
     found = run_all(scores, [(*cell, *problem) for cell in cells for problem in problems], "BBOB")
     means = {cell: np.mean([found[cell + problem] for problem in problems], 0) for cell in cells}
     rows = [
-        [method] + [" / ".join(f"{s:.3f}"[1:] for s in means[method, d]) for d in args.dimensions]
-        for method in args.methods
+        [method] + [triple(means[method, d]) for d in args.dimensions] for method in args.methods
     ]
     peers, ratios = [method for method in args.methods if method in PEERS], []
     if peers and "hybrid" in args.methods:

@@ -13,11 +13,13 @@ from scipy import optimize
 from mgas_scipy import mgas_method
 
 from .classics import CONSTRAINED
-from .harness import Stop, print_table, run_all
+from .harness import Stop, geometric_mean, print_table, run_all
 
 
-def _mgas(fun, bounds, constraint):
+def _mgas(fun, bounds, constraint, seed=0):
     start = np.mean(bounds, axis=1)
+    if seed:
+        start = np.random.default_rng(seed).uniform(*np.transpose(bounds))
     optimize.minimize(fun, start, method=mgas_method, bounds=bounds, constraints=constraint)
 
 
@@ -33,7 +35,7 @@ def _shgo(fun, bounds, constraint):
 METHODS = {"hybrid": _mgas, "differential_evolution": _evolution, "shgo": _shgo}
 
 
-def trials_needed(method, name):
+def trials_needed(method, name, *seed):
     fun, bounds, minimum, (limits,) = CONSTRAINED[name]
     seen, solved = set(), False
 
@@ -53,8 +55,18 @@ def trials_needed(method, name):
     constraint = optimize.NonlinearConstraint(watched(limits.fun), limits.lb, limits.ub)
     with warnings.catch_warnings(), suppress(Stop):
         warnings.simplefilter("ignore")
-        METHODS[method](watched(fun), bounds, constraint)
+        METHODS[method](watched(fun), bounds, constraint, *seed)
     return len(seen) if solved else "unsolved"
+
+
+def measure(part):
+    """The geometric mean of the trials, from 8 starts; a miss counts as 10,000."""
+    seeds = {"tune": range(1, 9), "report": [0, *range(9, 16)]}[part]
+    jobs = [("hybrid", name, seed) for name in CONSTRAINED for seed in seeds]
+    found = list(run_all(trials_needed, jobs, "Constrained").values())
+    costs = [10_000 if cost == "unsolved" else cost for cost in found]
+    solved = len(found) - found.count("unsolved")
+    return {"trials": geometric_mean(costs), "solved": f"{solved}/{len(found)}"}
 
 
 def main():

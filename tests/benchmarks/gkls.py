@@ -4,6 +4,7 @@ With the methods paper, direct and direct-l it prints the paper's Tables 2, 3 an
 """
 
 import argparse
+import math
 
 import numpy as np
 
@@ -35,9 +36,18 @@ SENSITIVITY = {
     (5, 1e-10): (10674.30, 95467),
     (5, 1e-12): (15145.12, 143075),
 }
+# Increasing functions of the objective, whose minimum is -1.
+WARPS = {
+    "plain": lambda f: f,
+    "sqrt": lambda f: math.sqrt(f + 1.5),
+    "exp": math.exp,
+    "log": lambda f: math.log(f + 1.5),
+    "cube": lambda f: (f + 1.5) ** 3,
+}
+NUMBERS = {"tune": range(1, 51), "report": range(51, 101)}
 
 
-def cost(method, gkls_class, number, eta=None, turn=0, batch=None, limit=LIMIT):
+def cost(method, gkls_class, number, eta=None, turn=0, batch=None, limit=LIMIT, warp="plain"):
     """Trials to the end of the iteration that solves the function; with `batch`, the rounds.
 
     A peer's count stops at the solving trial itself, which is in its favour. A function that is
@@ -59,14 +69,48 @@ def cost(method, gkls_class, number, eta=None, turn=0, batch=None, limit=LIMIT):
     options = {"variant": "paper", "eta": eta or ETA[gkls_class]} if method == "paper" else {}
     search = OURS[method](function.bounds, **options)
     while search.nfev < limit and len(points := search.ask(batch)):
-        search.tell(points, [function(x) for x in points])
+        search.tell(points, [WARPS[warp](function(x)) for x in points])
         rounds += 1
         if any(map(function.solved_by, points)):
             return rounds if batch else search.nfev
     return -limit
 
 
-def measure(cases, label):
+def _means(numbers, classes=ETA, batch=None, warp="plain"):
+    """The hybrid's mean cost in each class."""
+    jobs = [("hybrid", c, n, None, 0, batch, 50_000, warp) for c in classes for n in numbers]
+    found = run_all(cost, jobs, "GKLS")
+    return np.abs([found[job] for job in jobs]).reshape(len(classes), -1).mean(axis=1)
+
+
+def _gain(means):
+    return geometric_mean([PUBLISHED[c][0] for c in ETA] / means)
+
+
+def measure(part):
+    """How many times fewer trials than the paper reports, in geometric mean over the classes."""
+    first = _means(NUMBERS["tune"])
+    if part == "tune":
+        return {"gain on 1 to 50": _gain(first)}
+    second = _means(NUMBERS["report"])
+    return {"gain on 51 to 100": _gain(second), "on all": _gain((first + second) / 2)}
+
+
+def measure_warped(part):
+    """The trials through each increasing function, as a ratio to those without."""
+    means = {warp: _means(NUMBERS[part][:12], warp=warp) for warp in WARPS}
+    plain = means.pop("plain")
+    ratios = {warp: geometric_mean(found / plain) for warp, found in means.items()}
+    return ratios | {"mean": geometric_mean(ratios.values()), "plain gain": _gain(plain)}
+
+
+def measure_rounds(part):
+    """How many times fewer rounds of 8 points there are than trials one by one."""
+    trials, rounds = (_means(NUMBERS[part], (2, 3, 4), batch) for batch in (None, 8))
+    return {f"class {c}": ratio for c, ratio in zip((2, 3, 4), trials / rounds)}
+
+
+def all_costs(cases, label):
     """The 100 costs of each case (method, class, eta, turn, batch, limit)."""
     jobs = [(m, c, n, *rest) for m, c, *rest in cases for n in range(1, 101)]
     costs = run_all(cost, jobs, label)
@@ -140,12 +184,12 @@ def main():
     classes, methods, turn, limit = args.classes, args.methods, args.turn, args.limit
 
     cases = [(m, c, None, turn, None, limit) for c in classes for m in methods]
-    costs = {case[:2]: found for case, found in measure(cases, "Table 3").items()}
+    costs = {case[:2]: found for case, found in all_costs(cases, "Table 3").items()}
     if "paper" in methods and {1, 5} & set(classes):
         cases = [("paper", c, eta, turn, None, limit) for c, eta in SENSITIVITY if c in classes]
         rows = [
             [c, eta, "{:.2f} ({})".format(*SENSITIVITY[c, eta]), summary(found)]
-            for (_, c, eta, *_), found in measure(cases, "Table 2").items()
+            for (_, c, eta, *_), found in all_costs(cases, "Table 2").items()
         ]
         print_table("Table 2: mean (most) trials", ["Class", "eta", "Published", "paper"], rows)
     print_tables(costs, classes, methods)
@@ -153,7 +197,7 @@ def main():
         cases = [
             ("hybrid", c, None, turn, batch, limit) for c in classes for batch in (None, args.batch)
         ]
-        means = [abs(found).mean() for found in measure(cases, "Rounds").values()]
+        means = [abs(found).mean() for found in all_costs(cases, "Rounds").values()]
         rows = [
             [c, f"{trials:.1f}", f"{rounds:.1f}", f"{trials / rounds:.2f}"]
             for c, trials, rounds in zip(classes, means[::2], means[1::2])

@@ -4,10 +4,15 @@ import multiprocessing
 import os
 import sys
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from pathlib import Path
 
 import numpy as np
 
 from mgas_core import MGAS
+
+DATA = Path(__file__).parent / "data"
+# Environment variables, by which the scoreboard's flags reach the worker processes.
+WITHOUT, WORKERS = "MGAS_BENCH_WITHOUT", "MGAS_BENCH_WORKERS"
 
 
 class Stop(Exception):
@@ -19,15 +24,15 @@ def run_all(function, jobs, label, workers=None):
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[name] = "1"
     results = {}
+    workers = workers or int(os.environ.get(WORKERS) or 0) or None
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
         futures = {pool.submit(function, *job): job for job in jobs}
         for done, future in enumerate(as_completed(futures), 1):
             results[futures[future]] = future.result()
             if sys.stderr.isatty():
                 print(f"\r{label}: {done}/{len(jobs)}", end="", file=sys.stderr, flush=True)
-            elif done * 10 // len(jobs) > (done - 1) * 10 // len(jobs):
-                print(f"{label}: {done}/{len(jobs)}", file=sys.stderr, flush=True)
-    print(file=sys.stderr)
+    if sys.stderr.isatty():
+        print("\r\x1b[K", end="", file=sys.stderr, flush=True)
     return results
 
 

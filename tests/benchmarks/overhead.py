@@ -57,6 +57,15 @@ def least_of(repeats, *job):
     return np.min([run_all(run, [job], str(job), workers=1)[job] for _ in range(repeats)], axis=0)
 
 
+def measure(part):
+    """Our own time a trial as a ratio to the peer's, at N = 5, and the memory's growth."""
+    figures, name = {}, {"tune": "GKLS", "report": "Rastrigin"}[part]
+    for method, peer in (("hybrid", "dual-annealing"), ("paper", "direct")):
+        ours, theirs = (least_of(1, who, name, 5, 100_000) for who in (method, peer))
+        figures |= {f"{method} / {peer}": ours[0] / theirs[0], f"{method} MB": ours[2]}
+    return figures
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))

@@ -67,12 +67,36 @@ def cma_es(objective, bounds, budget):
         start = random.uniform(low, high)
 
 
+def lq_cma_es(objective, bounds, budget, seed=1):
+    """pycma's CMA-ES with a linear-quadratic surrogate, from the centre. Returns its mean."""
+    import cma
+
+    low, high = np.array(bounds).T
+    options = {"bounds": [low, high], "seed": seed, "verbose": -9, "maxfevals": budget}
+    _, run = cma.fmin_lq_surr2(
+        objective, (low + high) / 2, 0.2 * (high - low).max(), options, restarts=9
+    )
+    return run.result.xfavorite
+
+
+def slsqp(objective, bounds, budget):
+    """SciPy's SLSQP on finite differences, from the centre, and then from random points."""
+    low, high = np.array(bounds).T
+    random, start = np.random.default_rng(1), (low + high) / 2
+    while True:
+        options = {"maxiter": budget, "ftol": 1e-14}
+        optimize.minimize(objective, start, method="SLSQP", bounds=bounds, options=options)
+        start = random.uniform(low, high)
+
+
 PEERS = {
     "direct": direct,
     "direct-l": direct_l,
     "dual-annealing": dual_annealing,
     "bobyqa": bobyqa,
     "cma-es": cma_es,
+    "lq-cma-es": lq_cma_es,
+    "slsqp": slsqp,
 }
 
 

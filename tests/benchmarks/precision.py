@@ -7,7 +7,7 @@ the centre of the box happens to lie. The budget is 1000·N.
 import numpy as np
 
 from .classics import CLASSICS
-from .harness import Stop, drive, print_table, run_all
+from .harness import Stop, drive, geometric_mean, print_table, run_all
 
 BOXES = 20
 
@@ -27,6 +27,15 @@ def trials_needed(name, box=0):
 
     drive(objective, bounds, 1000 * len(bounds))
     return len(values) if min(values) <= minimum + 1e-8 else np.inf
+
+
+def measure(part):
+    """The geometric mean of the trials, in three boxes; a miss counts as twice the budget."""
+    boxes = {"tune": (1, 2, 3), "report": (0, 4, 5)}[part]
+    found = run_all(trials_needed, [(n, b) for n in CLASSICS for b in boxes], "Classics")
+    costs = [min(cost, 2000 * len(CLASSICS[name].bounds)) for (name, _), cost in found.items()]
+    solved = np.isfinite(list(found.values())).sum()
+    return {"trials": geometric_mean(costs), "solved": f"{solved}/{len(found)}"}
 
 
 def main():

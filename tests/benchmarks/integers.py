@@ -1,0 +1,85 @@
+"""Problems with integers: COCO's `bbob-mixint`, and allocations with a fixed sum."""
+
+import contextlib
+import os
+import tempfile
+
+import numpy as np
+from scipy.optimize import LinearConstraint, minimize
+
+from mgas_scipy import mgas_method
+
+from .harness import drive, run_all
+
+
+def _mixint_scores(dim, function, instance):
+    import cocoex
+
+    from .bbob import TARGETS
+
+    suite = cocoex.Suite("bbob-mixint", f"instances:{instance}", f"dimensions:{dim}")
+    problem, values, home = suite[function - 1], [], os.getcwd()
+    with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as cleanup:
+        cleanup.callback(os.chdir, home)
+        os.chdir(folder)
+        problem._best_parameter("print")  # COCO gives the minimizer only as a file
+        least = problem(np.loadtxt("._bbob_problem_best_parameter.txt"))
+    drive(
+        lambda x: values.append(problem(x)) or values[-1],
+        np.column_stack([problem.lower_bounds, problem.upper_bounds]),
+        100 * dim,
+        integrality=np.arange(dim) < problem.number_of_integer_variables,
+    )
+    return [np.mean(min(values[: each * dim]) - least <= TARGETS) for each in (20, 100)]
+
+
+def measure_mixint(part):
+    """BBOB's score within 20·N / 100·N trials. Four fifths of the axes are integers."""
+    from .bbob import triple
+
+    instances, figures = {"tune": (1, 2), "report": (4, 5)}[part], {}
+    for dim in (5, 10):
+        jobs = [(dim, function, i) for function in range(1, 25) for i in instances]
+        found = run_all(_mixint_scores, jobs, "bbob-mixint")
+        figures[f"N = {dim}"] = triple(np.mean(list(found.values()), axis=0))
+    return figures
+
+
+def allocation(seed):
+    """The cost of each amount on each of 4 to 12 axes, the total to share out, and the least cost.
+
+    The costs are squares, diminishing returns, or waiting times.
+    """
+    random = np.random.default_rng(seed)
+    dim, top = random.integers(4, 13), random.integers(10, 101)
+    amounts, weights = np.arange(top + 1), random.uniform(1, 10, (dim, 1))
+    marks = random.uniform(0, top, (dim, 1))
+    costs = [
+        weights * (amounts - marks) ** 2,
+        -weights * np.log1p(amounts / (1 + marks / 4)),
+        weights * marks / (1 + amounts),
+    ][seed % 3]
+    total = int(dim * top * random.uniform(0.15, 0.6))
+    # Each cost is convex, so the cheapest units come first.
+    return costs, total, costs[:, 0].sum() + np.sort(np.diff(costs), axis=None)[:total].sum()
+
+
+def allocation_trials(seed):
+    """Trials an axis to the exact optimum, or inf after 300."""
+    costs, total, least = allocation(seed)
+    dim, top = len(costs), costs.shape[1] - 1
+    result = minimize(
+        lambda x: costs[np.arange(dim), x.astype(int)].sum(),
+        np.full(dim, top // 2),
+        method=mgas_method,
+        bounds=[(0, top)],
+        constraints=LinearConstraint(np.ones(dim), total, total),
+        options={"integrality": True, "maxfev": 300 * dim, "f_min": least, "f_min_rtol": 1e-11},
+    )
+    return result.nfev / dim if result.status == 0 else np.inf
+
+
+def measure_allocation(part):
+    seeds = {"tune": range(100), "report": range(100, 200)}[part]
+    found = list(run_all(allocation_trials, [(seed,) for seed in seeds], "Allocation").values())
+    return {"exact of 100": np.isfinite(found).sum(), "median trials an axis": np.median(found)}

@@ -1,0 +1,60 @@
+"""Every family of problems, beside its recorded figure: python -m tests.benchmarks.scoreboard
+
+Choose defaults by the part to tune on, and publish the part to report on.
+"""
+
+import argparse
+import json
+import os
+import time
+from importlib import import_module
+
+from .harness import DATA, WITHOUT, WORKERS
+
+# Each is "module:function". The function takes the part, and returns figures by label.
+FAMILIES = {
+    "gkls": "gkls:measure",
+    "gkls-warped": "gkls:measure_warped",
+    "gkls-rounds": "gkls:measure_rounds",
+    "bbob": "bbob:measure",
+    "classics": "precision:measure",
+    "constraints": "constrained:measure",
+    "mixint": "integers:measure_mixint",
+    "allocation": "integers:measure_allocation",
+    "nist": "nist:measure",
+    "noise": "noise:measure",
+    "time": "overhead:measure",
+}
+
+
+def _shown(figure):
+    return f"{figure:.3g}" if isinstance(figure, float) else str(figure)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--family", nargs="+", choices=FAMILIES, default=list(FAMILIES))
+    parser.add_argument("--part", choices=["tune", "report"], default="report")
+    parser.add_argument("--without", metavar="LANE", help="leave out one lane of the hybrid")
+    parser.add_argument("--workers", type=int, help="processes; the default is one a core")
+    parser.add_argument("--record", action="store_true", help="store the figures")
+    args = parser.parse_args()
+    if args.record and args.without:
+        parser.error("--record stores the whole hybrid's figures, so it excludes --without")
+    os.environ[WITHOUT], os.environ[WORKERS] = args.without or "", str(args.workers or "")
+    for family in args.family:
+        module, function = FAMILIES[family].split(":")
+        begun, path = time.monotonic(), DATA / "recorded" / f"{family}.json"
+        found = getattr(import_module(f".{module}", __package__), function)(args.part)
+        figures = {label: _shown(figure) for label, figure in found.items()}
+        stored = json.loads(path.read_text()) if path.exists() else {}
+        before = stored.get(args.part, {})
+        cells = (f"{label} {now} ({before.get(label, 'none')})" for label, now in figures.items())
+        print(f"{family}: {'; '.join(cells)} [{time.monotonic() - begun:.0f} s]", flush=True)
+        if args.record:
+            path.parent.mkdir(exist_ok=True)
+            path.write_text(json.dumps(stored | {args.part: figures}, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    main()
