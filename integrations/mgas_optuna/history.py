@@ -10,6 +10,7 @@ from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
 from . import storage
+from .pruning import Curves
 from .ranges import Params, Ranges
 
 Names = tuple[str, ...]
@@ -26,6 +27,8 @@ class Result:
     constraints: dict[str, float]
     # Whether parameters that it lacks had no say in the result.
     conclusive: bool
+    # Whether `value` is only a forecast.
+    pruned: bool
 
 
 def _pick(params: Params, names: Iterable[str]) -> tuple[float | None, ...]:
@@ -46,6 +49,7 @@ class History:
         self.results: list[Result] = []
         self.best: Result | None = None
         self.latest: Params = {}
+        self._curves = Curves()
         self.order: list[str] = []  # of the suggestions, as far as it is known
         self.constraint_names: list[str] = []
         # Sets of parameters that proved not to be a branch: a later trial had the same and more.
@@ -86,14 +90,20 @@ class History:
                     self._integers.setdefault((names, name), set()).add(params[name])
 
         value, constraints = math.nan, {}
-        if trial.state == TrialState.COMPLETE and trial.value is not None:
+        reports = {step: self._sign * v for step, v in trial.intermediate_values.items()}
+        pruned = trial.state == TrialState.PRUNED
+        if pruned and reports:
+            value = self._curves.forecast(*max(reports.items()))
+            constraints = storage.read_constraints(trial)
+        elif trial.state == TrialState.COMPLETE and trial.value is not None:
             value, constraints = self._sign * trial.value, storage.read_constraints(trial)
             self.constraint_names += sorted(constraints.keys() - set(self.constraint_names))
+            self._curves.add(reports, value)
         claimed = claim.point if claim else {}
-        result = Result(trial.number, params, claimed, value, constraints, conclusive)
+        result = Result(trial.number, params, claimed, value, constraints, conclusive, pruned)
         self.results.append(result)
         feasible = math.isfinite(value) and all(limit <= 0 for limit in constraints.values())
-        if feasible and (self.best is None or value < self.best.value):
+        if feasible and not pruned and (self.best is None or value < self.best.value):
             self.best = result
 
     def has_tried(self, params: Params) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 from typing import Any
 
@@ -63,7 +64,7 @@ class Run:
 
     def _tell(self, result: Result) -> None:
         history = self._history
-        limits = [result.constraints.get(name, 0.0) for name in history.constraint_names]
+        value, limits = self._outcome(result)
         active = None
         if result.conclusive and tuple(result.params) not in history.outgrown:
             active = [name in result.params for name in self._axes]
@@ -74,6 +75,19 @@ class Run:
         for point in dict.fromkeys([actual, proposed if proposed in self._held else None]):
             if point is not None:
                 self._held.discard(point)
-                self.search.tell(
-                    point, result.value, limits, active=None if all(active or ()) else active
-                )
+                self.search.tell(point, value, limits, active=None if all(active or ()) else active)
+
+    def _outcome(self, result: Result) -> tuple[float, list[float]]:
+        """The value and the constraints to tell. A pruned trial ranks behind the record."""
+        names = self._history.constraint_names
+        limits = [result.constraints.get(name, 0.0) for name in names]
+        if not result.pruned:
+            return result.value, limits
+        record = self.search.best
+        if record is None or not math.isfinite(result.value):
+            return math.nan, limits
+        known = record.constraints.tolist()
+        limits = [result.constraints.get(name, limit) for name, limit in zip(names, known)]
+        if max([0.0, *limits]) < record.maxcv:
+            limits = known
+        return max(result.value, math.nextafter(record.fun, math.inf)), limits

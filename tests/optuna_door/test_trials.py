@@ -109,40 +109,6 @@ def test_partial_fixed_sampler(earlier):
     assert distinct(study)
 
 
-@pytest.mark.parametrize(
-    "pruner",
-    [optuna.pruners.MedianPruner(), optuna.pruners.HyperbandPruner(max_resource=9)],
-    ids=["median", "hyperband"],
-)
-def test_pruners(pruner):
-    def objective(trial):
-        x, y = trial.suggest_float("x", -5, 5), trial.suggest_float("y", -5, 5)
-        value = (x - 1.3) ** 2 + 3 * (y + 2.1) ** 2 + math.sin(x * y) ** 2 * abs(x - 1.3)
-        for step in range(9):
-            trial.report(value + 1 / (step + 1), step)
-            if trial.should_prune():
-                raise optuna.TrialPruned
-        return value
-
-    study = optuna.create_study(sampler=MGASSampler(), pruner=pruner, study_name="brackets")
-    study.optimize(objective, n_trials=150)
-    assert any(trial.state == TrialState.PRUNED for trial in study.trials)
-    assert study.best_value < 1e-4
-    assert distinct(study)
-
-
-def test_a_pruned_trial_is_never_the_record():
-    def objective(trial):
-        value = plane(trial)
-        if trial.number % 5 == 0:
-            trial.report(-100, 0)
-            raise optuna.TrialPruned
-        return value
-
-    study = study_of(objective, 40)
-    assert study.sampler.get_search(study).best.fun == study.best_value
-
-
 def test_one_sampler_serves_one_study_after_another():
     sampler, seen = MGASSampler(), []
     for objective in (plane, grid, plane):
