@@ -9,12 +9,25 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarning
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeWarning
 
 Floats = NDArray[np.float64]
 
 # An equality counts as met within the larger of a distance and a share of its limit.
 EQUALITY_ATOL, EQUALITY_RTOL = 1e-8, 1e-12
+
+
+def _numbers(given: Any) -> Floats | None:
+    """A constraint's result as one row, with NaN where it is masked. None if it is no numbers."""
+    try:
+        values = np.asarray(np.ma.filled(given * 1.0, np.nan) if np.ma.is_masked(given) else given)
+    except ValueError:  # its parts differ in shape
+        return None
+    if values.dtype.kind == "O":
+        real = all(hasattr(item, "__float__") for item in values.flat)
+    else:
+        real = values.dtype.kind in "fiub"
+    return values.astype(float).ravel() if real else None
 
 
 @dataclass(frozen=True)
@@ -29,13 +42,12 @@ class Constraint:
 
     def __call__(self, x: Floats) -> Floats:
         given = self.fun(x.copy(), *self.args)
-        masked = np.ma.is_masked(given)
-        values = np.asarray(np.ma.filled(given * 1.0, np.nan) if masked else given).ravel()
-        if values.dtype.kind not in "fiub" or self.low.size not in (1, values.size):
+        values = _numbers(given)
+        if values is None or self.low.size not in (1, values.size):
             raise ValueError(
                 f"{self.name} must return real numbers that match its limits, got {given!r}"
             )
-        values, low, high = np.broadcast_arrays(values.astype(float), self.low, self.high)
+        values, low, high = np.broadcast_arrays(values, self.low, self.high)
         slack = np.where(low == high, np.maximum(EQUALITY_ATOL, EQUALITY_RTOL * np.abs(low)), 0.0)
         lower, upper = np.isfinite(low), np.isfinite(high)
         below = low[lower] - values[lower] - slack[lower]
@@ -44,7 +56,7 @@ class Constraint:
 
 def read_constraints(constraints: Any, dim: int) -> list[Constraint]:
     """Check one constraint or a sequence of them, in any of SciPy's forms."""
-    if constraints is None:
+    if constraints is None or (isinstance(constraints, dict) and not constraints):
         return []
     if isinstance(constraints, dict) or not np.iterable(constraints):
         constraints = [constraints]
@@ -65,6 +77,8 @@ def _read(name: str, given: Any, dim: int) -> Constraint:
         if given.A.shape[1] != dim:
             raise ValueError(f"{name}.A must have {dim} columns like x0, got {given.A.shape[1]}")
         fun, limits = given.A.dot, (given.lb, given.ub)
+    elif isinstance(given, Bounds):
+        fun, limits = np.asarray, (given.lb, given.ub)
     elif isinstance(given, NonlinearConstraint):
         fun, limits = given.fun, (given.lb, given.ub)
     else:

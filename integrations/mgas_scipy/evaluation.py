@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .constraints import Constraint, Floats
 
@@ -22,14 +23,28 @@ Store = Callable[[Floats, float, Floats | None], bool]
 MAP_BATCH = 8
 
 
+def _not_one_number(given: Any) -> ValueError:
+    pair = isinstance(given, (tuple, list)) and len(given) == 2
+    hint = ". If that is (value, gradient), pass jac=True" if pair else ""
+    return ValueError(f"fun must return one number (a scalar) for a point, got {given!r}{hint}")
+
+
+def _array(given: Any) -> NDArray[Any]:
+    try:
+        array: NDArray[Any] = np.asanyarray(given)
+    except ValueError:  # its parts differ in shape
+        raise _not_one_number(given) from None
+    return array
+
+
 def _scalar(given: Any) -> float:
     if isinstance(given, float):
         return given
     if np.ma.is_masked(given) and np.size(given) == 1:
         return np.nan
-    value = np.asarray(given).ravel().tolist()
+    value = np.asarray(_array(given)).ravel().tolist()
     if len(value) != 1:
-        raise ValueError(f"fun must return one number (a scalar), got {given!r}")
+        raise _not_one_number(given)
     if isinstance(value[0], complex) or not hasattr(value[0], "__float__"):
         raise TypeError(f"fun must return a real number, got {given!r}")
     return float(value[0])
@@ -42,11 +57,22 @@ class Problem:
     fun: Callable[..., Any]
     args: tuple[Any, ...]
     constraints: list[Constraint]
+    with_gradient: bool  # `fun` returns (value, gradient)
 
     def __call__(self, x: Floats) -> tuple[float, Floats | None]:
         # The constraints go first, so that a fault in them costs no value of the objective.
         limits = self.limits(x)
-        return _scalar(self.fun(x.copy(), *self.args)), limits
+        return _scalar(self.value(x)), limits
+
+    def value(self, x: Floats) -> Any:
+        given = self.fun(x.copy(), *self.args)
+        if not self.with_gradient:
+            return given
+        try:
+            return given[0]
+        except (TypeError, IndexError):
+            message = f"with jac=True, fun must return (value, gradient), got {given!r}"
+            raise ValueError(message) from None
 
     def limits(self, x: Floats) -> Floats | None:
         return np.concatenate([each(x) for each in self.constraints]) if self.constraints else None
@@ -99,7 +125,7 @@ class Evaluator:
     def _all_at_once(self, points: Floats, store: Store) -> None:
         problem = self._problem
         limits = [problem.limits(x) for x in points]
-        values = np.asanyarray(problem.fun(points.T.copy(), *problem.args))
+        values = _array(problem.value(points.T))
         if values.size != len(points):
             raise ValueError(
                 f"with vectorized, fun must return shape ({len(points)},), got {values.shape}"

@@ -14,7 +14,7 @@ SECONDS_BETWEEN = 0.1
 class Progress:
     """One line on standard error, redrawn in place."""
 
-    def __init__(self, budget: int) -> None:
+    def __init__(self, budget: float) -> None:
         self._budget, self._due = budget, 0.0
 
     def update(self, search: MGAS) -> None:
@@ -26,7 +26,7 @@ class Progress:
         self._draw(search, "\n")
 
     def _draw(self, search: MGAS, end: str) -> None:
-        bar, best = "#" * min(WIDTH, WIDTH * search.nfev // self._budget), search.best
+        bar, best = "#" * min(WIDTH, int(WIDTH * search.nfev / self._budget)), search.best
         value = "none" if best is None else f"{best.fun:.8g}"
         value += " (infeasible)" if best is not None and not best.feasible else ""
         line = f"\rMGAS [{bar:<{WIDTH}}] {search.nfev}/{self._budget} best {value:<28}"

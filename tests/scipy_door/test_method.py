@@ -1,9 +1,13 @@
 """SciPy's conventions, and inputs that break comparable optimizers."""
 
 import math
+from decimal import Decimal
+from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.optimize import (
     Bounds,
     LinearConstraint,
@@ -16,7 +20,7 @@ from scipy.optimize import (
 )
 from scipy.sparse import csr_matrix
 
-from mgas_scipy import mgas_method
+from mgas_scipy import method, mgas_method
 from tests.benchmarks.classics import CONSTRAINED, shifted_sphere
 from tests.support import CENTRE, Recorded, sphere, wavy
 
@@ -92,6 +96,15 @@ def test_fixed_variables():
         {"maxfev": np.int64(100)},
         {"maxfev": 1e2},
         {"maxfev": None, "maxfun": 100},
+        {"maxfev": np.array(100)},
+        {"maxiter": np.inf},
+        {"bounds": [(np.array([0]), np.array([[1.0]])), ([0], np.array(1))]},
+        {"bounds": np.array([[[0], [1]]] * 2)},
+        {"x0": np.array([Fraction(0), Decimal(0)])},
+        {"x0": np.zeros(2, np.float32)},
+        {"workers": None},
+        {"constraints": None},
+        {"constraints": {}},
     ],
 )
 def test_other_forms_of_an_argument(form):
@@ -110,6 +123,48 @@ def test_x0_is_tried_first_and_returned_if_best():
     result = run(fun, x0)
     assert fun.points[0] == tuple(result.x) == tuple(CENTRE[:2])
     assert result.x is not x0
+
+
+def test_empty_bounds_are_none():
+    assert run(sphere, bounds=[], maxfev=20).fun == run(sphere, bounds=None, maxfev=20).fun
+
+
+def test_without_x0_the_centre_is_first():
+    fun = Recorded(sphere)
+    assert mgas_method(fun, bounds=Bounds([0, -5], [4, 1]), maxfev=60).fun < 1e-12
+    assert fun.points[0] == (2, -2)
+    assert mgas_method(lambda x: math.nan, bounds=[(0, 4)], maxfev=3).x.tolist() == [2]
+    with pytest.raises(ValueError, match="x0 or bounds"):
+        mgas_method(sphere)
+
+
+def test_as_the_optimizer_of_stats_fit():
+    data = np.repeat(np.arange(7), [1, 6, 15, 20, 15, 6, 1])
+    fit = stats.fit(stats.binom, data, {"n": (1, 20)}, optimizer=partial(mgas_method, maxfev=300))
+    assert fit.params == pytest.approx((6, 0.5, 0), abs=1e-6)
+
+
+@pytest.mark.parametrize("variant", ["hybrid", "paper"])
+@pytest.mark.parametrize("batch_size", [None, 1, 16])
+def test_an_iteration_is_one_round_and_one_callback(batch_size, variant):
+    seen = []
+    options = {"batch_size": batch_size, "variant": variant, "maxfev": np.inf}
+    result = run(wavy, callback=seen.append, maxiter=5, **options)
+    assert (result.status, result.nit, len(seen)) == (2, 5, 5)
+    assert batch_size is None or result.nfev == 5 * batch_size
+
+
+@pytest.mark.parametrize("batch_size", [None, 4])
+def test_no_iteration_tries_only_x0(batch_size):
+    result = run(sphere, [1, 2], maxiter=0, batch_size=batch_size)
+    assert (result.x.tolist(), result.nfev, result.nit, result.status) == ([1, 2], 1, 0, 2)
+
+
+def test_an_infinite_maxfev_counts_only_if_something_else_ends_the_run(monkeypatch, capsys):
+    monkeypatch.setattr(method, "TRIALS_PER_AXIS", 3)
+    assert run(rosen, maxfev=np.inf, maxiter=np.inf).nfev == 6
+    assert run(rosen, maxfev=np.inf, f_min=0, disp=True).fun <= 1e-4
+    assert "/inf best" in capsys.readouterr().err
 
 
 def test_x0_outside_the_box_is_moved_in():
@@ -131,6 +186,19 @@ def test_jac_true():
         lambda x: (sphere(x), x), [0, 0], method=mgas_method, jac=True, options={"maxfev": 30}
     )
     assert result.fun < 1e-12
+    assert mgas_method(lambda x: (sphere(x), x), [0, 0], jac=True, maxfev=30).fun == result.fun
+    with pytest.raises(ValueError, match=r"jac=True, fun must return \(value, gradient\)"):
+        minimize(sphere, [0, 0], method=mgas_method, jac=True)
+
+
+def test_a_callback_of_x_and_the_state_stops_on_true():
+    def callback(x, state):
+        assert x.tolist() == state.x.tolist()
+        return state.nit == 4
+
+    result = run(wavy, callback=callback)
+    assert (result.status, result.nit) == (99, 4)
+    assert run(wavy, callback=lambda x, spare=None: True, maxfev=20).nfev == 20
 
 
 def test_callback_styles_and_stop_iteration():
@@ -197,6 +265,7 @@ def test_vectorized_makes_the_same_trials():
         {"type": "ineq", "fun": lambda x, least: x[0] + x[1] - least, "args": (1,)},
         [{"type": "eq", "fun": lambda x: x[0] + x[1] - 1}],
         LinearConstraint([[1, 1]], 1, 1),
+        [{"type": "ineq", "fun": lambda x: Fraction(x[0] + x[1]) - 1}, Bounds(-4, 4)],
         LinearConstraint(csr_matrix([[1, 1], [1, 0]]), [1, -np.inf], [3, 4]),
         [
             NonlinearConstraint(lambda x: math.exp(x[0] + x[1]), math.e, np.inf),
@@ -256,6 +325,12 @@ def test_as_the_local_method_of_other_solvers():
         ({"constraints": LinearConstraint([1, 1, 1], 0, 1)}, "2 columns"),
         ({"constraints": NonlinearConstraint(sum, 1, 0)}, "lower limit"),
         ({"fun": lambda x: x}, "fun must return one number"),
+        ({"fun": lambda x: (1.0, x)}, "pass jac=True"),
+        ({"fun": lambda x: (x[0], x), "vectorized": True}, "pass jac=True"),
+        ({"constraints": {"type": "eq", "fun": lambda x: (1.0, x)}}, "must return real numbers"),
+        ({"bounds": (0, 1)}, "bounds must hold"),
+        ({"maxiter": math.nan}, "maxiter must be"),
+        ({"batch_size": math.inf}, "batch_size must be"),
         ({"fun": lambda x: None}, "fun must return a real number"),
     ],
 )

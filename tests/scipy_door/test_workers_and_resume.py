@@ -49,6 +49,14 @@ def test_300_and_300_more_are_600(variant, tmp_path):
     assert outcome(result) == outcome(expected)
 
 
+def test_maxiter_counts_a_checkpoints_rounds(tmp_path):
+    options = {"maxiter": 4, "batch_size": 8}
+    for budget in (13, 150, 150):
+        result = run(wavy, maxfev=budget, checkpoint=tmp_path / "run", **options)
+    assert (result.nit, result.nfev) == (4, 32)
+    assert outcome(result) == outcome(run(wavy, **options))
+
+
 @pytest.mark.parametrize("error", [RuntimeError("broken"), KeyboardInterrupt(), StopIteration()])
 def test_an_error_at_call_37_propagates_and_keeps_36_values(error, tmp_path):
     def fun(x):

@@ -1,0 +1,103 @@
+"""The box, the counts and the callback, in every form that SciPy's own methods take."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import numbers
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
+
+from mgas_core import MGAS
+
+from .constraints import Floats
+
+
+def _item(given: Any) -> Any:
+    """The number inside an array or a list of size 1. Anything else is left as it is."""
+    if isinstance(given, (list, tuple)) and len(given) == 1:
+        return _item(given[0])
+    return given.item() if isinstance(given, np.ndarray) and given.size == 1 else given
+
+
+def read_limit(name: str, given: Any, least: int) -> float | None:
+    """A whole number, or inf for no limit."""
+    if (number := _item(given)) is None:
+        return None
+    if isinstance(number, bool) or not isinstance(number, numbers.Real):
+        raise TypeError(f"{name} must be a whole number, got {given!r}")
+    if math.inf == number:
+        return math.inf
+    if number < least or float(number) % 1:
+        raise ValueError(f"{name} must be a whole number of at least {least}, got {given!r}")
+    return int(float(number))
+
+
+def read_box(x0: Any, bounds: Any) -> tuple[Floats | None, list[Any]]:
+    """x0, moved into the box as SciPy's own methods do, and a (low, high) pair for each axis."""
+    if isinstance(bounds, Bounds):
+        bounds = zip(*np.broadcast_arrays(np.ravel(bounds.lb), np.ravel(bounds.ub)))
+    try:
+        box = [] if bounds is None else [(_item(low), _item(high)) for low, high in bounds]
+    except (TypeError, ValueError):
+        raise ValueError(f"bounds must hold (low, high) pairs, got {bounds!r}") from None
+    if x0 is None:
+        if not box:
+            raise ValueError("give x0 or bounds: without either, the number of axes is unknown")
+        return None, box
+    start, box = _read_start(x0), box or [(None, None)]
+    if len(box) not in (1, len(start)):
+        raise ValueError(f"bounds must hold a (low, high) pair for each of x0's {len(start)} axes")
+    box *= len(start) // len(box)
+    MGAS(box)  # names any fault in the bounds
+    low, high = np.array(box, dtype=float).T  # None becomes NaN, which fmax and fmin pass over
+    inside = np.fmin(np.fmax(start, low), high)
+    if ((inside != start) & (low != high)).any():
+        warnings.warn("x0 is outside bounds, and was moved into them", OptimizeWarning, 4)
+    return inside, box
+
+
+def _read_start(x0: Any) -> Floats:
+    with suppress(TypeError, ValueError, OverflowError):
+        given = np.atleast_1d(np.asarray(x0))
+        if given.dtype.kind in "fiubO" and given.ndim == 1 and given.size:
+            start: Floats = given.astype(float)
+            if np.isfinite(start).all():
+                return start
+    raise ValueError(f"x0 must be a 1-D array of finite numbers, got {x0!r}")
+
+
+def read_callback(callback: Any) -> Callable[[OptimizeResult], bool] | None:
+    """Any of SciPy's styles, as a function of the run's state that says whether to stop."""
+    if callback is None:
+        return None
+    if not callable(callback):
+        raise TypeError(f"callback must be callable, got {callback!r}")
+    try:
+        parameters = dict(inspect.signature(callback).parameters)
+    except ValueError:  # a built-in without a signature
+        parameters = {}
+    needed = sum(
+        each.default is each.empty
+        and each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD)
+        for each in parameters.values()
+    )
+
+    def stops(state: OptimizeResult) -> bool:
+        try:
+            if set(parameters) == {"intermediate_result"}:
+                callback(intermediate_result=state)
+            elif needed == 2:  # the style of trust-constr, which stops on a true result
+                return bool(callback(state.x.copy(), state))
+            else:
+                callback(state.x)
+        except StopIteration:
+            return True
+        return False
+
+    return stops

@@ -1,0 +1,96 @@
+"""When a run ends, and what its result says about that."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+from mgas_core import MGAS
+
+
+class Status(IntEnum):
+    """What ended the run."""
+
+    F_MIN = 0
+    MAXFEV = 1
+    MAXITER = 2
+    EXHAUSTED = 3
+    CALLBACK = 99
+
+
+_ENDINGS = {
+    Status.F_MIN: "The best value is within f_min_rtol of f_min.",
+    Status.MAXFEV: "The budget of maxfev function evaluations is used up.",
+    Status.MAXITER: "The budget of maxiter iterations is used up.",
+    Status.EXHAUSTED: "The search space is exhausted: no untried point is left.",
+    Status.CALLBACK: "`callback` raised `StopIteration`.",
+}
+
+
+def read_target(f_min: Any, f_min_rtol: Any) -> float:
+    """The value at which the run stops, by the rule of `scipy.optimize.direct`."""
+    if f_min is None:
+        f_min = -math.inf
+    if not isinstance(f_min, numbers.Real) or not float(f_min) < math.inf:
+        raise ValueError(f"f_min must be a number below inf, got {f_min!r}")
+    if not isinstance(f_min_rtol, numbers.Real) or not 0 <= float(f_min_rtol) <= 1:
+        raise ValueError(f"f_min_rtol must be a number from 0 to 1, got {f_min_rtol!r}")
+    least = float(f_min)
+    return least if least == -math.inf else least + float(f_min_rtol) * (abs(least) or 1.0)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The rules that end a run. They read only the search, so a resumed run ends where it would.
+
+    `width` is the number of points in a round, or None if the search's own batches are used.
+    """
+
+    maxfev: float
+    maxiter: float
+    target: float
+    width: int | None
+
+    def nit(self, search: MGAS) -> int:
+        """An iteration is a round. The trial of x0 that `maxiter=0` allows is none."""
+        if not self.maxiter and search.nfev <= 1:
+            return 0
+        return -(-search.nfev // self.width) if self.width else search.nit
+
+    def room(self, search: MGAS) -> int:
+        """The most points that the next round may evaluate."""
+        most = self.maxiter * (self.width or math.inf) if self.maxiter else 1
+        return int(min(self.maxfev, most, 2**62)) - search.nfev
+
+    def after_trial(self, search: MGAS) -> Status | None:
+        best = search.best if self.target > -math.inf else None
+        if best and best.feasible and best.fun <= self.target:
+            return Status.F_MIN
+        return Status.MAXFEV if search.nfev >= self.maxfev else None
+
+    def after_round(self, search: MGAS) -> Status | None:
+        used_up = self.nit(search) >= self.maxiter and search.nfev
+        return Status.MAXITER if used_up else None
+
+
+def verdict(search: MGAS, status: Status, variant: str) -> tuple[bool, str]:
+    """The result's `success` and `message`."""
+    best, success = search.best, False
+    if status == Status.CALLBACK:
+        more = ""
+    elif best is None:
+        more = " No trial gave a finite value."
+    elif not best.feasible:
+        more = " No trial was feasible: x is the one that violates the constraints least."
+    elif status in (Status.F_MIN, Status.EXHAUSTED):
+        more, success = "", True
+    elif search.converged:
+        more, success = " The refinement of the best point has converged.", True
+    elif variant == "paper":
+        more = " The paper variant does not refine its best point."
+    else:
+        more = " The refinement of the best point has not converged."
+    return success, _ENDINGS[status] + more
