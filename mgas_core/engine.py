@@ -10,9 +10,9 @@ import numpy as np
 
 from .archive import Archive, Origin
 from .arrays import Floats, Mask
-from .curve import Curve
-from .partition import Partition, finest_depth
-from .refine.schedule import Schedule
+from .hybrid.schedule import Schedule
+from .paper.curve import Curve
+from .paper.partition import Partition, finest_depth
 from .space import Space
 from .sweep import Sweep
 

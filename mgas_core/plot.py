@@ -13,10 +13,10 @@ import numpy as np
 
 from .archive import Archive, Origin
 from .arrays import Floats, Ints, as_count
-from .curve import Curve
 from .engine import Engine
 from .optimizer import MGAS
-from .partition import lower_right_hull
+from .paper.curve import Curve
+from .paper.partition import lower_right_hull
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

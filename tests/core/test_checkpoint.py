@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from mgas_core import MGAS
-from mgas_core.refine import refiners
+from mgas_core.hybrid import refiners
 from tests.benchmarks.harness import drive
 from tests.support import FIXTURES, Recorded, wavy
 

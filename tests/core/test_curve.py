@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from mgas_core import curve
-from mgas_core.curve import Curve
+from mgas_core.paper import curve
+from mgas_core.paper.curve import Curve
 from tests.benchmarks.gkls_functions import DATA
 
 REFERENCE = json.loads((DATA / "reference.json").read_text())

@@ -13,8 +13,8 @@ from heapq import heapify, heappop, heappush
 
 import numpy as np
 
-from .archive import Archive
-from .arrays import Floats
+from ..archive import Archive
+from ..arrays import Floats
 
 Interval = tuple[int, int]
 # (h, F, depth)

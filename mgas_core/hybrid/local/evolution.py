@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from ..archive import Archive, Origin
-from ..arrays import Floats, Ints
+from ...archive import Archive, Origin
+from ...arrays import Floats, Ints
 
 # The longest batch. A larger generation goes out in parts.
 BATCH = 16

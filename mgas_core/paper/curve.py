@@ -12,7 +12,7 @@ from functools import cache
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from ..arrays import Floats, Ints
 
 # Up to this dimension all N·2^N turns are tabulated, and a batch goes through NumPy at once.
 TABLE_DIMENSION = 10

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from ..arrays import Floats
+from ...arrays import Floats
 
 # Prior variances at the edge of the trust region, next to 1 for a change in the Hessian.
 # The same curvature in every direction: more learns round bowls from fewer points.

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..archive import Archive
 from ..space import OPEN_REACH
-from .evolution import Evolution
-from .lines import AxisScan
+from .local.evolution import Evolution
+from .local.lines import AxisScan
+from .local.trust_region import TrustRegion
 from .starts import Start, Starts
-from .trust_region import TrustRegion
 
 # No search starts with a larger radius. Larger sees past ripples; smaller stays in its basin.
 FIRST_RADIUS = 0.25

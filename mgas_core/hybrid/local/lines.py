@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..archive import Archive, Origin
+from ...archive import Archive, Origin
 
 # Evenly spaced trials that open a line. Fewer reach the parabolas sooner, and miss more wells.
 OPENING = 6

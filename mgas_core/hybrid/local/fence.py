@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, Mask
+from ...arrays import Floats, Mask
 from .step import nonnegative_fit
 
 # A value this many times further from the centre's than is typical is a penalty, not a slope.

@@ -11,8 +11,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..archive import Archive, Origin
-from .evolution import Evolution
-from .lines import AxisScan
+from .local.evolution import Evolution
+from .local.lines import AxisScan
 from .refiners import Refiners
 from .starts import Starts
 

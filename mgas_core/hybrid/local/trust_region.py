@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from ..archive import Archive, Origin
-from ..arrays import Floats, Ints
+from ...archive import Archive, Origin
+from ...arrays import Floats, Ints
 from .fence import Fence
 from .merit import Merit
 from .model import Model, curvature, fit

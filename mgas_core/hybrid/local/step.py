@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import nnls
 
-from ..arrays import Floats
+from ...arrays import Floats
 
 # The share of the radius that a step may spend on reaching feasibility alone.
 RESTORING_SHARE = 0.8

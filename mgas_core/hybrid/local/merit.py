@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from ..archive import Archive
-from ..arrays import Floats, Ints
+from ...archive import Archive
+from ...arrays import Floats, Ints
 from .model import Model, curvature
 from .step import within_limits
 

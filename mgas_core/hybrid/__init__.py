@@ -1,0 +1,1 @@
+"""The default variant: lanes that propose points, a schedule, and the landscape that they see."""
