@@ -1,20 +1,15 @@
-"""Every point of a run, its result, and the record."""
+"""Every point of a run, its result as it was told, and the record."""
 
 from __future__ import annotations
 
 import math
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Floats, Ints, Mask, row_keys
+from .arrays import Floats, Mask, grown, row_keys
 from .space import Space
-
-# A search stops waiting for a trial once this many later points, for each one out, have been
-# made. Less wastes the results of slow workers; more lets a dead worker hold a search up.
-PATIENCE = 8
 
 
 class Origin(IntEnum):
@@ -25,35 +20,59 @@ class Origin(IntEnum):
     USER = 2
 
 
-def _grown(array: NDArray[Any], capacity: int, fill: float) -> NDArray[Any]:
-    grown = np.full((capacity, *array.shape[1:]), fill, array.dtype)
-    grown[: len(array)] = array
-    return grown
+class Cases:
+    """Trials that each stand for all points that equal theirs on some axes."""
+
+    def __init__(self) -> None:
+        self._trials: dict[bytes, dict[bytes, int]] = {}  # by mask, then by the values under it
+
+    def find(self, point: Floats) -> int | None:
+        for mask, trials in self._trials.items():
+            if (trial := trials.get(point[np.frombuffer(mask, bool)].tobytes())) is not None:
+                return trial
+        return None
+
+    def slot(self, point: Floats, active: Mask) -> tuple[dict[bytes, int], bytes]:
+        """The table and the key under which a point's case is kept."""
+        return self._trials.setdefault(active.tobytes(), {}), point[active].tobytes()
 
 
 class Archive:
     """Points, numbered in the order in which they were first seen. A number is a "trial".
 
-    `violation` is NaN until a trial is told, inf if it failed, and 0 if it is feasible. Trials
-    rank by (violation, value, number), so the order of telling never matters.
+    `violation` is NaN until a trial is told, inf if it failed, and 0 if it is feasible. `values`
+    has a column for each objective, and `value` is the first. Trials rank by (violation, value,
+    number), so the order of telling never matters.
     """
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, objectives: int) -> None:
         self.space = space
         self.size = 0
         self.told = 0
         self.record = -1
         self.points: Floats = np.empty((0, len(space.low)))
-        self.value: Floats = np.empty(0)
+        self.values: Floats = np.empty((0, objectives))
         self.violation: Floats = np.empty(0)
         self.constraints: Floats = np.empty((0, 0))
         self.origin: NDArray[np.int8] = np.empty(0, np.int8)
         # The axes that a trial depended on, if not all.
         self.active: dict[int, Mask] = {}
+        # Every row of values of a trial that has succeeded more than once.
+        self.repeats: dict[int, list[list[float]]] = {}
+        # Trials whose result a better one has replaced, in that order.
+        self.revised: list[int] = []
+        # Trials that were never evaluated, and have the result of a twin.
+        self.copies: set[int] = set()
         self._numbers: dict[bytes, int] = {}
-        self._partial: dict[bytes, dict[bytes, int]] = {}  # by mask, then by the active values
-        self._units: Floats = np.empty((0, space.dim))
-        self._converted = 0
+        self._cases = Cases()
+
+    @property
+    def value(self) -> Floats:
+        return self.values[:, 0]
+
+    def standings(self) -> tuple[Floats, Floats]:
+        """The violations and the values, by which trials rank."""
+        return self.violation, self.values[:, 0]
 
     def find(self, points: Floats) -> list[int | None]:
         """The trial at each point, if there is one."""
@@ -61,17 +80,14 @@ class Archive:
 
     def twin(self, point: Floats) -> int | None:
         """A told trial that differs from `point` only on axes that it did not depend on."""
-        for mask, trials in self._partial.items():
-            if (trial := trials.get(point[np.frombuffer(mask, bool)].tobytes())) is not None:
-                return trial
-        return None
+        return self._cases.find(point)
 
     def add(self, points: Floats, origin: Origin) -> list[int]:
         """The trial at each point. A point not seen before gets the next number."""
         numbers, first = self._numbers, self.size
         trials = [numbers.setdefault(key, len(numbers)) for key in row_keys(points)]
         self.size = len(numbers)
-        if self.size > len(self.value):
+        if self.size > len(self.violation):
             self._grow(max(64, self.size * 3 // 2))
         if self.size - first == len(points):
             self.points[first : self.size] = points
@@ -81,65 +97,46 @@ class Archive:
         return trials
 
     def store(
-        self, trials: list[int], violations: list[float], values: list[float], rows: Floats | None
+        self, trials: list[int], violations: list[float], values: Floats, rows: Floats | None
     ) -> None:
-        """Keep the results of distinct trials. Each is the first, or better than the last."""
+        """Keep the first results of distinct trials."""
+        self.told += len(trials)
         where = np.array(trials, np.intp)
-        self.told += int(np.count_nonzero(np.isnan(self.violation[where])))
-        self.violation[where], self.value[where] = violations, values
+        self.violation[where], self.values[where] = violations, values
         if rows is not None:
             if not self.constraints.shape[1]:
-                self.constraints = np.zeros((len(self.value), rows.shape[1]))
+                self.constraints = np.zeros((len(self.violation), rows.shape[1]))
             self.constraints[where] = rows
-        best = min(zip(violations, values, trials))
+        best = min(zip(violations, values[:, 0].tolist(), trials))
         if best[0] < math.inf and (self.record < 0 or best < self.rank(self.record)):
             self.record = best[2]
+
+    def repeat(self, trial: int, violation: float, values: Floats, rows: Floats | None) -> None:
+        """Take a further result of a trial, as one row. The better one stands."""
+        old = self.violation.item(trial), self.values[trial].tolist()
+        if max(old[0], violation) < math.inf:
+            self.repeats.setdefault(trial, [old[1]]).append(values[0].tolist())
+        if (violation, values[0].tolist()) < old:
+            self.told -= 1
+            self.store([trial], [violation], values, rows)
+            self.revised.append(trial)
 
     def restrict(self, trial: int, active: Mask) -> None:
         """Note that a trial's result holds whatever the axes outside `active` are."""
         self.active[trial] = active
-        self.units[trial, ~active[self.space.free]] = 0.5  # so that they add no distance
-        twins = self._partial.setdefault(active.tobytes(), {})
-        key = self.points[trial][active].tobytes()
+        twins, key = self._cases.slot(self.points[trial], active)
         twins[key] = min(twins.get(key, trial), trial, key=self.rank)
 
     def rank(self, trial: int) -> tuple[float, float, int]:
         """A key that sorts told trials, best first."""
-        return self.violation.item(trial), self.value.item(trial), trial
-
-    def ranked(self, trials: Ints) -> Ints:
-        """Told trials, best first."""
-        return trials[np.lexsort((trials, self.value[trials], self.violation[trials]))]
+        return self.violation.item(trial), self.values.item(trial, 0), trial
 
     def is_told(self, trial: int) -> bool:
         return not math.isnan(self.violation.item(trial))
 
-    def is_awaited(self, trial: int) -> bool:
-        """Whether a trial is untold, and its result can still be expected."""
-        overdue = self.size - trial > PATIENCE * (self.size - self.told + 1)
-        return not self.is_told(trial) and not overdue
-
-    def numeric_axes(self, trial: int) -> Ints:
-        """The ordered axes, in unit coordinates, that a trial depended on."""
-        ordered = ~self.space.unordered
-        if trial in self.active:
-            ordered &= self.active[trial][self.space.free]
-        return np.flatnonzero(ordered)
-
-    @property
-    def units(self) -> Floats:
-        """The unit coordinates of all trials. The paper variant never pays for them."""
-        if self._converted < self.size:
-            if len(self._units) < self.size:
-                self._units = _grown(self._units, len(self.value), 0.0)
-            new = slice(self._converted, self.size)
-            self._units[new] = self.space.to_unit(self.points[new])
-            self._converted = self.size
-        return self._units[: self.size]
-
     def _grow(self, capacity: int) -> None:
-        self.points = _grown(self.points, capacity, 0.0)
-        self.value = _grown(self.value, capacity, math.inf)
-        self.violation = _grown(self.violation, capacity, math.nan)
-        self.constraints = _grown(self.constraints, capacity, 0.0)
-        self.origin = _grown(self.origin, capacity, 0)
+        self.points = grown(self.points, capacity, 0.0)
+        self.values = grown(self.values, capacity, math.inf)
+        self.violation = grown(self.violation, capacity, math.nan)
+        self.constraints = grown(self.constraints, capacity, 0.0)
+        self.origin = grown(self.origin, capacity, 0)

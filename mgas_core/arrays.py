@@ -63,3 +63,10 @@ def row_keys(rows: Floats) -> list[bytes]:
     rows = np.ascontiguousarray(rows)
     keys: list[bytes] = rows.view(f"V{8 * rows.shape[1]}").ravel().tolist()
     return keys
+
+
+def grown(array: NDArray[Any], capacity: int, fill: float) -> NDArray[Any]:
+    """A copy with `capacity` rows."""
+    larger = np.full((capacity, *array.shape[1:]), fill, array.dtype)
+    larger[: len(array)] = array
+    return larger

@@ -19,14 +19,14 @@ import numpy as np
 
 from .arrays import Floats, Mask
 
-VERSION = 1
+VERSION = 2
 # A checkpoint belongs to the problem that these settings describe. The others may change.
-PROBLEM = ("bounds", "integrality", "categorical", "log", "variant")
+PROBLEM = ("bounds", "integrality", "categorical", "log", "variant", "objectives")
 _FIELDS = {
     "ask": ("n",),
     "tell": ("fun", "constraints", "active"),
     "cancel": (),
-    "reserve": (),
+    "reserve": ("active",),
 }
 _SEAL = b',"crc":"%08x"}'
 _SEAL_SIZE = len(_SEAL % 0)
@@ -115,7 +115,7 @@ def parse(data: bytes) -> tuple[dict[str, Any], list[dict[str, Any]], int]:
     if len(records) < settings.pop("calls"):
         raise ValueError("it is damaged: its end is missing")
     del settings["format"], settings["version"]
-    return settings, records, len(data) - len(tail)
+    return {"seed": None, "objectives": 1} | settings, records, len(data) - len(tail)
 
 
 @contextmanager

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import copy
+import numbers
 import os
 from array import array
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Literal
 
@@ -16,12 +17,16 @@ from . import checkpoint as files
 from .archive import Origin
 from .arrays import Floats, Mask, as_count, as_floats, as_mask, as_tolerance
 from .engine import Engine
+from .front import Front, front_of
+from .hybrid.variant import Hybrid
+from .paper.iteration import Paper
+from .settings import Settings
 from .space import Space
 
 DEFAULT_LEVEL = 10
 MAX_LEVEL = 50
 MAX_ASK = 10_000_000
-DEFAULT_TOL = 1e-10
+MAX_OBJECTIVES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +41,16 @@ class Best:
     @property
     def feasible(self) -> bool:
         return self.maxcv == 0
+
+
+def _read_seed(seed: Any) -> int | None:
+    if seed is None:
+        return None
+    if isinstance(seed, bool) or not isinstance(seed, numbers.Integral):
+        raise TypeError(f"seed must be None or a whole number, got {seed!r}")
+    if not 0 <= int(seed) < 2**256:
+        raise ValueError(f"seed must be from 0 to 2**256 - 1, got {seed!r}")
+    return int(seed)
 
 
 class MGAS:
@@ -64,6 +79,8 @@ class MGAS:
             variant, and 0 for the hybrid.
         eps: The relative gain that an interval must promise to be split (4.1).
         tol: The step, as a share of the box's side, at which a refinement has converged.
+        seed: None is the one fixed run. Each whole number from 0 on picks another.
+        objectives: How many values `tell` takes for each point. All are minimized.
         checkpoint: A file to which every call is appended, and from which the run resumes.
     """
 
@@ -80,6 +97,8 @@ class MGAS:
         eta: float | None = None,
         eps: float = 1e-4,
         tol: float | None = None,
+        seed: int | None = None,
+        objectives: int = 1,
         checkpoint: str | os.PathLike[str] | None = None,
     ) -> None:
         if not isinstance(variant, str) or variant not in ("hybrid", "paper"):
@@ -95,6 +114,13 @@ class MGAS:
         eta = None if eta is None else as_tolerance("eta", eta)
         eps = as_tolerance("eps", eps)
         tol = None if tol is None else as_tolerance("tol", tol)
+        objectives = as_count("objectives", objectives, 1, MAX_OBJECTIVES)
+        if objectives > 1 and not hybrid:
+            raise ValueError(
+                f"variant='paper' minimizes one objective, but objectives is {objectives}; "
+                "variant='hybrid' takes several"
+            )
+        settings = Settings(level, eta, eps, tol, _read_seed(seed), objectives)
         self._settings: dict[str, Any] = {
             "bounds": np.column_stack([space.low, space.high]),
             "variant": variant,
@@ -102,12 +128,8 @@ class MGAS:
             "integrality": space.integer,
             "categorical": space.categorical,
             "log": space.log,
-            "level": level,
-            "eta": eta,
-            "eps": eps,
-            "tol": tol,
-        }
-        self._engine = Engine(space, hybrid, level, eta, eps, DEFAULT_TOL if tol is None else tol)
+        } | asdict(settings)
+        self._engine = Engine(space, settings, Hybrid if hybrid else Paper)
         self._calls: list[files.Call] = []
         self._nfev = 0
         self._journal: files.Journal | None = None
@@ -141,26 +163,21 @@ class MGAS:
 
         Args:
             points: One point, or one a row.
-            values: The objective at each. NaN and ±inf mark a failed trial.
+            values: The objective at each, or a row of several. NaN and ±inf mark a failed trial.
             constraints: A row of values for each point; ≤ 0 is feasible.
             active: For conditional spaces, the axes that the results depended on. Points that
                 differ only on the other axes count as tried.
         """
         rows = self._read_points(points)
-        results = as_floats("values", values)
-        if results.size != len(rows) or results.squeeze().ndim > 1:
-            raise ValueError(
-                f"values must hold one number for each of {len(rows)} points, "
-                f"got shape {results.shape}"
-            )
-        results = results.flatten()
+        results = self._read_values(values, len(rows))
         limits = self._read_constraints(constraints, len(rows))
         masks = self._read_active(active, rows)
         if len(rows):
             trials = self._enter(rows)
             self._engine.answer(trials, results, limits, masks)
             self._nfev += len(trials)
-            self._note(files.Call("tell", trials, None, results, limits, masks))
+            stored = results if results.shape[1] > 1 else results.flatten()
+            self._note(files.Call("tell", trials, None, stored, limits, masks))
 
     def cancel(self, points: ArrayLike) -> None:
         """Give unanswered points back, to be asked again."""
@@ -172,23 +189,41 @@ class MGAS:
         self._engine.give_back(trials)
         self._note(files.Call("cancel", trials))
 
-    def reserve(self, points: ArrayLike) -> None:
-        """Count points as asked for, because someone else is evaluating them."""
-        archive = self._engine.archive
-        trials = [t for t in self._enter(self._read_points(points)) if not archive.is_told(t)]
-        self._engine.reserve(trials)
-        self._note(files.Call("reserve", trials))
+    def reserve(self, points: ArrayLike, *, active: ArrayLike | None = None) -> None:
+        """Count points as asked for, because someone is evaluating them.
+
+        `active` flags the axes that their results will depend on. Until a point is told or
+        cancelled, `ask` holds back those that differ from it only on the other axes.
+        """
+        rows = self._read_points(points)
+        masks, trials = self._read_active(active, rows), self._enter(rows)
+        untold = [row for row, t in enumerate(trials) if not self._engine.archive.is_told(t)]
+        trials, masks = [trials[row] for row in untold], None if masks is None else masks[untold]
+        self._engine.reserve(trials, masks)
+        self._note(files.Call("reserve", trials, active=masks))
 
     @property
     def best(self) -> Best | None:
         """The least feasible value, or else the least violation. None until a trial succeeds."""
         archive = self._engine.archive
-        if archive.record < 0:
-            return None
-        violation, value, trial = archive.rank(archive.record)
-        return Best(
-            archive.points[trial].copy(), value, violation, archive.constraints[trial].copy()
+        return None if archive.record < 0 else self._best(archive.record)
+
+    @property
+    def estimate(self) -> Best | None:
+        """The trial that is believed to be truly best, with its estimated true value as `fun`.
+
+        It equals `best` where no noise shows.
+        """
+        return (
+            None
+            if self._engine.archive.record < 0
+            else self._best(*self._engine.variant.estimate())
         )
+
+    @property
+    def front(self) -> Front:
+        """The feasible trials that no other dominates, with a row of `x` and of `fun` for each."""
+        return front_of(self._engine.archive)
 
     @property
     def nfev(self) -> int:
@@ -213,7 +248,7 @@ class MGAS:
     @property
     def converged(self) -> bool:
         """Whether the refinement of `best` has finished. The paper variant has none."""
-        return self._engine.schedule is not None and self._engine.schedule.converged
+        return self._engine.variant.converged
 
     def lower_bound(self, lipschitz: float) -> float:
         """A value that the objective stays above on the whole box (Theorem 3.2).
@@ -224,7 +259,7 @@ class MGAS:
         lipschitz, space = as_tolerance("lipschitz", lipschitz), self._engine.space
         if not space.bounded or space.log.any() or space.categorical.any():
             raise ValueError("lower_bound needs finite bounds, and no log or categorical axis")
-        return self._engine.lower_bound(lipschitz)
+        return self._engine.variant.line.lower_bound(lipschitz)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run to a file, atomically."""
@@ -265,6 +300,12 @@ class MGAS:
         axes, variant = len(self._engine.space.low), self._settings["variant"]
         return f"<MGAS {variant}, {axes} axes, {self.nfev} trials>"
 
+    def _best(self, trial: int, fun: float | None = None) -> Best:
+        archive = self._engine.archive
+        violation, value, _ = archive.rank(trial)
+        point, limits = archive.points[trial].copy(), archive.constraints[trial].copy()
+        return Best(point, value if fun is None else fun, violation, limits)
+
     def _resume(self, path: Path) -> None:
         """Go on from a file. The run keeps its first x0; a new one is only the next point."""
         journal, stored, records = files.Journal.open(path, self._settings)
@@ -299,7 +340,7 @@ class MGAS:
                 if not in_step:
                     self.cancel(asked)
             if call == "reserve" or (call == "ask" and not in_step):
-                self.reserve(points)
+                self.reserve(points, active=record.get("active") or None)
             elif call == "tell":
                 self.tell(points, record["fun"], record["constraints"], active=record["active"])
             elif call == "cancel":
@@ -313,6 +354,20 @@ class MGAS:
             raise ValueError(f"points must have shape ({axes},) or (k, {axes}), got {rows.shape}")
         rows += 0.0  # −0.0 and 0.0 are one point
         return rows
+
+    def _read_values(self, values: ArrayLike, count: int) -> Floats:
+        rows, width = as_floats("values", values), self._settings["objectives"]
+        if width == 1 and (rows.size != count or rows.squeeze().ndim > 1):
+            raise ValueError(
+                f"values must hold one number for each of {count} points, got shape {rows.shape}"
+            )
+        flat = rows.ndim == 1 and count < 2 and rows.size == count * width
+        if width > 1 and rows.shape != (count, width) and not flat:
+            raise ValueError(
+                f"values must hold a row of {width} objectives for each of {count} points, "
+                f"got shape {rows.shape}"
+            )
+        return rows.reshape(count, width)
 
     def _read_constraints(self, constraints: ArrayLike | None, count: int) -> Floats | None:
         if constraints is None or not (rows := as_floats("constraints", constraints)).size:
@@ -333,8 +388,8 @@ class MGAS:
         rows = np.atleast_2d(as_floats("active", active))
         if len(rows) not in (1, len(points)):
             raise ValueError(f"active must have one row, or {len(points)}, got {len(rows)}")
-        masks = np.array([as_mask("active", row, points.shape[1]) for row in rows])
-        return np.broadcast_to(masks, points.shape)
+        masks = np.array([as_mask("active", row, points.shape[1]) for row in rows], bool)
+        return np.broadcast_to(masks.reshape(-1, points.shape[1]), points.shape)
 
     def _enter(self, points: Floats) -> list[int]:
         """The trial at each point. Unknown points are checked, and then added."""

@@ -16,6 +16,7 @@ from .arrays import Floats, Ints, as_count
 from .engine import Engine
 from .optimizer import MGAS
 from .paper.curve import Curve
+from .paper.iteration import Iteration
 from .paper.partition import lower_right_hull
 
 if TYPE_CHECKING:
@@ -49,9 +50,9 @@ def trials(search: MGAS, axes: tuple[int, int] = (0, 1), ax: Axes | None = None)
         raise ValueError(f"axes must be two different axes, got {axes!r}")
     ax = _canvas(ax)
     if space.bounded and 1 < space.dim <= _BACKDROP_BITS:
-        curve = Curve(space.dim, min(engine.curve.level, _BACKDROP_BITS // space.dim))
+        curve = Curve(space.dim, min(_line(engine).curve.level, _BACKDROP_BITS // space.dim))
         centres = (curve.cells(range(curve.last_cell + 1)) + 0.5) / 2**curve.level
-        path = space.from_cube(centres)[:, pair]
+        path = _line(engine).points(centres)[:, pair]
         ax.plot(*path.T, color=_GREY, linewidth=0.7, zorder=0, label=f"curve, level {curve.level}")
     told = _told(search)
     _scatter(ax, archive, told, archive.points[told][:, pair])
@@ -69,7 +70,7 @@ def trials(search: MGAS, axes: tuple[int, int] = (0, 1), ax: Axes | None = None)
 def diagram(search: MGAS, ax: Axes | None = None) -> Axes:
     """The Hölder diagram, its hull, and the intervals that are split next (the paper's Fig. 6)."""
     engine, ax = _engine(search), _canvas(ax)
-    partition, value = engine.partition, _heights(engine.archive)
+    partition, value = _line(engine).partition, _heights(engine.archive)
     every = [(partition.radius(depth), value[trial]) for depth, _, trial in partition.intervals()]
     h, height = np.reshape(every, (-1, 2)).T
     ax.scatter(h, height, s=10, c=_GREY, label="intervals")
@@ -77,7 +78,7 @@ def diagram(search: MGAS, ax: Axes | None = None) -> Axes:
     hull[:, 1] = hull[:, 1].clip(-_TALLEST, _TALLEST)
     _focus(ax, engine.archive, np.append(height, hull[:, 1]))
     ax.plot(*hull[:, :2].T, "o-", color=_BLUE, markersize=4, label="lower-right hull")
-    h, height, _ = hull[np.isin(hull[:, 2], partition.select(engine.goal()))].T
+    h, height, _ = hull[np.isin(hull[:, 2], partition.select(_line(engine).goal()))].T
     ax.scatter(h, height, s=110, c="none", edgecolors=_RED, linewidths=1.5, label="split next")
     ax.set(xlabel="h = (length / 2)^(1/N)", ylabel="value at the interval's middle", xlim=(0, None))
     return _finish(ax)
@@ -91,7 +92,7 @@ def along_curve(search: MGAS, ax: Axes | None = None) -> Axes:
     ax.plot(positions, values, color=_GREY, linewidth=0.8, zorder=0)
     _scatter(ax, engine.archive, found, np.column_stack([positions, values]), Origin.CURVE)
     if len(found):
-        best = (found == engine.archive.ranked(found)[0]).argmax()
+        best = np.lexsort((values, engine.archive.violation[found]))[0]
         _star(ax, positions[best], values[best], "best on the curve")
     _focus(ax, engine.archive, values)
     ax.set(xlabel="position on the curve", ylabel="value", xlim=(0, 1))
@@ -132,6 +133,12 @@ def _engine(search: MGAS) -> Engine:
     return search._engine
 
 
+def _line(engine: Engine) -> Iteration:
+    """The search along the curve, with every told trial in its diagram."""
+    engine.variant.line.partition.catch_up()
+    return engine.variant.line
+
+
 def _told(search: MGAS) -> Ints:
     """The trials, in the order in which they were told."""
     return np.array([t for call in search._calls if call.call == "tell" for t in call.trials], int)
@@ -141,7 +148,7 @@ def _on_curve(engine: Engine) -> tuple[Floats, Ints]:
     """The positions and trials of the intervals that have a value, left to right."""
     middles = sorted(
         ((2 * index + 1) / (2 * 3**depth), trial)
-        for depth, index, trial in engine.partition.intervals()
+        for depth, index, trial in _line(engine).partition.intervals()
         if engine.archive.value[trial] < math.inf
     )
     return np.array([x for x, _ in middles]), np.array([trial for _, trial in middles], int)

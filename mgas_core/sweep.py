@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from .archive import Archive
-from .arrays import Floats
+from .arrays import Floats, Mask
 
 
 class Sweep:
@@ -25,12 +25,12 @@ class Sweep:
     def complete(self) -> bool:
         return self._archive.size >= self._total
 
-    def untried(self) -> Floats | None:
-        """A point, as one row, that no trial stands for."""
+    def untried(self, expected: dict[int, Mask]) -> Floats | None:
+        """A point, as one row, that no trial stands for. `expected` adds active axes."""
         archive, low = self._archive, self._archive.space.low
-        if archive.active:
+        if archive.active or expected:
             rows = archive.points[: archive.size] - low
-            for trial, active in archive.active.items():
+            for trial, active in (archive.active | expected).items():
                 rows[trial, ~active] = math.nan
             offsets = self._gap(rows, np.full(len(low), math.nan))
             return None if offsets is None else (low + offsets)[None]

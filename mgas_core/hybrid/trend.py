@@ -21,11 +21,6 @@ def _pairs(dim: int) -> tuple[Ints, ...]:
     return np.triu_indices(dim) if dim <= FULL_DIMENSION else np.diag_indices(dim)
 
 
-def _terms(units: Floats) -> Floats:
-    centred, (first, second) = units - 0.5, _pairs(units.shape[1])
-    return np.column_stack([np.ones(len(units)), centred, centred[:, first] * centred[:, second]])
-
-
 def fewest_trials(dim: int) -> int:
     return FEWEST * (1 + dim + len(_pairs(dim)[0]))
 
@@ -36,15 +31,15 @@ class Trend:
     `misfit` is its typical error, as a share of the values' typical spread.
     """
 
-    def __init__(self, units: Floats, values: Floats) -> None:
-        self._dim = units.shape[1]
+    def __init__(self, units: Floats, values: Floats, origin: Floats, scale: Floats) -> None:
+        self._dim, self._origin, self._sides = units.shape[1], origin, scale
         stride = -(-len(values) * FEWEST // (MOST * fewest_trials(units.shape[1])))
         units, values = units[::stride], values[::stride]
         middle = len(values) // 2
         self._level = float(np.sort(values / 2)[middle])
         deviations = np.sort(np.abs(values / 2 - self._level))
         self._scale = float(deviations[middle] or deviations[-1] or 1.0)
-        terms, heights = _terms(units), self._heights(values)
+        terms, heights = self._terms(units), self._heights(values)
         weights = 1 / (1 + (heights / 10) ** 2) ** 2
         ceiling = np.minimum(UPPER_WEIGHT, weights)
         typical = min((len(values) + terms.shape[1]) // 2, len(values) - 1)
@@ -64,7 +59,7 @@ class Trend:
 
     def residuals(self, units: Floats, values: Floats) -> Floats:
         """How far above the trend each trial is, on the scale of `misfit`."""
-        above: Floats = self._heights(values) - _terms(units) @ self._coefficients
+        above: Floats = self._heights(values) - self._terms(units) @ self._coefficients
         return above
 
     def bottom(self) -> Floats | None:
@@ -74,8 +69,12 @@ class Trend:
         bends, vectors = np.linalg.eigh(hessian + hessian.T)
         if not self._dim or bends[0] <= 1e-9:
             return None
-        units: Floats = 0.5 - vectors @ (self._coefficients[1 : 1 + self._dim] @ vectors / bends)
-        return units
+        step: Floats = -vectors @ (self._coefficients[1 : 1 + self._dim] @ vectors / bends)
+        return self._origin + self._sides * step
+
+    def _terms(self, units: Floats) -> Floats:
+        x, (first, second) = (units - self._origin) / self._sides, _pairs(self._dim)
+        return np.column_stack([np.ones(len(units)), x, x[:, first] * x[:, second]])
 
     def _heights(self, values: Floats) -> Floats:
         limit = min(1e12 * self._scale, 1.7e308)

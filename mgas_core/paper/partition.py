@@ -10,11 +10,13 @@ import math
 from collections.abc import Iterator
 from fractions import Fraction
 from heapq import heapify, heappop, heappush
+from typing import Protocol
 
 import numpy as np
 
-from ..archive import Archive
+from ..archive import Origin
 from ..arrays import Floats
+from ..space import Space
 
 Interval = tuple[int, int]
 # (h, F, depth)
@@ -22,6 +24,22 @@ Dot = tuple[float, float, int]
 
 _TRIAL_BITS = 32
 _TRIAL = (1 << _TRIAL_BITS) - 1
+
+
+class Results(Protocol):
+    """The trials, as `Archive` describes them."""
+
+    space: Space
+
+    @property
+    def record(self) -> int: ...
+
+    @property
+    def revised(self) -> list[int]: ...
+
+    def standings(self) -> tuple[Floats, Floats]: ...
+
+    def add(self, points: Floats, origin: Origin) -> list[int]: ...
 
 
 def _ranks(violations: Floats, values: Floats) -> list[int]:
@@ -66,34 +84,42 @@ def lower_right_hull(dots: list[Dot]) -> list[tuple[Dot, float]]:
 class Partition:
     """Intervals that tile [0, 1], each with the trial at its middle.
 
-    Each depth has a heap. An entry is one integer that joins rank, index and trial: the least is
-    the best, ties go to the lower index, and it takes a third of a tuple's memory.
-
-    `window` keeps the hull to that many depths below the shallowest. An interval whose trial
-    failed lies in a slot `delay` beyond its depth, and so competes later. The paper uses neither.
+    Each depth has a heap, in the slot of that number. An entry is one integer that joins rank,
+    index and trial: the least is the best, ties go to the lower index, and it takes a third of a
+    tuple's memory.
     """
 
-    def __init__(
-        self, archive: Archive, finest: int, window: int | None = None, delay: int = 0
-    ) -> None:
-        self.finest, self.window, self.delay = finest, window, delay
-        self._archive, self._dim = archive, max(archive.space.dim, 1)
+    # The most that `shift` returns.
+    spare_slots = 0
+
+    def __init__(self, results: Results, finest: int) -> None:
+        self.finest, self.dim = finest, max(results.space.dim, 1)
+        self._results = results
         self._index_mask = (1 << (3**finest).bit_length()) - 1
         self._rank_shift = self._index_mask.bit_length() + _TRIAL_BITS
         # Entries from these on are infeasible, and failed.
         self._infeasible = 1 << 64 + self._rank_shift
-        self._failed = _ranks(np.array([math.inf]), np.array([-math.inf]))[0] << self._rank_shift
-        self._heaps: list[list[int]] = [[] for _ in range(finest + delay + 1)]
+        self.failed = _ranks(np.array([math.inf]), np.array([-math.inf]))[0] << self._rank_shift
+        self._heaps: list[list[int]] = [[] for _ in range(finest + self.spare_slots + 1)]
         self._radii = [self.radius(depth) for depth in range(len(self._heaps))]
-        self._deepest = 0
+        self._deepest = self._revisions = 0
         self._waiting: dict[int, list[Interval]] = {}  # by trial, until it is told
+
+    def shift(self, entry: int) -> int:
+        """How many slots beyond its depth an entry lies."""
+        return 0
+
+    def slots(self) -> list[int]:
+        """The slots that take part in the diagram."""
+        heaps = self._heaps
+        return [slot for slot in range(self._deepest + self.spare_slots + 1) if heaps[slot]]
 
     def radius(self, depth: int) -> float:
         """The horizontal coordinate h of a dot (3.1)."""
-        return math.exp(-(depth * math.log(3) + math.log(2)) / self._dim)
+        return math.exp(-(depth * math.log(3) + math.log(2)) / self.dim)
 
     def attach(self, intervals: list[Interval], trials: list[int]) -> None:
-        """Name the trial at the middle of each new interval. They wait for `settle`."""
+        """Name the trial at the middle of each new interval. They wait for `catch_up`."""
         waiting = self._waiting
         for interval, trial in zip(intervals, trials):
             if trial in waiting:
@@ -101,19 +127,25 @@ class Partition:
             else:
                 waiting[trial] = [interval]
 
-    def settle(self, trials: list[int]) -> None:
-        """Enter the intervals that waited for these told trials in the diagram."""
-        archive, heaps, pop = self._archive, self._heaps, self._waiting.pop
-        if self._waiting.keys().isdisjoint(trials):
+    def catch_up(self) -> None:
+        """Enter the intervals whose trials have been told in the diagram."""
+        if len(revised := self._results.revised) > self._revisions:
+            for trial in revised[self._revisions :]:
+                self._reopen(trial)
+            self._revisions = len(revised)
+        if not self._waiting:
             return
-        where, shift, failed = np.array(trials), self._rank_shift, self._failed
-        for trial, rank in zip(trials, _ranks(archive.violation[where], archive.value[where])):
-            for depth, index in pop(trial, ()):
-                entry = rank << shift | index << _TRIAL_BITS | trial
-                heappush(heaps[depth if entry < failed else depth + self.delay], entry)
+        violation, value = self._results.standings()
+        where = np.array(list(self._waiting))
+        where = where[~np.isnan(violation[where])]
+        heaps, pop, bits, shift = self._heaps, self._waiting.pop, self._rank_shift, self.shift
+        for trial, rank in zip(where.tolist(), _ranks(violation[where], value[where])):
+            for depth, index in pop(trial):
+                entry = rank << bits | index << _TRIAL_BITS | trial
+                heappush(heaps[depth + shift(entry)], entry)
 
-    def reopen(self, trial: int) -> None:
-        """Let a trial's intervals wait again, because its result is about to change."""
+    def _reopen(self, trial: int) -> None:
+        """Let a trial's intervals wait again, because its result has changed."""
         for slot, heap in enumerate(self._heaps):
             if stale := [self._read(slot, entry)[:2] for entry in heap if entry & _TRIAL == trial]:
                 heap[:] = [entry for entry in heap if entry & _TRIAL != trial]
@@ -125,10 +157,8 @@ class Partition:
 
         Infeasible trials stand above the feasible ones, by violation, and failures on top.
         """
-        heaps, value = self._heaps, self._archive.value.item
-        slots = [slot for slot in range(self._deepest + self.delay + 1) if heaps[slot]]
-        if self.window is not None:
-            slots = [slot for slot in slots if slot <= slots[0] + self.window]
+        heaps, slots, (violation, values) = self._heaps, self.slots(), self._results.standings()
+        value = values.item
         dots = [
             (self._radii[slot], value(entry & _TRIAL), slot)
             for slot in slots
@@ -140,11 +170,11 @@ class Partition:
         heights = [min(max(dot[1], -1e307), 1e307) for dot in dots] or [0.0]
         top = max(heights)
         step = top - min(heights) or abs(top) or 1.0
-        violations = [self._archive.violation.item(heaps[slot][0] & _TRIAL) for slot in slots]
-        worst = max(violation for violation in [0.0, *violations] if violation < math.inf)
-        for slot, violation in zip(slots, violations):
-            if violation:
-                share = 2.0 if violation == math.inf else violation / worst
+        violations = [violation.item(heaps[slot][0] & _TRIAL) for slot in slots]
+        worst = max(excess for excess in [0.0, *violations] if excess < math.inf)
+        for slot, excess in zip(slots, violations):
+            if excess:
+                share = 2.0 if excess == math.inf else excess / worst
                 dots.append((self._radii[slot], top + step * (1 + share), slot))
         return sorted(dots, key=lambda dot: dot[2])
 
@@ -165,7 +195,7 @@ class Partition:
         heaps, slots = self._heaps, self.select(goal)
         thirds = self._trisect_unanswered(slots[0] if slots else self.finest)
         for slot, entry in [(slot, heappop(heaps[slot])) for slot in slots]:
-            depth = slot + 1 if entry < self._failed else slot + 1 - self.delay
+            depth = slot + 1 - self.shift(entry)
             index = entry >> _TRIAL_BITS & self._index_mask
             heappush(heaps[slot + 1], entry + (2 * index + 1 << _TRIAL_BITS))  # the middle inherits
             thirds += ((depth, 3 * index), (depth, 3 * index + 2))  # (3.4) to (3.6)
@@ -190,12 +220,14 @@ class Partition:
 
     def lower_bound(self, hoelder: float) -> float:
         """The least characteristic R (2.8). It is −inf while an interval has no value."""
-        value = self._archive.value.item  # inf for a trial that is untold or has failed
+        value = self._results.standings()[1].item  # inf for a trial that is untold or has failed
         bounds = [value(trial) - hoelder * self._radii[d] for d, _, trial in self.intervals()]
         return min(bounds) if bounds and max(bounds) < math.inf else -math.inf
 
     def _trisect_unanswered(self, longest_told: int) -> list[Interval]:
         """Split the longest intervals even if their trials are out, which keeps Theorem 3.3."""
+        if not self._waiting:
+            return []
         waiting = sorted((span, trial) for trial, spans in self._waiting.items() for span in spans)
         thirds: list[Interval] = []
         for (depth, index), trial in waiting:
@@ -208,5 +240,4 @@ class Partition:
 
     def _read(self, slot: int, entry: int) -> tuple[int, int, int]:
         """An entry's depth, index and trial."""
-        depth = slot if entry < self._failed else slot - self.delay
-        return depth, entry >> _TRIAL_BITS & self._index_mask, entry & _TRIAL
+        return slot - self.shift(entry), entry >> _TRIAL_BITS & self._index_mask, entry & _TRIAL

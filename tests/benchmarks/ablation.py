@@ -11,12 +11,12 @@ from mgas_core.archive import Origin
 class SobolMGAS(MGAS):
     def __init__(self, bounds):
         super().__init__(bounds)
-        engine, sequence = self._engine, qmc.Sobol(len(bounds), seed=0)
+        land, sequence = self._engine.variant.land, qmc.Sobol(len(bounds), seed=0)
 
-        def explore():
+        def iterate():
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # about counts that are no power of 2
-                engine.archive.add(engine.space.from_cube(sequence.random(4)), Origin.CURVE)
+                land.add(land.space.from_cube(sequence.random(4)), Origin.CURVE)
             return True
 
-        engine._explore = explore
+        self._engine.variant.line.iterate = iterate

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from mgas_core import MGAS
+from mgas_core.hybrid import lanes
 
 DATA = Path(__file__).parent / "data"
 # Environment variables, by which the scoreboard's flags reach the worker processes.
@@ -19,13 +20,23 @@ class Stop(Exception):
     """Ends a peer's run from inside its objective."""
 
 
+def _leave_out_a_lane():
+    if name := os.environ.get(WITHOUT):
+        kept = [lane for lane in lanes.LANES if lane.name != name]
+        if len(kept) == len(lanes.LANES):
+            raise ValueError(f"no lane is called {name!r}: {[lane.name for lane in kept]}")
+        lanes.LANES[:] = kept
+
+
 def run_all(function, jobs, label, workers=None):
     """`function(*job)` for each job, on all cores. Returns a dict by job."""
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[name] = "1"
     results = {}
     workers = workers or int(os.environ.get(WORKERS) or 0) or None
-    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
+    with ProcessPoolExecutor(
+        workers, multiprocessing.get_context("spawn"), _leave_out_a_lane
+    ) as pool:
         futures = {pool.submit(function, *job): job for job in jobs}
         for done, future in enumerate(as_completed(futures), 1):
             results[futures[future]] = future.result()

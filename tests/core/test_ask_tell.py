@@ -201,3 +201,33 @@ def test_any_mix_of_calls(space, variant, tmp_path, seed=0):
             told.values(), default=math.inf
         )
         assert (search.nfev, search.nit) == (twin.nfev, twin.nit)
+
+
+def test_twins_of_a_pending_point_are_held_back(variant):
+    search, cases = MGAS([(0, 1), (0, 4), (0, 4)], variant=variant, integrality=True), []
+    while len(points := search.ask(1)):
+        branch = int(points[0, 0])
+        search.reserve(points, active=[True, branch == 0, branch == 1])
+        cases.append((branch, points[0, 1 + branch]))
+    assert sorted(cases) == list(itertools.product(range(2), range(5)))
+    assert search.exhausted
+    search.tell(search.pending, np.zeros(10))  # they depended on every axis after all
+    assert len(search.ask(100)) == 40
+
+
+def test_each_seed_is_another_run_that_repeats(variant):
+    def points(seed):
+        drive(objective := Recorded(wavy), [(-5, 5)] * 4, 60, variant=variant, seed=seed)
+        return tuple(objective.points)
+
+    runs = [points(seed) for seed in (None, 0, 1, 2**70)]
+    assert len(set(runs)) == 4
+    assert points(1) == runs[2]
+
+
+def test_every_result_of_a_point_counts_toward_the_estimate():
+    search = MGAS(BOX)
+    assert search.estimate is None
+    search.tell([[1, 1]] * 5 + [[2, 2]] * 5, [-1, 2, 2, 2, 2, 0, 0, 0, 0, 0])
+    assert (search.best.x.tolist(), search.best.fun) == ([1, 1], -1)
+    assert search.estimate.x.tolist() == [2, 2]

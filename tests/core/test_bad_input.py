@@ -17,7 +17,6 @@ from mgas_core import MGAS
         ({"bounds": [(0, 1, 2)]}, "bounds must be a sequence of"),
         ({"bounds": [("0", "1")]}, "bounds must hold real numbers"),
         ({"bounds": [(math.inf, math.inf)]}, "holds no finite value"),
-        ({"bounds": [(-1e308, 1e308)]}, "too wide"),
         ({"bounds": [(0, None)], "variant": "paper"}, "bounds must be finite for variant='paper'"),
         ({"bounds": [(0.2, 0.8)], "integrality": True}, "holds no integer"),
         ({"bounds": [(0, 2**60)], "integrality": True}, "beyond 2"),

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from mgas_core import MGAS
-from mgas_core.hybrid import refiners
+from mgas_core.hybrid.local import trust_region
 from tests.benchmarks.harness import drive
 from tests.support import FIXTURES, Recorded, wavy
 
@@ -22,7 +22,7 @@ def test_the_file_is_strict_json_lines(path):
     search.tell(search.ask(3), [1.5, math.nan, -math.inf])
     search.save(path)
     header, ask, tell = (json.loads(line, parse_constant=pytest.fail) for line in path.open())
-    assert (header["format"], header["version"], header["bounds"]) == ("mgas", 1, [[0, "inf"]])
+    assert (header["format"], header["version"], header["bounds"]) == ("mgas", 2, [[0, "inf"]])
     assert (ask["call"], tell["x"], tell["fun"]) == ("ask", ask["x"], [1.5, "nan", "-inf"])
     assert list(path.parent.iterdir()) == [path]
 
@@ -40,7 +40,7 @@ def test_a_version_1_file_opens_whole(path):
 def test_a_release_that_searches_differently_keeps_every_trial(path, monkeypatch):
     before, after = Recorded(wavy), Recorded(wavy)
     old = drive(before, BOX, 60, checkpoint=path)
-    monkeypatch.setattr(refiners, "FIRST_RADIUS", 0.11)
+    monkeypatch.setattr(trust_region, "FIRST_RADIUS", 0.11)
     loaded = MGAS.load(path)
     assert (loaded.nfev, loaded.best.fun) == (60, old.best.fun)
     assert (loaded.pending == old.pending).all()
@@ -92,7 +92,7 @@ def test_a_failed_write_is_made_up_for(path):
         (lambda data: data + data, "missing or repeated"),
         (lambda data: data + data.splitlines(keepends=True)[-1], "missing or repeated"),
         (lambda data: data.replace(data.splitlines(keepends=True)[4], b""), "missing or repeated"),
-        (lambda data: data.replace(b'"version":1', b'"version":2'), "newer release"),
+        (lambda data: data.replace(b'"version":2', b'"version":3'), "newer release"),
     ],
 )
 def test_a_bad_file_is_refused_and_left_alone(path, spoil, message):

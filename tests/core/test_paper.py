@@ -39,7 +39,9 @@ def test_trial_counts_match_the_reference(gkls_class, count):
 
 
 def intervals(search):
-    return sorted(search._engine.partition.intervals(), key=lambda i: Fraction(i[1], 3 ** i[0]))
+    partition = search._engine.variant.line.partition
+    partition.catch_up()
+    return sorted(partition.intervals(), key=lambda i: Fraction(i[1], 3 ** i[0]))
 
 
 @pytest.mark.parametrize("variant", ["paper", "hybrid"])
@@ -70,7 +72,7 @@ def nondominated(dots, goal):
 def test_selection_equals_definition_3_3(seed):
     random = np.random.default_rng(seed)
     search = MGAS([(0, 1)] * (seed % 3 + 1), variant="paper", eta=3**-6.5, eps=0.05 * (seed % 2))
-    engine = search._engine
+    engine, line = search._engine, search._engine.variant.line
     while search.nfev < 35:
         points = search.ask()
         search.tell(
@@ -78,13 +80,11 @@ def test_selection_equals_definition_3_3(seed):
             random.integers(1, 6, len(points)) if seed > 3 else random.normal(size=len(points)),
         )
         depths = {
-            (Fraction(engine.partition.radius(d)), Fraction(engine.archive.value[trial])): d
+            (Fraction(line.partition.radius(d)), Fraction(engine.archive.value[trial])): d
             for d, _, trial in intervals(search)
         }
-        expected = sorted(
-            depths[dot] for dot in nondominated(list(depths), Fraction(engine.goal()))
-        )
-        assert engine.partition.select(engine.goal()) == [d for d in expected if d <= 6]
+        expected = sorted(depths[dot] for dot in nondominated(list(depths), Fraction(line.goal())))
+        assert line.partition.select(line.goal()) == [d for d in expected if d <= 6]
 
 
 @pytest.mark.parametrize("variant", ["paper", "hybrid"])

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from ...archive import Archive, Origin
 from ...arrays import Floats, Ints
+from ..landscape import Landscape
 
 # The longest batch. A larger generation goes out in parts.
 BATCH = 16
@@ -23,28 +23,27 @@ class Evolution:
     """A Gaussian cloud that moves, turns and shrinks toward its best samples."""
 
     def __init__(
-        self, archive: Archive, start: int, axes: Ints, shape: Floats, doublings: int, tol: float
+        self, land: Landscape, start: int, axes: Ints, shape: Floats, doublings: int
     ) -> None:
         dim = len(axes)
-        self.archive, self.axes = archive, axes
-        self.tol = tol * archive.space.zoom(archive.points[start])
+        self.land, self.axes = land, axes
+        self._scale = land.scale(start)[axes]
         self.centre = start  # it gives the values of the other axes
         self.done = False
         self.best = -1
-        self.mean = archive.units[start, axes]
+        self.mean = land.units[start, axes] / self._scale
         self.radius = float(np.linalg.norm(shape, 2))
         self._root = shape / self.radius
         self._covariance = self._root @ self._root.T
         self._path, self._radius_path = np.zeros(dim), np.zeros(dim)
         self._decompose()
         self.size = 2 * round((4 + 3 * math.log(dim)) * 2**doublings / 2)
-        # RandomState's stream is frozen across NumPy's releases.
-        self._numbers = np.random.RandomState(archive.size % 2**32)
+        self._numbers = land.settings.random(land.size)
         self._samples: Floats = np.empty((0, dim))  # this generation
         self._unsent = self._samples
         self._trials: list[int] = []
         self._generation = self._improved = 0
-        self._first = 0  # the archive's size when this generation began
+        self._first = 0  # the landscape's size when this generation began
         self.spread = math.inf
 
         raw = math.log((self.size + 1) / 2) - np.log(np.arange(1, self.size + 1))
@@ -61,24 +60,28 @@ class Evolution:
         self._weights = np.concatenate([good / good.sum(), -repulsion * bad / bad.sum()])
 
     def propose(self) -> None:
-        """Add the next points to the archive: none if `done`, or if it has to wait."""
-        archive, size = self.archive, self.archive.size
-        while not self.done and archive.size == size:
+        """Add the next points to the landscape: none if `done`, or if it has to wait."""
+        land, size = self.land, self.land.size
+        while not self.done and land.size == size:
             if not len(self._unsent):
-                if any(map(archive.is_awaited, self._trials)):
+                if any(map(land.is_awaited, self._trials)):
                     return
                 if self._trials:
                     self._update()
                 self._samples = self._unsent = self._sample()
-                self._trials, self._first = [], archive.size
+                self._trials, self._first = [], land.size
                 continue
             units, self._unsent = self._unsent[:BATCH], self._unsent[BATCH:]
-            points = archive.space.move(archive.points[self.centre], self.axes, units)
-            self._trials += archive.add(points, Origin.LOCAL)
+            points = land.move(self.centre, self.axes, units * self._scale)
+            self._trials += land.add(points)
+
+    @property
+    def held(self) -> list[int]:
+        """The trials that are this search's best, or may be about to be."""
+        return [self.best, *self._trials]
 
     def holds(self, trial: int) -> bool:
-        """Whether a trial is this search's best, or may be about to be."""
-        return trial == self.best or trial in self._trials
+        return trial == self.centre or trial in self.held
 
     def _sample(self) -> Floats:
         dim, half = len(self.axes), self.size // 2
@@ -87,20 +90,22 @@ class Evolution:
         frames, triangles = np.linalg.qr(normal)
         lengths = np.linalg.norm(normal, axis=1) * np.sign(triangles.diagonal(axis1=1, axis2=2))
         steps = (frames * lengths[:, None]).transpose(0, 2, 1).reshape(-1, dim)[:half]
-        space = self.archive.space
+        low, high = (
+            end[self.axes] / self._scale for end in (self.land.frame.low, self.land.frame.high)
+        )
         steps = np.concatenate([steps, -steps])
         units = self.mean + self.radius * steps @ self._root.T
-        return np.asarray(np.clip(units, space.unit_low[self.axes], space.unit_high[self.axes]))
+        return np.asarray(np.clip(units, low, high))
 
     def _update(self) -> None:
-        archive, dim, trials = self.archive, len(self.axes), np.array(self._trials)
-        order = np.lexsort((archive.value[trials], archive.violation[trials]))  # untold go last
+        land, dim, trials = self.land, len(self.axes), np.array(self._trials)
+        order = np.lexsort((land.score[trials], land.violation[trials]))  # untold go last
         first, middle = int(trials[order[0]]), int(trials[order[self.size // 2]])
         self._generation += 1
-        if archive.violation[first] < math.inf:
-            if self.best < 0 or archive.rank(first)[:2] < archive.rank(self.best)[:2]:
+        if land.violation[first] < math.inf:
+            if self.best < 0 or land.rank(first)[:2] < land.rank(self.best)[:2]:
                 self.best, self._improved = first, self._generation
-            self.spread = archive.value.item(middle) - archive.value.item(first)
+            self.spread = land.score.item(middle) - land.score.item(first)
 
         steps = (self._samples[order] - self.mean) / self.radius
         white = steps @ self._whiten
@@ -126,20 +131,20 @@ class Evolution:
         self._covariance += self._rank_one * np.outer(self._path, self._path)
         self._covariance += self._rank_many * (steps.T * weights) @ steps
         self.radius *= math.exp(min(1.0, rate / damping * (stride - 1)))
-        flat = archive.rank(first)[:2] == archive.rank(middle)[:2]
+        flat = land.rank(first)[:2] == land.rank(middle)[:2]
         if flat:  # a plateau: look further
             self.radius *= 1.3
         self._decompose()
-        if archive.space.bounded:
+        if not land.frame.any_loose:
             self.radius = min(self.radius, 0.5)
 
         stale = self._generation - self._improved > 10 + 30 * dim / self.size
-        level = 0 < self.spread <= 1e-14 * abs(archive.value.item(first))
-        gap = archive.value.item(self.best) - archive.value.item(archive.record)
+        level = 0 < self.spread <= 1e-14 * abs(land.score.item(first))
+        gap = land.score.item(self.best) - land.score.item(land.record)
         hopeless = self.best >= 0 and 0 < HOPE * self.spread < gap
         barren = trials.max() < self._first  # only known points, as on a used-up grid
         self.done = (
-            hopeless or stale or level or barren or not max(self.tol, 1e-15) < self.radius < 1e15
+            hopeless or stale or level or barren or not max(land.tol, 1e-15) < self.radius < 1e15
         )
 
     def _decompose(self) -> None:

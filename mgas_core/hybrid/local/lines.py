@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...archive import Archive, Origin
+from ..landscape import Landscape
 
 # Evenly spaced trials that open a line. Fewer reach the parabolas sooner, and miss more wells.
 OPENING = 6
@@ -48,8 +48,8 @@ class AxisScan:
     over its whole length.
     """
 
-    def __init__(self, archive: Archive, start: int, axes: list[int], effort: int) -> None:
-        self.archive, self.start, self.centre = archive, start, start
+    def __init__(self, land: Landscape, start: int, axes: list[int], effort: int) -> None:
+        self.land, self.start, self.centre = land, start, start
         self.done = False
         self.neighbours: list[int] = []  # trials one discrete step from a centre
         self._axes, self._effort = axes, effort
@@ -57,13 +57,13 @@ class AxisScan:
         self._line: list[int] = []
 
     def propose(self) -> None:
-        """Add the next points to the archive: none if `done`, or if it has to wait."""
-        archive, size = self.archive, self.archive.size
-        while not self.done and archive.size == size:
-            if any(map(archive.is_awaited, self._line)):
+        """Add the next points to the landscape: none if `done`, or if it has to wait."""
+        land, size = self.land, self.land.size
+        while not self.done and land.size == size:
+            if any(map(land.is_awaited, self._line)):
                 return
-            sound = [trial for trial in self._line if archive.violation[trial] < math.inf]
-            self.centre = min([self.centre, *sound], key=lambda trial: archive.rank(trial)[:2])
+            sound = [trial for trial in self._line if land.violation[trial] < math.inf]
+            self.centre = min([self.centre, *sound], key=lambda trial: land.rank(trial)[:2])
             if self._line and len(self._line) < self._effort and self._extend():
                 continue
             self._line, self.done = [], not self._axes
@@ -71,17 +71,20 @@ class AxisScan:
                 self._axis, *self._axes = self._axes
                 self._open()
 
-    def holds(self, trial: int) -> bool:
-        """Whether a trial is this search's best, or may be about to be."""
-        return trial == self.centre or trial in self._line
+    @property
+    def held(self) -> list[int]:
+        """The trials that are this search's best, or may be about to be. Its start is not one."""
+        return [trial for trial in (self.centre, *self._line) if trial != self.start]
 
     def _open(self) -> None:
-        archive, space, axis = self.archive, self.archive.space, self._axis
-        column, base = space.free[axis], archive.points[self.centre]
-        if self.centre in archive.active and not archive.active[self.centre][column]:
+        land, space, axis = self.land, self.land.space, self._axis
+        column, base = space.free[axis], land.points[self.centre]
+        if not land.active(self.centre)[axis]:
             return
         self._line = [self.centre]
-        phase = archive.size * (math.sqrt(5) - 1) / 2 % 1  # so that no two scans repeat
+        phase = (
+            (land.size + (land.settings.seed or 0) % 997) * (math.sqrt(5) - 1) / 2 % 1
+        )  # so that no two scans repeat
         if space.discrete[axis]:
             low, high = space.low[column], space.high[column]
             if space.unordered[axis]:
@@ -91,27 +94,28 @@ class AxisScan:
                 values = np.clip(base[column] + np.array([-1, 1]), low, high)
             points = np.repeat(base[None], len(values), axis=0)
             points[:, column] = values
-            self._line += archive.add(points, Origin.LOCAL)
+            self._line += land.add(points)
             self.neighbours += self._line[1:]
         if self._effort and not space.unordered[axis]:
-            here = archive.units[self.centre, axis]
-            low, high = max(space.unit_low[axis], here - 1), min(space.unit_high[axis], here + 1)
+            here, reach = land.units[self.centre, axis], land.scale(self.centre)[axis]
+            low, high = (
+                max(land.frame.low[axis], here - reach),
+                min(land.frame.high[axis], here + reach),
+            )
             shares = np.append((np.arange(OPENING) + phase) / OPENING, [0, 1])
             units = (low + (high - low) * shares)[:, None]
-            self._line += archive.add(space.move(base, [axis], units), Origin.LOCAL)
+            self._line += land.add(land.move(self.centre, [axis], units))
 
     def _extend(self) -> bool:
-        archive, axis = self.archive, self._axis
-        if archive.space.unordered[axis]:
+        land, axis = self.land, self._axis
+        if land.space.unordered[axis]:
             return False
-        standard = archive.violation[self.centre]
-        values = np.where(
-            archive.violation[self._line] <= standard, archive.value[self._line], math.inf
-        )
-        known = dict(zip(archive.units[self._line, axis].tolist(), values.tolist()))
+        standard = land.violation[self.centre]
+        values = np.where(land.violation[self._line] <= standard, land.score[self._line], math.inf)
+        known = dict(zip(land.units[self._line, axis].tolist(), values.tolist()))
         for x in _next_on_line(sorted(known.items())):
-            point = archive.space.move(archive.points[self.centre], [axis], np.array([[x]]))
-            if archive.find(point)[0] not in self._line:
-                self._line += archive.add(point, Origin.LOCAL)
+            point = land.move(self.centre, [axis], np.array([[x]]))
+            if land.find(point)[0] not in self._line:
+                self._line += land.add(point)
                 return True
         return False

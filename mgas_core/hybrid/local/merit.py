@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from ...archive import Archive
 from ...arrays import Floats, Ints
+from ..landscape import Landscape
 from .model import Model, curvature
 from .step import within_limits
 
@@ -25,31 +25,31 @@ def _power_of_two(size: float) -> float:
 class Merit:
     """An exact penalty: objective + weight · ‖violations‖, each violation as a distance."""
 
-    def __init__(self, archive: Archive, start: int) -> None:
-        self._archive = archive
+    def __init__(self, land: Landscape, start: int) -> None:
+        self._land = land
         # Models see values near 1, whatever the objective's scale.
-        self._unit = _power_of_two(abs(archive.value.item(start)) or self._any_size())
+        self._unit = _power_of_two(abs(land.score.item(start)) or self._any_size())
         self._weight = 0.0
         self._steepness = np.ones(0)
         self._multipliers = np.zeros(0)
 
     def _any_size(self) -> float:
-        sizes = np.abs(self._archive.value[: self._archive.size][-50:])
+        sizes = np.abs(self._land.score[: self._land.size][-50:])
         return float(sizes[sizes > 0].min(initial=math.inf)) if np.any(sizes < math.inf) else 1.0
 
     @property
     def outputs(self) -> int:
-        return 1 + int(self._archive.constraints.shape[1])
+        return 1 + int(self._land.constraints.shape[1])
 
     def outputs_at(self, trials: Ints | int) -> Floats:
         """The objective and then the constraints, a row for each trial."""
-        archive = self._archive
+        land = self._land
         rows = np.empty((np.size(trials), self.outputs))
         limit = self._unit * 1e120
-        rows[:, 0] = np.minimum(np.maximum(archive.value[trials], -limit), limit) / self._unit
-        rows[archive.value[trials] == math.inf, 0] = 1e120
+        rows[:, 0] = np.minimum(np.maximum(land.score[trials], -limit), limit) / self._unit
+        rows[land.score[trials] == math.inf, 0] = 1e120
         if self.outputs > 1:
-            rows[:, 1:] = np.clip(archive.constraints[trials], -1e120, 1e120)
+            rows[:, 1:] = np.clip(land.constraints[trials], -1e120, 1e120)
         return rows
 
     def of(self, trials: Ints, radius: float) -> Floats:
@@ -59,7 +59,7 @@ class Merit:
     def value(self, trial: int, radius: float) -> float:
         """A trial's merit in the objective's own units."""
         if self.outputs == 1:
-            return self._archive.value.item(trial)
+            return self._land.score.item(trial)
         return float(self.of(np.array([trial]), radius)[0]) * self._unit
 
     def in_values(self, merit: float) -> float:
@@ -67,7 +67,7 @@ class Merit:
 
     def resolution(self, trial: int) -> float:
         """The gain that rounding would hide."""
-        return 4e-16 * abs(self._archive.value.item(trial)) / self._unit + 1e-100
+        return 4e-16 * abs(self._land.score.item(trial)) / self._unit + 1e-100
 
     def binding(self, radius: float, tol: float) -> bool:
         """Whether the margin still keeps the search measurably off an active constraint."""

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from ...archive import Archive, Origin
 from ...arrays import Floats, Ints
+from ..landscape import Landscape
 from .fence import Fence
 from .merit import Merit
 from .model import Model, curvature, fit
@@ -38,6 +38,15 @@ FINAL_RADIUS, CHECK_RADIUS = 1e-3, 1e-4
 MEMORY = 0.2
 # The radius never passes this, in a bounded space.
 MAX_RADIUS = 1.0
+# The first radius, as a share of the distance to the neighbours, and the most that it may be.
+# Larger sees past ripples; smaller stays in its basin.
+RADIUS, FIRST_RADIUS = 0.35, 0.25
+# Near 0, no scale counts as more than this many times |x|.
+ZOOM = 1e3
+# The neighbours an axis that seed the first model.
+SEEDS = 2
+# A search struggles when less than this share of its steps succeed, at less than this radius.
+STRUGGLE, STRUGGLE_RADIUS = 0.3, 0.05
 
 
 class Step(NamedTuple):
@@ -51,57 +60,76 @@ class Step(NamedTuple):
 
 
 class TrustRegion:
-    """Descends from one trial. Points are centre + radius · basis · s, for ‖s‖ ≤ 1.
+    """Descends from one trial. Points are centre + scale · radius · basis · s, for ‖s‖ ≤ 1.
 
     `propose` first reads what has been told since its last call, by anyone, and then adds its
-    next points to the archive. While a step is out, it proposes points that improve the model.
+    next points to the landscape. While a step is out, it proposes points that improve the model.
     """
 
     def __init__(
-        self, archive: Archive, start: int, axes: Ints, radius: float, seeds: list[int], tol: float
+        self, land: Landscape, start: int, axes: Ints, radius: float, seeds: list[int]
     ) -> None:
-        self.archive, self.axes, self.tol = archive, axes, tol
+        self.land, self.axes, self.tol = land, axes, land.tol
+        self._scale = land.scale(start)[axes]
+        radius = min(radius, FIRST_RADIUS)
         self.centre, self.radius, self.first_radius = start, radius, radius
         self.basis: Floats = np.eye(len(axes))
         self._inverse: Floats = np.eye(len(axes))
-        self.merit = Merit(archive, start)
-        self.zoom = 1.0
+        self.merit = Merit(land, start)
+        self._zoom = 1.0
         self.done = False
         self.smooth = False  # whether it ended because the model saw nothing left to gain
         self.outlook = math.inf  # what the latest step was expected to gain
         self.steps = 0
-        self.merged = self.polled = False
         self.success = 1.0  # the share of recent steps that gained what they should
         self.start = start
         self._hessians = np.zeros((1, len(axes), len(axes)))  # in unit coordinates
         self._pool = [start]
         self._out: list[int] = []
         self._step: Step | None = None
-        self._seen = archive.size
+        self._seen = land.size
         self._repairs = 0  # points spent on the model since the radius or the centre changed
         self._repair = False
         self._accurate = False
         self._fence = Fence()
         self._adopt(np.array([seed for seed in seeds if seed != start], np.intp))
 
+    @classmethod
+    def at(cls, land: Landscape, trial: int) -> TrustRegion:
+        """A search whose first radius and model come from the trials around its start."""
+        near, distance = land.around(trial, SEEDS * land.space.dim + 1)
+        return cls(land, trial, land.numeric_axes(trial), RADIUS * distance, near)
+
+    @property
+    def struggling(self) -> bool:
+        """Whether its models fail, as they do on noise and plateaus."""
+        return self.success < STRUGGLE and self.radius < STRUGGLE_RADIUS
+
+    @property
+    def standing(self) -> float:
+        """The centre's score, with the penalty for any violation."""
+        return self.merit.value(self.centre, self.radius)
+
     def propose(self) -> None:
-        """Add the next points to the archive: none if `done`, or if it has to wait."""
-        size = self.archive.size
+        """Add the next points to the landscape: none if `done`, or if it has to wait."""
+        size = self.land.size
         self.catch_up()
-        while not self.done and self.archive.size == size:
+        while not self.done and self.land.size == size:
             if len(self._out) > len(self.axes):
                 break
             self._judge()
             self._drop_settled_integers()
-            self.zoom = self.archive.space.zoom(self.archive.points[self.centre])
-            if self.radius * np.abs(self.basis).max(initial=0) <= max(self.tol * self.zoom, 1e-15):
+            size = np.abs(self.land.units[self.centre, self.axes] / self._scale).max(initial=0)
+            self._zoom = min(1.0, max(ZOOM * float(size), 1 / ZOOM**4))
+            if self.radius * np.abs(self.basis).max(initial=0) <= self.tol * self._zoom:
                 self.done = True
             elif not self._advance():
                 break
-        self._seen = self.archive.size
+        self._seen = self.land.size
 
     def holds(self, trial: int) -> bool:
         """Whether a trial is this search's to refine."""
+        self.catch_up()
         if trial == self.centre:
             return True
         # Under constraints the centre may be infeasible, and the record a trial beside it.
@@ -109,14 +137,14 @@ class TrustRegion:
 
     def catch_up(self) -> None:
         """Read what has been told, and move to the best of it."""
-        archive = self.archive
-        if self._seen < archive.size:
-            new = np.arange(self._seen, archive.size)
+        land = self.land
+        if self._seen < land.size:
+            new = np.arange(self._seen, land.size)
             near = (self._local(new) ** 2).sum(axis=1) <= 4
             self._adopt(new[near])
-            self._seen = archive.size
-        told = [trial for trial in self._out if archive.is_told(trial)]
-        self._out = [trial for trial in self._out if archive.is_awaited(trial)]
+            self._seen = land.size
+        told = [trial for trial in self._out if land.is_told(trial)]
+        self._out = [trial for trial in self._out if land.is_awaited(trial)]
         self._pool += told
         if len(self._hessians) != self.merit.outputs:
             self._hessians = np.zeros((self.merit.outputs, *self.basis.shape))
@@ -125,16 +153,16 @@ class TrustRegion:
 
     def _adopt(self, trials: Ints) -> None:
         """Take in others' trials that differ from the centre only on our axes."""
-        archive = self.archive
-        held = np.zeros(archive.space.dim, bool)
-        held[archive.numeric_axes(self.centre)] = True
-        held |= archive.space.unordered
+        land = self.land
+        held = np.zeros(land.space.dim, bool)
+        held[land.numeric_axes(self.centre)] = True
+        held |= land.space.unordered
         held[self.axes] = False
         if held.any():
-            units = archive.units
+            units = land.units
             trials = trials[(units[trials][:, held] == units[self.centre, held]).all(axis=1)]
         for trial in trials.tolist():
-            (self._pool if archive.is_told(trial) and not self.steps else self._out).append(trial)
+            (self._pool if land.is_told(trial) and not self.steps else self._out).append(trial)
 
     def _recentre(self, trials: list[int]) -> None:
         candidates = np.array([self.centre, *trials])
@@ -144,8 +172,10 @@ class TrustRegion:
 
     def _local(self, trials: Ints) -> Floats:
         """The steps s that lead to trials."""
-        units = self.archive.units
-        offsets = (units[trials] - units[self.centre])[:, self.axes]
+        return self._steps(self.land.units[trials])
+
+    def _steps(self, units: Floats) -> Floats:
+        offsets = (units - self.land.units[self.centre])[:, self.axes] / self._scale
         steps: Floats = offsets @ (self._inverse.T / self.radius)
         return steps
 
@@ -154,7 +184,7 @@ class TrustRegion:
         if self._step is None or self._step.trial in self._out:
             return
         step, self._step = self._step, None
-        if not self.archive.is_told(step.trial):
+        if not self.land.is_told(step.trial):
             return
         before, after = self.merit.of(np.array([step.centre, step.trial]), self.radius).tolist()
         ratio = (before - after) / step.gain
@@ -176,7 +206,7 @@ class TrustRegion:
 
     def _resize(self, factor: float) -> None:
         self.radius, self._repairs = self.radius * factor, 0
-        if self.archive.space.bounded:
+        if not self.land.frame.any_loose:
             self.radius = min(self.radius, MAX_RADIUS)
 
     def _reshape(self) -> None:
@@ -194,14 +224,15 @@ class TrustRegion:
 
     def _drop_settled_integers(self) -> None:
         """Hold an integer axis still once the region no longer reaches its next value."""
-        space = self.archive.space
+        space = self.land.space
         if not space.discrete.any():
             return
-        spacing = space.spacing(self.archive.points[self.centre])[self.axes]
+        spacing = self.land.frame.spacing(self.land.points[self.centre])[self.axes] / self._scale
         keep = self.radius * np.linalg.norm(self.basis, axis=1) > 0.6 * spacing
         if keep.all():
             return
         self.axes, self._hessians = self.axes[keep], self._hessians[:, keep][:, :, keep]
+        self._scale = self._scale[keep]
         self._inverse = np.asarray(np.linalg.qr(self._inverse[:, keep], mode="r"), float)
         self.basis = np.asarray(np.linalg.inv(self._inverse), float)
         trials, self._pool, self._out = self._pool + self._out, [], []
@@ -254,18 +285,17 @@ class TrustRegion:
         return True
 
     def _take_step(self, model: Model, walls: Floats) -> None:
-        archive, doubt = self.archive, float(model.doubts[0])
+        land, doubt = self.land, float(model.doubts[0])
         point = self._point(self._solve(model)[None])
-        step = (archive.space.to_unit(point) - archive.units[self.centre])[:, self.axes]
-        step = step @ (self._inverse.T / self.radius)
+        step = self._steps(land.frame.to_unit(point))
         change = step @ model.slopes.T + curvature(model.hessians, step)
         gain = self.merit.expected_gain(self.centre, change[0], self.radius)
         length = math.sqrt(float(step[0] @ step[0]))
         self.outlook = self.merit.in_values(gain)
-        radius = self.radius / self.zoom
+        radius = self.radius / self._zoom
         tiny = gain <= self.merit.resolution(self.centre) or length * radius < self.tol
-        if not tiny and archive.find(point)[0] is None:
-            self._out += archive.add(point, Origin.LOCAL)
+        if not tiny and land.find(point)[0] is None:
+            self._out += land.add(point)
             self._step = Step(self._out[-1], self.centre, gain, length, doubt)
             self.steps += 1
         elif tiny and self._accurate and radius > FINAL_RADIUS:
@@ -281,13 +311,14 @@ class TrustRegion:
 
     def _solve(self, model: Model) -> Floats:
         """The step that the model likes best, inside the box and with whole integers."""
-        space, shape = self.archive.space, self.radius * self.basis
-        here = self.archive.units[self.centre, self.axes]
-        above, below = space.unit_high[self.axes] - here, here - space.unit_low[self.axes]
+        land, shape = self.land, self.radius * self.basis
+        here, scale = land.units[self.centre, self.axes], self._scale
+        above = (land.frame.high[self.axes] - here) / scale
+        below = (here - land.frame.low[self.axes]) / scale
         step = self._solve_between(model, below, above)
-        integer = space.discrete[self.axes]
+        integer = land.space.discrete[self.axes]
         if integer.any() and not integer.all():
-            rounded = space.to_unit(self._point(step[None]))[0, self.axes] - here
+            rounded = (land.frame.to_unit(self._point(step[None]))[0, self.axes] - here) / scale
             above, below = np.where(integer, rounded, above), np.where(integer, -rounded, below)
             step = self._solve_between(model, below, above)
             step = self._inverse @ np.where(integer, rounded, shape @ step) / self.radius
@@ -311,25 +342,26 @@ class TrustRegion:
         return self.merit.solve(model, self.centre, faces, gaps, self.radius, self._inverse)
 
     def _point(self, steps: Floats) -> Floats:
-        archive = self.archive
-        units = archive.units[self.centre, self.axes] + steps @ (self.radius * self.basis.T)
-        return archive.space.move(archive.points[self.centre], self.axes, units)
+        land = self.land
+        units = land.units[self.centre, self.axes] + steps @ (
+            self.radius * self.basis.T * self._scale
+        )
+        return land.move(self.centre, self.axes, units)
 
     def _probe(self, model: Model, walls: Floats, count: int) -> bool:
         """Add points along the `count` most doubtful directions. False if none is new."""
-        archive, directions = self.archive, model.directions[:, :count].T
+        land, directions = self.land, model.directions[:, :count].T
         both = np.concatenate([directions, -directions])
         points = self._point(both)
-        offsets = (archive.space.to_unit(points) - archive.units[self.centre])[:, self.axes]
-        steps = offsets @ (self._inverse.T / self.radius)
+        steps = self._steps(land.frame.to_unit(points))
         # Prefer the side that the box does not cut short, away from failures, and then downhill.
         scores = np.round((steps * both).sum(axis=1), 1) - 0.01 * np.sign(both @ model.slopes[0])
         if len(walls):
             scores -= 0.5 * (((steps[:, None] - walls) ** 2).sum(axis=2).min(axis=1) < 0.5)
-        scores[[trial is not None for trial in archive.find(points)]] = -math.inf
+        scores[[trial is not None for trial in land.find(points)]] = -math.inf
         picks = np.arange(count) + count * (scores[count:] > scores[:count])
         picks = picks[scores[picks] > -math.inf]
         self._repairs += count
         if len(picks):
-            self._out += dict.fromkeys(archive.add(points[picks], Origin.LOCAL))
+            self._out += dict.fromkeys(land.add(points[picks]))
         return bool(len(picks))

@@ -1,0 +1,22 @@
+"""The ways to propose points. A lane is a file here, and a line in `LANES`."""
+
+from .base import Lane
+from .cloud import CloudLane
+from .curve import CurveLane, OutwardLane
+from .funnel import FunnelLane
+from .lead import LeadLane
+from .neighbours import NeighboursLane
+from .scan import ScanLane
+from .scout import ScoutLane
+
+# Of lanes that are equally far behind, the earlier goes first.
+LANES: list[type[Lane]] = [
+    NeighboursLane,
+    LeadLane,
+    CurveLane,
+    OutwardLane,
+    FunnelLane,
+    ScoutLane,
+    ScanLane,
+    CloudLane,
+]

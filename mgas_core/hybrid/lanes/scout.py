@@ -1,0 +1,106 @@
+"""Local searches away from the record, for a better basin."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..landscape import Landscape
+from ..local.trust_region import TrustRegion
+from .base import Lane
+from .starts import Starts
+
+WEIGHT = 1.5
+# A scout ends when its radius has fallen to this share of the first, and its next step promises
+# less than 1/HOPE of its gap to the record.
+COARSE = 0.3
+HOPE = 100.0
+# It also ends within this many radii of where a better search ended.
+MERGE = 1.5
+# From this many trials an axis on, each growth by the factor gives one ended scout a second go.
+REVISIT_FROM = 100
+REVISIT_GROWTH = 1.5
+# The first radius of a search whose integers are held.
+HELD_RADIUS = 0.125
+
+
+class ScoutLane(Lane):
+    """Trust regions that end once they cannot reach the record, or have made it."""
+
+    name = "scout"
+
+    def __init__(self, land: Landscape) -> None:
+        super().__init__(land)
+        self._starts = Starts(land)
+        self._searches: list[TrustRegion] = []
+        self._thorough: list[TrustRegion] = []  # those that may not end by merging
+        self._dismissed: list[int] = []
+        self._next_revisit = float(REVISIT_FROM * land.space.dim)
+
+    def weight(self) -> float:
+        return WEIGHT * self.land.coverable * self.land.fade
+
+    def propose(self) -> None:
+        land, size = self.land, self.land.size
+        self._starts.survey()
+        waiting = list(self._searches)
+        while land.size == size:
+            search = waiting.pop(0) if waiting else self._recruit()
+            if search is None:
+                return
+            search.catch_up()
+            if search.centre == land.record or self._has_merged(search):
+                self._drop(search)
+                continue
+            if not self._is_outclassed(search):
+                search.propose()
+                if not search.done:
+                    continue
+            if search not in self._thorough:
+                self._dismissed.append(search.centre)
+            land.board.ends.append(search.centre)
+            self._drop(search)
+
+    def _recruit(self) -> TrustRegion | None:
+        land, thorough = self.land, True
+        held = [offer for offer in land.board.offers if offer.held]
+        self._starts.offer([offer.trial for offer in land.board.offers if not offer.held])
+        land.board.offers = held[1:]
+        if held:
+            axes = land.numeric_axes(held[0].trial)
+            axes = axes[~land.space.discrete[axes]]
+            search = TrustRegion(land, held[0].trial, axes, HELD_RADIUS, [])
+        elif start := self._starts.pop():
+            axes, thorough = land.numeric_axes(start.trial), False
+            search = TrustRegion(land, start.trial, axes, start.radius, start.seeds)
+        elif self._dismissed and land.told >= self._next_revisit:
+            self._next_revisit = land.told * REVISIT_GROWTH
+            trial = min(self._dismissed, key=land.rank)
+            self._dismissed.remove(trial)
+            search = TrustRegion.at(land, trial)
+        else:
+            return None
+        self._searches.append(search)
+        self._thorough += [search] * thorough
+        return search
+
+    def _drop(self, search: TrustRegion) -> None:
+        self._searches.remove(search)
+        if search in self._thorough:
+            self._thorough.remove(search)
+
+    def _is_outclassed(self, search: TrustRegion) -> bool:
+        land, shrunk = self.land, search.radius / search.first_radius
+        gap = search.standing - land.score.item(land.record)
+        if gap < 0 and not land.violation[land.record]:
+            return False  # it is on its way to a feasible point that beats the record
+        return shrunk < COARSE**3 or (shrunk < COARSE and HOPE * search.outlook < gap)
+
+    def _has_merged(self, search: TrustRegion) -> bool:
+        land, unordered = self.land, self.land.space.unordered
+        ends = np.array(land.board.ends, np.intp)
+        ends = ends[land.score[ends] <= land.score[search.centre]]
+        if not len(ends) or search in self._thorough:
+            return False
+        offsets = (land.units[ends] - land.units[search.centre]) / land.scale(search.centre)
+        offsets[:, unordered] = offsets[:, unordered] != 0
+        return bool((offsets**2).sum(axis=1).min() < (MERGE * search.radius) ** 2)

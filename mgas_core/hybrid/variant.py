@@ -1,0 +1,42 @@
+"""`variant="hybrid"`, as the engine sees it."""
+
+from __future__ import annotations
+
+from ..archive import Archive
+from ..settings import Settings
+from . import lanes
+from .estimate import estimate
+from .landscape import Landscape
+from .lanes.curve import CurveLane, Line
+from .schedule import Schedule
+
+
+class Hybrid:
+    """The first iteration is x0 or the centre. Each later one is one turn of one lane."""
+
+    ended = False
+
+    def __init__(self, archive: Archive, settings: Settings) -> None:
+        self.land = Landscape(archive, settings)
+        self._lanes = [lane(self.land) for lane in lanes.LANES]
+        self._schedule = Schedule(self.land, self._lanes)
+        self._archive, self._begun = archive, False
+
+    @property
+    def line(self) -> Line:
+        return next(lane.line for lane in self._lanes if isinstance(lane, CurveLane))
+
+    @property
+    def converged(self) -> bool:
+        verdicts = [lane.vouches() for lane in self._lanes] if self.land.record >= 0 else []
+        return True in verdicts and False not in verdicts
+
+    def iterate(self) -> bool:
+        if self._begun:
+            return self._schedule.iterate()
+        self._begun = True
+        self.land.add(self.land.frame.start)
+        return True
+
+    def estimate(self) -> tuple[int, float]:
+        return estimate(self._archive)
