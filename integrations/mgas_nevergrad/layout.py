@@ -1,4 +1,4 @@
-"""A parametrization as axes of the core. All access to Nevergrad's layers is here."""
+"""A parametrization as axes of the core."""
 
 from __future__ import annotations
 
@@ -7,17 +7,15 @@ from typing import Any
 
 import numpy as np
 from nevergrad import p
-from nevergrad.parametrization import _datalayers as layers
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from .layers import Floats, Mask, Stack
 
 # A softmax weight that leaves the other options a chance of e^-100.
 DECISIVE = 100.0
 # The paper variant needs a box, so an open axis is bent into one that reaches this many sigmas.
 REACH = 1000.0
-# How far to stay inside arctan, tanh and Gaussian bounds, which are infinitely far at the ends.
-INSET = 1e-12
+# The core takes integers up to here.
+LARGEST_INTEGER = 2.0**52
 
 
 def _leaves(parameter: Any, active: bool | None = None) -> Iterator[tuple[Any, Any, bool | None]]:
@@ -32,14 +30,6 @@ def _leaves(parameter: Any, active: bool | None = None) -> Iterator[tuple[Any, A
     elif isinstance(parameter, p.Container):
         for _, child in sorted(parameter._content.items()):
             yield from _leaves(child, active)
-
-
-def _ends(bounds: Any, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
-    low, high = (
-        np.broadcast_to(default if end is None else end, shape).astype(float).ravel()
-        for end, default in zip(bounds, (-np.inf, np.inf))
-    )
-    return np.minimum(low, high), np.maximum(low, high)
 
 
 class _Options:
@@ -60,76 +50,86 @@ class _Options:
     def write(self, data: Any, coordinates: Floats) -> None:
         if self._softmax:
             del data.value
-            data._value = DECISIVE * np.eye(self._count)[coordinates.astype(int)]
+            data._layered_set_value(DECISIVE * np.eye(self._count)[coordinates.astype(int)])
         else:
             data.value = coordinates
 
 
-class _Numbers:
-    """An array, read and written where its bounds apply: a Log's exponent, for example."""
+class _Integers:
+    """An array with integer casting, by the values that the user gets."""
 
-    categorical = False
+    integer, categorical = True, False
 
-    def __init__(self, data: Any, boxed: bool) -> None:
-        bounds = layers.BoundLayer.filter_from(data)
-        self._layer = bounds[-1]._layer_index if bounds else 0
-        values = data._layers[self._layer]._layered_get_value()
-        self._shape = values.shape
-        low, high = _ends(bounds[-1].bounds if bounds else (None, None), self._shape)
-        if bounds and getattr(bounds[-1], "_method", "") in ("arctan", "tanh", "gaussian"):
-            low, high = low + INSET * (high - low), high - INSET * (high - low)
-        self._limits = low, high
-        self._open = np.isinf(high - low)
-        exponential = bool(layers.Exponent.filter_from(data))
-        sigma = data.sigma.value if data._value.shape == self._shape else 1.0
-        self._scale = np.where(self._open, np.broadcast_to(sigma, self._shape).ravel(), 1.0)
-        self.integer, self.log = data.integer, False
-        if self.integer:
-            low, high = _ends(data.bounds, self._shape)
-            first, reach = self.read(data), REACH * self._scale if boxed else np.inf
-            low = np.where(
-                np.isinf(low), np.minimum(first, 1) if exponential else first - reach, low
-            )
-            high = np.where(np.isinf(high), first + reach, high)
-            self.low, self.high = np.ceil(low - 1e-9), np.floor(high + 1e-9)
-            self.log = exponential and bool(((self.low > 0) & (self.high < np.inf)).all())
-        else:
-            # An open axis counts sigmas from the first value.
-            self._origin = np.where(self._open, values.ravel(), 0.0)
-            self._bent = self._open & boxed
-            self.low, self.high = self._coordinates(low), self._coordinates(high)
-        self.start = self.read(data)
+    def __init__(self, data: Any, stack: Stack, boxed: bool) -> None:
+        self._stack, self.start = stack, self.read(data)
+        low, high = np.sort([stack.forward(end) for end in stack.limits], axis=0)
+        reach = REACH * stack.sigma if boxed else np.inf
+        if stack.exponential:  # it never gets to 0
+            low = np.where(low == 0, np.minimum(self.start, 1), low)
+        low = np.where(np.isinf(low), self.start - reach, np.maximum(low, -LARGEST_INTEGER))
+        high = np.where(np.isinf(high), self.start + reach, np.minimum(high, LARGEST_INTEGER))
+        rounding = 1e-9 + 1e-14 * np.minimum(np.abs([low, high]), 1e13)
+        self.low, self.high = np.ceil(low - rounding[0]), np.floor(high + rounding[1])
+        self.log = stack.exponential and bool(((self.low > 0) & (self.high < np.inf)).all())
+
+    def read(self, data: Any) -> Floats:
+        return np.array(data.value, float).ravel()
+
+    def write(self, data: Any, coordinates: Floats) -> None:
+        self._stack.write(data, self._stack.backward(coordinates))
+
+
+class _Reals:
+    """An array of floats, on its own scale: a Log by its exponent, for example."""
+
+    integer = categorical = log = False
+
+    def __init__(self, stack: Stack, boxed: bool, version: int) -> None:
+        unbounded = np.isinf(stack.own if version == 1 else stack.limits).any(axis=0)
+        # The hybrid takes an axis's scale from the size of x0, so it gets the user's own numbers.
+        # A sigma that was set tells the scale better, and the size of an exponent tells nothing:
+        # those axes count from the first value.
+        relative = unbounded
+        if version > 1 and not boxed:
+            relative = (unbounded & (stack.sigma != 1)) | stack.exponential
+        self._stack, self._bent = stack, unbounded & boxed
+        self._origin = np.where(relative, stack.first, 0.0)
+        self._scale = np.where(unbounded, stack.sigma, 1.0)
+        self.low, self.high = map(self._coordinates, stack.limits)
+        self.start = self._coordinates(stack.first)
 
     def _coordinates(self, values: Floats) -> Floats:
-        scaled = (values - self._origin) / self._scale
+        with np.errstate(over="ignore"):
+            scaled = (values - self._origin) / self._scale
         return np.where(self._bent, np.arctan(np.clip(scaled, -REACH, REACH)), scaled)
 
     def read(self, data: Any) -> Floats:
-        if self.integer:
-            return np.array(data.value, float).ravel()
-        return self._coordinates(data._layers[self._layer]._layered_get_value().ravel())
+        return self._coordinates(self._stack.read(data))
 
     def write(self, data: Any, coordinates: Floats) -> None:
-        if self.integer:
-            values = coordinates
-            for layer in reversed(data._layers[self._layer + 1 :]):
-                if isinstance(layer, layers.ForwardableOperation):
-                    values = np.ravel(layer.backward(values.reshape(self._shape)))
-        else:
-            values = np.where(self._bent, np.tan(coordinates), coordinates)
-            values = self._origin + self._scale * values
-        del data.value
-        values = np.clip(values, *self._limits).reshape(self._shape)
-        data._layers[self._layer]._layered_set_value(values)
+        scaled = np.where(self._bent, np.tan(coordinates), coordinates)
+        with np.errstate(over="ignore"):
+            self._stack.write(data, self._origin + self._scale * scaled)
+
+
+def _part(data: Any, choice: Any, boxed: bool, version: int) -> _Options | _Integers | _Reals:
+    if choice is not None:
+        return _Options(data, choice)
+    stack = Stack(data, at_last_bound=version == 1)
+    return _Integers(data, stack, boxed) if data.integer else _Reals(stack, boxed, version)
 
 
 class Layout:
-    """Converts between candidates and the core's points. `boxed` leaves no axis open."""
+    """Converts between candidates and the core's points.
 
-    def __init__(self, parametrization: Any, boxed: bool) -> None:
+    `boxed` leaves no axis open. A dump's points are in the coordinates of its `version`: 1 takes
+    each array at its last bound, and every open axis in sigmas from its first value.
+    """
+
+    def __init__(self, parametrization: Any, boxed: bool, version: int) -> None:
         self._parametrization = parametrization
         self._parts = [
-            _Numbers(data, boxed) if choice is None else _Options(data, choice)
+            _part(data, choice, boxed, version)
             for data, choice, _ in _leaves(parametrization.copy())
         ]
         self._sizes = [len(part.start) for part in self._parts]
@@ -158,7 +158,7 @@ class Layout:
         pieces = [part.read(data) for part, (data, _, _) in zip(self._parts, _leaves(candidate))]
         return np.clip(np.concatenate(pieces), self._low, self._high)
 
-    def active(self, candidate: Any) -> NDArray[np.bool_] | None:
+    def active(self, candidate: Any) -> Mask | None:
         """The axes that are not inside an option that the candidate passed over; None for all."""
         used = [bool(active) for _, _, active in _leaves(candidate, True)]
         return None if all(used) else np.repeat(used, self._sizes)

@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 from mgas_core import MGAS
 
-from .layout import Floats, Layout
+from .layers import Floats
+from .layout import Layout
 
 # What Nevergrad turns NaN, inf and larger losses into.
 CLIPPED_LOSS = 5e20
@@ -38,7 +39,8 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
         # Or else `ask` drops a candidate that breaks a cheap constraint without a word to us.
         self._penalize_cheap_violations = True
         self._boxed = options["variant"] == "paper"
-        self._layout = Layout(self.parametrization, self._boxed)
+        self._version = 2
+        self._layout = Layout(self.parametrization, self._boxed, self._version)
         self.search = MGAS(**self._layout.arguments(), **options)
         self._points: dict[str, Floats] = {}  # by uid: other optimizers overwrite `_meta`
         self._twins: dict[bytes, list[Floats]] = {}  # held back while their case is out
@@ -50,8 +52,8 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
         return {name: value for name, value in vars(self).items() if name != "_layout"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__ = dict(state)
-        self._layout = Layout(self.parametrization, self._boxed)
+        self.__dict__ = {"_version": 1} | state
+        self._layout = Layout(self.parametrization, self._boxed, self._version)
 
     def tell(
         self, candidate: Any, loss: Any, constraint_violation: Any = None, penalty_style: Any = None
