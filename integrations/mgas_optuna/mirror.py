@@ -4,52 +4,62 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime
 from typing import Any
 
 from optuna import Study
 from optuna.distributions import BaseDistribution
-from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from . import storage
-from .axes import scattered
-from .history import History
-from .ranges import Params
-from .run import Run
+from .axes import Axis, Params, scattered
+from .history import History, pick
+from .layout import Layout
+from .place import Place
+from .run import Run, Running
 from .storage import Claim
 
+# The most axes that the core takes.
+MAX_PARAMETERS = 1000
 # Runs kept at once: the study's own, and those with some parameters fixed.
 KEPT_RUNS = 4
 # After this many clashes with other workers, a trial keeps its point.
 MAX_CLASHES = 100
 
 
-class Mirror:
-    """Follows a study's trials in order, and proposes points that no other trial has.
+def check_size(owner: str, parameters: int) -> None:
+    if parameters > MAX_PARAMETERS:
+        raise ValueError(
+            f"MGASSampler takes at most {MAX_PARAMETERS} parameters, but {owner} has {parameters}"
+        )
 
-    Where a stored trial was ours, the core is asked for its point again, so a resumed study is
-    in the very state that it was left in. Once the answers differ, as they do when several
-    processes share a study, trials that we did not propose are simply told.
-    """
+
+class Mirror:
+    """Follows a study's trials in order, and proposes points that no other trial has."""
 
     def __init__(
         self, study: Study, space: Mapping[str, BaseDistribution], options: dict[str, Any]
     ) -> None:
         self.identity = storage.identity(study)
-        self.history = History(space, study.direction == StudyDirection.MAXIMIZE)
-        self.running: dict[int, Params] = {}  # the point of each unfinished trial, where known
-        self.claims: dict[int, Params] = {}  # those of them that this mirror proposed
-        self.warned = False
+        self.history = History(space, study.directions)
+        self.running: dict[int, Place] = {}
+        self.claims: dict[int, Claim] = {}  # of the running trials that this mirror serves
         self._options = options
         self._runs: dict[object, Run] = {}
         self._unfinished: dict[int, None] = {}
         self._proposed: set[int] = set()
         self._seen = 0
-        self._in_step = True
+        self._witness: tuple[int, datetime | None] | None = None  # a trial, and when it began
 
-    def read(self, study: Study) -> None:
+    def follows(self, trials: list[FrozenTrial]) -> bool:
+        """False if the study was deleted, and another has taken its name and its id."""
+        if len(trials) < self._seen:
+            return False
+        return not self._witness or trials[self._witness[0]].datetime_start == self._witness[1]
+
+    def read(self, trials: list[FrozenTrial]) -> None:
         """Catch up with the storage."""
-        trials = storage.all_trials(study)
         self._unfinished |= dict.fromkeys(range(self._seen, len(trials)))
         self._seen = max(self._seen, len(trials))
         unplaced = []
@@ -61,11 +71,11 @@ class Mirror:
             if trial.state.is_finished():
                 self.finish(trial)
             elif claim and claim.point:
-                self.running[number] = claim.point
+                self.running[number] = Place.of(trial, claim)
             elif trial.state == TrialState.RUNNING:
                 unplaced.append((trial, claim))
         for trial, claim in unplaced:
-            self.running[trial.number] = self._expected(trial, claim)
+            self.running[trial.number] = self._guess(trial, claim)
 
     def finish(self, trial: FrozenTrial) -> None:
         """Take in a result, once."""
@@ -74,21 +84,17 @@ class Mirror:
             self.running.pop(trial.number, None)
             self.claims.pop(trial.number, None)
             self._proposed.discard(trial.number)
+            self._witness = trial.number, trial.datetime_start
             self.history.add(trial)
 
-    def run(self, fixed: Params, also_out: Iterable[Params] = ()) -> Run:
+    def run(self, fixed: Params, also_out: Iterable[Place] = ()) -> Run:
         """The up-to-date search over the present space, with some parameters fixed."""
-        history = self.history
-        axes = {n: a.pinned(fixed[n]) if n in fixed else a for n, a in history.axes.items()}
-        key = tuple(axes.items()), len(history.constraint_names), len(history.outgrown)
-        run = self._runs.pop(key, None) or Run(axes, history, self._options)
-        self._runs[key] = run
-        if len(self._runs) > KEPT_RUNS:
-            del self._runs[next(iter(self._runs))]
-        run.update([*self.running.values(), *also_out])
+        check_size("the study", len(self.history.axes))
+        run = self._run(fixed)
+        run.update(self._out(also_out))
         return run
 
-    def propose(self, study: Study, trial: FrozenTrial, fixed: Params) -> Params | None:
+    def propose(self, study: Study, trial: FrozenTrial, fixed: Params) -> Claim | None:
         """Claim an untried point for a trial. None if there is none.
 
         A storage has no compare-and-set. So we write the claim, read the others', and give way
@@ -96,53 +102,97 @@ class Mirror:
         """
         number, history = trial.number, self.history
         self._proposed.add(number)
-        passed_over: list[Params] = []
+        if retried := self._retried(trial, fixed):
+            storage.write_claim(study, trial, retried)
+            return retried
+        passed_over: list[Place] = []
         skip = False
         for _ in range(MAX_CLASHES):
             self.running.pop(number, None)
             run = self.run(fixed, passed_over)
-            point = run.ask()
-            if point is not None and skip:  # or two workers in step would clash again
-                point = run.ask() or point
-            if point is None and passed_over:
+            claim = run.ask()
+            if claim is not None and skip:  # or two workers in step would clash again
+                claim = run.ask() or claim
+            if claim is None and passed_over:
                 passed_over = []
-                point = self.run(fixed).ask()
-            storage.write_claim(study, trial, Claim(point or {}, sorted(fixed)))
-            self.claims[number] = point or {}
-            if point is None:
+                claim = self.run(fixed).ask()
+            storage.write_claim(study, trial, claim or Claim(fixed=sorted(fixed)))
+            if claim is None:
                 return None
             known = len(history.results)
-            self.read(study)
-            others = {r.number: r.claimed | r.params for r in history.results[known:]}
-            others |= self.running
-            rivals = [
-                n for n, other in others.items() if n != number and history.alike(point, other)
-            ]
+            self.read(storage.all_trials(study))
+            others = {result.number: result.place for result in history.results[known:]}
+            rivals = self._rivals(number, claim, others | self.running)
             if not rivals:
                 break
-            passed_over.append(point)
+            passed_over.append(Place(claim))
             skip = min(rivals) < number
-        return point
+        return claim
+
+    def given(self, trial: FrozenTrial) -> Params:
+        """The values that a trial has whatever we propose: enqueued, inherited or suggested."""
+        values, axes = {}, self.history.axes
+        for name, value in trial.system_attrs.get("fixed_params", {}).items():
+            with suppress(KeyError, ValueError):  # the trial's own suggest call reports it
+                values[name] = self.history.distributions[name].to_internal_repr(value)
+        values |= Place.of(trial, None).params
+        # A range of one value fixes nothing that its axis does not.
+        single = {n for n, a in axes.items() if a.low == a.high == values.get(n) and not a.relative}
+        return {
+            name: value for name, value in values.items() if name in axes and name not in single
+        }
+
+    def first_point(self, axes: Iterable[Axis], number: int) -> list[float]:
+        """The values of a trial that no search proposes."""
+        return scattered(axes, number)
+
+    def _run(self, fixed: Params) -> Run:
+        history = self.history
+        axes = tuple((name, fixed.get(name, axis)) for name, axis in history.axes.items())
+        key = axes, len(history.constraint_names), len(history.outgrown)
+        run = self._runs.pop(key, None) or Run(Layout(history.axes, fixed), history, self._options)
+        self._runs[key] = run
+        if len(self._runs) > KEPT_RUNS:
+            del self._runs[next(iter(self._runs))]
+        return run
+
+    def _out(self, also: Iterable[Place] = ()) -> list[Running]:
+        return [(place, self.history.expected(place)) for place in (*self.running.values(), *also)]
 
     def _replay(self, number: int, claim: Claim) -> None:
         self._proposed.add(number)
-        if self._in_step and self.history.axes:
+        if self.history.axes and len(claim.fixed) < len(claim.point):
             self.running.pop(number, None)
-            self._in_step = self.run(claim.pins(claim.point)).ask() == claim.point
+            self._run(claim.pins(claim.point)).replay(claim, self._out())
 
-    def _expected(self, trial: FrozenTrial, claim: Claim | None) -> Params:
-        """The point of a running trial that has claimed none, or nothing if it is unknown."""
-        axes, params = self.history.axes, self.history.ranges.params(trial)
+    def _retried(self, trial: FrozenTrial, fixed: Params) -> Claim | None:
+        """The point of the trial that this one retries, as long as that is still possible."""
+        original = storage.read_claim(trial, inherited=True)
+        if original is None or not original.point:
+            return None
+        relative = [name for name in original.relative if name not in fixed]
+        return Claim(original.point | fixed, sorted(original.point | fixed), relative=relative)
+
+    def _rivals(self, number: int, claim: Claim, others: dict[int, Place]) -> list[int]:
+        """The trials that agree with a claim on all parameters that it is expected to use."""
+        names = self.history.expected(Place(claim))
+        case = pick(claim.point, names)
+        return [
+            other
+            for other, place in others.items()
+            if other != number
+            and case in (pick(place.claim.point, names), pick(place.params, names))
+        ]
+
+    def _guess(self, trial: FrozenTrial, claim: Claim | None) -> Place:
+        """The place of a running trial that has claimed no point. It is empty if unknown."""
+        axes, place = self.history.axes, Place.of(trial, None)
         if claim is not None:  # it began before the space was known
             names = [name for name in dict.fromkeys([*self.history.order, *axes]) if name in axes]
-            return dict(zip(names, scattered(map(axes.__getitem__, names), trial.number))) | params
-        params = self.enqueued(trial) | params
-        return params if params.keys() >= axes.keys() else {}
-
-    def enqueued(self, trial: FrozenTrial) -> Params:
-        """The known parameters whose values `enqueue_trial` has given."""
-        values, distributions = {}, self.history.ranges.distributions
-        for name, value in trial.system_attrs.get("fixed_params", {}).items():
-            with suppress(KeyError, ValueError):  # the trial's own suggest call reports it
-                values[name] = distributions[name].to_internal_repr(value)
-        return values
+            values = self.first_point(map(axes.__getitem__, names), trial.number)
+            relative = [name for name in names if axes[name].relative]
+            return replace(place, claim=Claim(dict(zip(names, values)), relative=relative))
+        given = self.given(trial)
+        if given.keys() | place.params.keys() >= axes.keys():
+            return replace(place, claim=Claim(given))
+        return Place(Claim())

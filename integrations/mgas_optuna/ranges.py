@@ -1,102 +1,105 @@
-"""The axes of a study, learned from the ranges that its trials have suggested from."""
+"""The axes of a study, learned from the ranges that its trials have suggested from.
+
+A range that changes was either edited, and then the new one is the axis, or it depends on other
+parameters, and then the axis is the share of whichever range a trial has.
+"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import reduce
 
 from optuna.distributions import BaseDistribution
-from optuna.trial import FrozenTrial
 
 from .axes import Axis
+from .place import Place
 
-# Values in Optuna's internal representation, by the key of their axis.
-Params = dict[str, float]
-
-# A range depends on other parameters if it has returned to an earlier one this often, or has had
-# CHANGES changes within SETTLING_TRIALS. Anything less is the user's edit, and replaces the axis.
+# A range depends on other parameters for good once it has returned to an earlier one this often,
+# or has had CHANGES changes within SETTLING_TRIALS. Fewer would mistake a user's edits for that.
 RETURNS = 2
 CHANGES, SETTLING_TRIALS = 4, 10
-# A dependent parameter gets an axis for each of up to this many ranges, and otherwise one axis
-# that spans them all. Separate axes never clip a value, but share nothing of what they learn.
-MOST_BRANCHES = 6
+# A count of shares that has to grow does so by at least this factor, as it starts a new search.
+GROWTH = 1.25
+# Beyond this many shares, floats no longer tell their steps apart, and they are a continuum.
+MOST_SHARES = 2**24
+
+
+@dataclass
+class _Cause:
+    """A parameter whose values before a change of another's range differ from those after it."""
+
+    axis: Axis
+    before: set[float] = field(default_factory=set)
+    after: set[float] = field(default_factory=set)
+
+    def survives(self, name: str, place: Place, side: set[float]) -> bool:
+        """Add a trial to one side. False if the sides are no longer apart."""
+        if place.ranges.get(name) != self.axis:
+            return False
+        side.add(place.params[name])
+        if self.axis.categorical or not self.before:
+            return self.before.isdisjoint(self.after)
+        side &= {min(side), max(side)}
+        return max(self.before) < min(self.after) or max(self.after) < min(self.before)
 
 
 @dataclass
 class _Record:
     """What one parameter's range has done."""
 
-    ranges: dict[Axis, None]
+    latest: Axis
+    seen: set[Axis]
+    shares: float  # enough to reach every value of every range
     changes: list[int] = field(default_factory=list)  # when, in trials
-    dependent: bool = False
-
-    @property
-    def split(self) -> bool:
-        return self.dependent and len(self.ranges) <= MOST_BRANCHES
+    causes: dict[str, _Cause] = field(default_factory=dict)  # of the last change
+    proven: bool = False
 
 
 class Ranges:
-    """`axes` has an entry for each parameter, or for each range of one that is split."""
+    """Takes in finished trials. `axes` has an entry for each parameter."""
 
     def __init__(self, space: Mapping[str, BaseDistribution]) -> None:
-        self.distributions = dict(space)  # the latest of each parameter
         self.axes = {name: Axis.of(distribution) for name, distribution in space.items()}
-        self._records = {name: _Record({axis: None}) for name, axis in self.axes.items()}
-        self._trials = 0
+        self._records = {name: _Record(a, {a}, a.resolution) for name, a in self.axes.items()}
+        self._places: list[Place] = []
 
-    def key(self, name: str, distribution: BaseDistribution) -> str:
-        if name not in self._records or not self._records[name].split:
-            return name
-        return _split_key(name, Axis.of(distribution))
+    def learn(self, place: Place) -> None:
+        for name, axis in place.ranges.items():
+            record = self._records.get(name)
+            if record is None or record.latest.categorical != axis.categorical:
+                record = self._records[name] = _Record(axis, {axis}, axis.resolution)
+            elif axis != record.latest:
+                self._change(name, record, place)
+            elif record.causes:
+                causes = record.causes.items()
+                record.causes = {n: c for n, c in causes if c.survives(n, place, c.after)}
+            else:
+                continue
+            dependent = (record.proven or record.causes) and not axis.categorical
+            shares = record.shares if record.shares <= MOST_SHARES else math.inf
+            self.axes[name] = Axis.of_shares(shares) if dependent else axis
+        self._places.append(place)
 
-    def params(self, trial: FrozenTrial) -> Params:
-        """A trial's values, by name: the order in which a storage lists them is arbitrary."""
+    def _change(self, name: str, record: _Record, place: Place) -> None:
+        previous, axis, now = record.latest, place.ranges[name], len(self._places)
+        record.latest = axis
+        if axis.resolution > record.shares:
+            record.shares = max(axis.resolution, math.floor(GROWTH * record.shares))
+        if not record.proven:
+            record.seen.add(axis)
+            record.changes.append(now)
+            returns = len(record.changes) + 1 - len(record.seen)
+            recent = sum(when > now - SETTLING_TRIALS for when in record.changes[-CHANGES:])
+            record.proven = returns >= RETURNS or recent == CHANGES
+        record.causes = {} if record.proven else self._causes(name, previous, place)
+
+    def _causes(self, name: str, previous: Axis, place: Place) -> dict[str, _Cause]:
+        """The parameters that set `place` apart from all trials in which `name` had `previous`."""
+        earlier = [other for other in self._places if other.ranges.get(name) == previous]
+        causes = {n: _Cause(axis, after={place.params[n]}) for n, axis in place.ranges.items()}
         return {
-            self.key(name, distribution): distribution.to_internal_repr(trial.params[name])
-            for name, distribution in sorted(trial.distributions.items())
+            n: cause
+            for n, cause in causes.items()
+            if earlier and all(cause.survives(n, other, cause.before) for other in earlier)
         }
-
-    def learn(self, trial: FrozenTrial) -> bool:
-        """Take in a finished trial's ranges. True if that changes the keys of earlier trials."""
-        self._trials += 1
-        changed = [
-            self._change(name, distribution)
-            for name, distribution in sorted(trial.distributions.items())
-            if distribution != self.distributions.get(name)
-        ]
-        return any(changed)
-
-    def _change(self, name: str, distribution: BaseDistribution) -> bool:
-        axis, previous = Axis.of(distribution), self.distributions.get(name)
-        self.distributions[name] = distribution
-        record = self._records.setdefault(name, _Record({}))
-        was_split, was_joined = record.split, record.dependent and not record.split
-        if was_split and axis in record.ranges:
-            return False
-        if was_split:
-            for each in record.ranges:
-                del self.axes[_split_key(name, each)]
-        if type(previous) is type(distribution):
-            record.ranges[axis] = None
-            record.changes.append(self._trials)
-            returns = len(record.changes) + 1 - len(record.ranges)
-            recent = sum(
-                when > self._trials - SETTLING_TRIALS for when in record.changes[-CHANGES:]
-            )
-            record.dependent |= returns >= RETURNS or recent == CHANGES
-        else:
-            record = self._records[name] = _Record({axis: None})
-        if record.split:
-            self.axes.pop(name, None)
-            self.axes |= {_split_key(name, each): each for each in record.ranges}
-        elif record.dependent:
-            parts = [axis, self.axes[name]] if was_joined else list(record.ranges)
-            self.axes[name] = reduce(Axis.joined, parts)
-        else:
-            self.axes[name] = axis
-        return record.split != was_split
-
-
-def _split_key(name: str, axis: Axis) -> str:
-    return f"{name}[{axis.low}:{axis.high}:{axis.step}]"

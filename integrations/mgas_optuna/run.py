@@ -4,90 +4,163 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from mgas_core import MGAS
 
-from .axes import Axis
-from .history import History, Result
-from .ranges import Params
+from .cells import Cells
+from .history import History, Names, Result
+from .layout import Layout, Point
+from .place import Place
+from .storage import Claim
 
-Point = tuple[float, ...]
+# A proposal that is an earlier trial in disguise gets that trial's result. After this many in a
+# row, a finite space takes an untried point beside the last. More follows the search further,
+# and costs time.
+FOLLOWED_REPEATS = 8
+# After this many, any other space has run out of values.
+MOST_REPEATS = 1000
+
+# A running trial, and the parameters that it is expected to use.
+Running = tuple[Place, Names]
+
+
+@dataclass(frozen=True)
+class _Told:
+    values: list[float]
+    limits: list[float]
+    active: list[bool]
 
 
 class Run:
-    """Translates trials to points. A trial that lies outside the axes is left out."""
+    """A trial that lies outside the axes is left out.
 
-    def __init__(self, axes: dict[str, Axis], history: History, options: dict[str, Any]) -> None:
-        self._axes, self._history = axes, history
-        self._told = 0
-        self._held: set[Point] = set()  # the points that are out
-        best = history.best.params if history.best else {}
-        self.search = MGAS(
-            [axis.bounds for axis in axes.values()],
-            # If the ranges have left the best trial behind, the nearest point to it comes first.
-            x0=[a.nearest(best[name]) if name in best else a.centre for name, a in axes.items()],
-            integrality=[axis.step is not None for axis in axes.values()],
-            categorical=[axis.categorical for axis in axes.values()],
-            log=[axis.log for axis in axes.values()],
-            **options,
-        )
+    It does no work until it is updated, so a search that the study has since left behind costs a
+    resume nothing.
+    """
 
-    def update(self, running: list[Params]) -> None:
-        """Tell the new results, and have just the `running` points out."""
-        for result in self._history.results[self._told :]:
-            self._tell(result)
-        self._told = len(self._history.results)
-        held = {point for point in map(self._point, running) if point is not None}
-        for point in sorted(self._held - held):
-            with suppress(ValueError):  # another trial has answered it
-                self.search.cancel(point)
-        for point in sorted(held - self._held):
-            self.search.reserve(point)
-        self._held = held
+    def __init__(self, layout: Layout, history: History, options: dict[str, Any]) -> None:
+        self._layout, self._results, self._options = layout, history.results, options
+        self._best = history.best.place if history.best else None
+        self._constraints, self._outgrown = list(history.constraint_names), set(history.outgrown)
+        self._read = 0
+        self._held: dict[Point, list[bool]] = {}  # the points that are out, and their axes
+        # The cells of the results in `_told`, and then those of the running trials.
+        self._cells = Cells(list(layout.axes.values()))
+        self._told: list[_Told] = []
+        self._record = [math.inf], -1  # the best of them: its rank and its number
+        self._missed: list[tuple[int, list[Running], Claim]] = []
+        self._in_step = True
 
-    def ask(self) -> Params | None:
-        """A new point, or None if there is none left."""
-        for point in self.search.ask(1).tolist():
-            self._held.add(tuple(point))
-            return {name: axis.value(x) for (name, axis), x in zip(self._axes.items(), point)}
+    @cached_property
+    def search(self) -> MGAS:
+        return MGAS(**self._layout.arguments(self._best), **self._options)
+
+    @property
+    def exhausted(self) -> bool:
+        layout = self._layout
+        if self.search.exhausted:
+            return True
+        centre = tuple(axis.centre for axis in layout.axes.values())
+        return layout.blurred and layout.finite and self._cells.gap(centre) is None
+
+    def replay(self, claim: Claim, running: list[Running]) -> None:
+        """Note that a stored trial got `claim` from this search, as things stand now.
+
+        The search will be asked for it again, and so reach the very state that it was left in.
+        Once its answers differ, as when several processes share a study, results are simply told.
+        """
+        if self._in_step:
+            self._missed.append((len(self._results), running, claim))
+
+    def update(self, running: list[Running]) -> None:
+        """Tell the new results, and have just the `running` trials out."""
+        missed, self._missed = self._missed, []
+        for results, then_running, claim in missed:
+            if self._in_step:
+                self._advance(results, then_running)
+                asked = self.ask()
+                self._in_step = asked is not None and asked.point == claim.point
+        self._advance(len(self._results), running)
+
+    def ask(self) -> Claim | None:
+        """An untried point, or None if there is none left."""
+        layout = self._layout
+        for repeats in range(MOST_REPEATS):
+            if not len(asked := self.search.ask(1)):
+                return None
+            point = tuple(asked[0].tolist())
+            twins = self._cells.holding(point) if layout.blurred else []
+            finished = [number for number in twins if number < len(self._told)]
+            if finished:
+                self._tell(point, self._told[finished[-1]])
+            else:
+                self._held[point] = [True] * len(point)
+            if not twins:
+                return layout.claim(point)
+            # The search takes the record's cell for a plateau, and would stop at it.
+            other = self._cells.beside(self._record[1], point) if self._record[1] in twins else None
+            last_try = other is None and layout.finite and repeats >= FOLLOWED_REPEATS
+            if last_try and (other := self._cells.gap(point)) is None:
+                return None
+            if other is not None:
+                self.search.reserve(other)
+                self._held[other] = [True] * len(other)
+                return layout.claim(other)
         return None
 
-    def _point(self, params: Params) -> Point | None:
-        point = []
-        for name, axis in self._axes.items():
-            coordinate = axis.coordinate(params[name]) if name in params else axis.centre
-            if coordinate is None:
-                return None
-            point.append(coordinate)
-        return tuple(point) if params else None
+    def _advance(self, results: int, running: list[Running]) -> None:
+        layout, held = self._layout, {}
+        self._cells.size = len(self._told)
+        for result in self._results[self._read : results]:
+            self._take(result)
+        self._read = results
+        for place, names in running:
+            if (point := layout.point(place)) is not None:
+                held[point] = layout.active(place, names)
+                if layout.blurred:
+                    self._cells.add(layout.cell(place, point, held[point]))
+        for point in sorted(self._held.keys() - held.keys()):
+            with suppress(ValueError):  # another trial has answered it
+                self.search.cancel(point)
+        for point, active in sorted(held.items()):
+            if self._held.get(point) != active:
+                self.search.reserve(point)
+        self._held = held
 
-    def _tell(self, result: Result) -> None:
-        history = self._history
-        value, limits = self._outcome(result)
-        active = None
-        if result.conclusive and tuple(result.params) not in history.outgrown:
-            active = [name in result.params for name in self._axes]
-        # An unused parameter keeps its proposed value, unless the ranges have left that behind.
-        actual = self._point(result.claimed | result.params) or self._point(result.params)
-        # A proposal that a narrower range turned into another point has that point's result.
-        proposed = self._point(result.params | result.claimed)
-        for point in dict.fromkeys([actual, proposed if proposed in self._held else None]):
-            if point is not None:
-                self._held.discard(point)
-                self.search.tell(point, value, limits, active=None if all(active or ()) else active)
+    def _take(self, result: Result) -> None:
+        layout, place = self._layout, result.place
+        point = layout.ran(place)
+        if point is not None:
+            whole = result.conclusive and tuple(place.params) not in self._outgrown
+            active = layout.active(place, place.params if whole else layout.axes)
+            told = _Told(*self._outcome(result), active)
+            self._tell(point, told)
+            self._held.pop(point, None)
+            if layout.blurred:
+                self._cells.add(layout.cell(place, point, active))
+                if all(map(math.isfinite, told.values)):
+                    rank = [max([0.0, *told.limits]), *told.values]
+                    self._record = min(self._record, (rank, len(self._told)))
+                self._told.append(told)
+        # A proposal that did not run has no result. It stays out, or it would come again and again.
+        proposed = layout.point(Place(place.claim)) if self._held else None
+        if proposed is not None and not (layout.blurred and self._cells.holding(proposed)):
+            self._held.pop(proposed, None)
 
-    def _outcome(self, result: Result) -> tuple[float, list[float]]:
-        """The value and the constraints to tell. A pruned trial ranks behind the record."""
-        names = self._history.constraint_names
-        limits = [result.constraints.get(name, 0.0) for name in names]
-        if not result.pruned:
-            return result.value, limits
-        record = self.search.best
-        if record is None or not math.isfinite(result.value):
-            return math.nan, limits
+    def _tell(self, point: Point, told: _Told) -> None:
+        active = None if all(told.active) else told.active
+        self.search.tell(point, told.values, told.limits, active=active)
+
+    def _outcome(self, result: Result) -> tuple[list[float], list[float]]:
+        """The values and the constraints to tell. A pruned trial ranks behind the record."""
+        limits = [result.constraints.get(name, 0.0) for name in self._constraints]
+        if result.forecast is None or (record := self.search.best) is None:
+            return result.values, limits
         known = record.constraints.tolist()
-        limits = [result.constraints.get(name, limit) for name, limit in zip(names, known)]
+        limits = [result.constraints.get(*pair) for pair in zip(self._constraints, known)]
         if max([0.0, *limits]) < record.maxcv:
             limits = known
-        return max(result.value, math.nextafter(record.fun, math.inf)), limits
+        return [max(result.forecast, math.nextafter(record.fun, math.inf))], limits

@@ -7,7 +7,6 @@ import math
 import threading
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from typing import Any, Literal
 
 import numpy as np
@@ -19,12 +18,12 @@ from optuna.trial import FrozenTrial, TrialState
 from mgas_core import MGAS
 
 from . import storage
-from .axes import Axis, external, scattered
-from .mirror import Mirror
-from .ranges import Params
+from .axes import Axis, Params, external, scattered
+from .mirror import Mirror, check_size
+from .place import Place
 from .storage import Claim
 
-# Values tried for a parameter whose range has cut a proposal down to a repeat.
+# Values tried for a parameter whose range has turned a proposal into a repeat.
 ALTERNATIVES = 64
 
 
@@ -65,6 +64,7 @@ class MGASSampler(BaseSampler):
             for name, distribution in space.items()
         ):
             raise TypeError(f"search_space must map names to Optuna distributions, got {space!r}")
+        check_size("search_space", len(space))
         if constraints_func is not None and not callable(constraints_func):
             raise TypeError(f"constraints_func must be callable, got {constraints_func!r}")
         options: dict[str, Any] = {"variant": variant, "level": level, "eta": eta, "eps": eps}
@@ -86,15 +86,15 @@ class MGASSampler(BaseSampler):
         self._lock = threading.RLock()
         self._cached: Mirror | None = None
         self._offered: dict[int, set[str]] = {}  # by trial: the names in its relative space
+        self._repeating = self._warned = False
 
     def get_search(self, study: Study) -> MGAS:
         """A copy of the core's search for a study, as `mgas_core.plot` takes it.
 
         Its axes are those of `search_space`, and then the others by first trial and by name.
         """
-        with self._lock:
-            mirror = self._new_mirror(study)
-            mirror.read(study)
+        mirror = self._new_mirror(study)
+        mirror.read(storage.all_trials(study))
         if not mirror.history.axes:
             raise ValueError("study has no finished trial, so its search space is unknown")
         return mirror.run({}).search
@@ -103,36 +103,37 @@ class MGASSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
         with self._lock:
-            mirror = self._mirror(study)
-            mirror.read(study)
+            mirror = self._read(study)
             if not mirror.history.axes:
                 # Say so first and look again: whoever sees the space then also sees this claim.
                 storage.write_claim(study, trial, Claim())
-                mirror.read(study)
-            self._offered[trial.number] = set(mirror.history.ranges.distributions)
-            return dict(mirror.history.ranges.distributions)
+                mirror = self._read(study)
+            self._offered[trial.number] = set(mirror.history.distributions)
+            return dict(mirror.history.distributions)
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
         with self._lock:
-            mirror = self._mirror(study)
-            if trial.number not in self._offered:
-                mirror.read(study)
-            offered = self._offered.pop(trial.number, set())
-            if not search_space or not mirror.history.axes:
+            mirror = self._mirror(study) if trial.number in self._offered else self._read(study)
+            offered, history = self._offered.pop(trial.number, set()), mirror.history
+            if not search_space or not history.axes:
                 return {}
             # PartialFixedSampler takes its parameters out of the space, and keeps their values.
-            latest = mirror.history.latest
-            fixed = {name: latest[name] for name in offered - set(search_space) if name in latest}
-            fixed |= mirror.enqueued(trial)
-            point = mirror.propose(study, trial, fixed) or self._repeat(mirror, trial, fixed)
-            return {
-                name: external(distribution, point[name])
-                for name, distribution in search_space.items()
-                # A range that varies may differ in this trial, so it is left to the next hook.
-                if name in point and mirror.history.axes.get(name) == Axis.of(distribution)
-            }
+            withheld = offered - search_space.keys()
+            fixed = {name: history.latest[name] for name in withheld & history.latest.keys()}
+            fixed |= mirror.given(trial)
+            claim = mirror.propose(study, trial, fixed) or self._repeat(mirror, trial, fixed)
+            mirror.claims[trial.number] = claim
+            values = {}
+            for name, distribution in search_space.items():
+                axis = Axis.of(distribution)
+                # The next hook sees this trial's own range, and its own choices, which a storage
+                # may have altered: a tuple comes back as a list, and an enum as its value.
+                unsure = name in claim.relative or (axis.categorical and name in offered)
+                if name in claim.point and history.axes.get(name) == axis and not unsure:
+                    values[name] = external(distribution, claim.point[name])
+            return values
 
     def sample_independent(
         self,
@@ -141,71 +142,97 @@ class MGASSampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        """A value for a parameter that is new, or whose range is not the expected one."""
+        """A value for a category, or for a parameter that is new or whose range varies."""
         with self._lock:
-            mirror = self._mirror(study)
-            axes = [*map(Axis.of, trial.distributions.values()), Axis.of(param_distribution)]
-            proposal = mirror.claims.get(trial.number)
-            if proposal is None:
+            mirror, axis = self._mirror(study), Axis.of(param_distribution)
+            claim = mirror.claims.get(trial.number)
+            if claim is None:
                 storage.write_claim(study, trial, Claim(order=[*trial.distributions, param_name]))
-                return external(param_distribution, scattered(axes, trial.number)[-1])
-            rank = sum(number < trial.number for number in mirror.running)
-            key = mirror.history.ranges.key(param_name, param_distribution)
-            wanted, earlier = proposal.get(key), mirror.history.ranges.params(trial)
-            options = [
-                scattered(axes[-1:], rank + attempt)[0] if attempt or wanted is None else wanted
-                for attempt in range(ALTERNATIVES)
-            ]
-            values = (external(param_distribution, option) for option in options)
-            for value in values:
-                params = earlier | {key: param_distribution.to_internal_repr(value)}
-                if not mirror.history.has_tried(params):
-                    return value
-            return external(param_distribution, options[0])
+                axes = [*map(Axis.of, trial.distributions.values()), axis]
+                return external(param_distribution, mirror.first_point(axes, trial.number)[-1])
+            wanted = claim.point.get(param_name)
+            if wanted is not None and param_name in claim.relative:
+                wanted = axis.value(axis.at(wanted))
+            elif wanted is not None and axis == mirror.history.axes.get(param_name):
+                return external(param_distribution, wanted)
+            if axis.counted:  # another worker may have been given the same step meanwhile
+                mirror = self._read(study)
+            place = Place.of(trial, claim)
+            return _untried(mirror, trial.number, place, param_name, param_distribution, wanted)
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
-        if self._settings["constraints_func"] is not None and state == TrialState.COMPLETE:
-            given = self._settings["constraints_func"](trial)
-            limits = [float(limit) for limit in (given if np.iterable(given) else [given])]
-            if any(map(math.isnan, limits)):
-                raise ValueError(f"constraints_func must not return NaN, got {limits}")
-            storage.write_constraints(study, trial, limits)
+        if self._settings["constraints_func"] is not None and state != TrialState.FAIL:
+            self._store_constraints(study, trial, state)
         if self._settings["stop_when_exhausted"] and len(study.directions) == 1:
             with self._lock:
-                mirror = self._mirror(study)
-                mirror.read(study)
+                mirror = self._read(study)
                 # The result is not in the storage yet.
                 finished = copy.copy(storage.all_trials(study)[trial.number])
                 finished.state, finished.values = state, values and list(values)
                 mirror.finish(finished)
-                claim = storage.read_claim(finished) or Claim()
-                fixed = (
-                    {}
-                    if "fixed_params" in trial.system_attrs
-                    else claim.pins(mirror.history.latest)
-                )
-                if mirror.history.axes and mirror.run(fixed).search.exhausted:
-                    with suppress(RuntimeError):  # there is no loop to stop under ask and tell
+                fixed = (storage.read_claim(finished) or Claim()).pins(mirror.history.latest)
+                if finished.system_attrs.keys() & {"fixed_params", "retry_history"}:
+                    fixed = {}  # they held for this trial alone
+                if mirror.history.axes and mirror.run(fixed).exhausted:
+                    try:
                         study.stop()
+                    except RuntimeError:  # there is no loop to stop under ask and tell
+                        self._warn_of_repeats()
 
-    def _repeat(self, mirror: Mirror, trial: FrozenTrial, fixed: Params) -> Params:
-        """A point for when every point has been tried."""
-        if not mirror.warned and "fixed_params" not in trial.system_attrs:
-            mirror.warned = True
+    def _store_constraints(self, study: Study, trial: FrozenTrial, state: TrialState) -> None:
+        try:
+            given = self._settings["constraints_func"](trial)
+            limits = [float(limit) for limit in (given if np.iterable(given) else [given])]
+            if any(map(math.isnan, limits)):
+                raise ValueError(f"constraints_func must not return NaN, got {limits}")
+        except Exception as error:
+            if state != TrialState.PRUNED:
+                raise
+            # A pruned trial may have stopped before it computed what the function reads.
             warnings.warn(
-                "MGASSampler has exhausted the search space, so trials now repeat earlier ones. "
-                "With stop_when_exhausted=True, study.optimize stops instead.",
+                f"constraints_func failed on a pruned trial, which so has none: {error!r}",
                 stacklevel=2,
             )
+        else:
+            storage.write_constraints(study, trial, limits)
+
+    def _repeat(self, mirror: Mirror, trial: FrozenTrial, fixed: Params) -> Claim:
+        """A point for when every point has been tried."""
+        if "fixed_params" not in trial.system_attrs:
+            self._repeating = True
+            if not self._settings["stop_when_exhausted"]:
+                self._warn_of_repeats(
+                    " With stop_when_exhausted=True, study.optimize stops instead."
+                )
         axes = mirror.history.axes
-        return dict(zip(axes, scattered(axes.values(), trial.number))) | fixed
+        point = dict(zip(axes, mirror.first_point(axes.values(), trial.number))) | fixed
+        return Claim(point, relative=[n for n, a in axes.items() if a.relative and n not in fixed])
+
+    def _warn_of_repeats(self, advice: str = "") -> None:
+        if self._repeating and not self._warned:
+            self._warned = True
+            warnings.warn(
+                "MGASSampler has exhausted the search space, so trials now repeat earlier ones."
+                + advice,
+                stacklevel=2,
+            )
 
     def _mirror(self, study: Study) -> Mirror:
         if self._cached is None or self._cached.identity != storage.identity(study):
             self._cached, self._offered = self._new_mirror(study), {}
+            self._repeating = self._warned = False
         return self._cached
+
+    def _read(self, study: Study) -> Mirror:
+        """The study's mirror, up to date."""
+        trials = storage.all_trials(study)
+        if not self._mirror(study).follows(trials):
+            self._cached = None
+        mirror = self._mirror(study)
+        mirror.read(trials)
+        return mirror
 
     def _new_mirror(self, study: Study) -> Mirror:
         if len(study.directions) > 1:
@@ -213,3 +240,23 @@ class MGASSampler(BaseSampler):
                 f"MGASSampler optimizes one objective, but study has {len(study.directions)}"
             )
         return Mirror(study, self._settings["search_space"], self._settings["options"])
+
+
+def _untried(
+    mirror: Mirror,
+    number: int,
+    place: Place,
+    name: str,
+    distribution: BaseDistribution,
+    wanted: float | None,
+) -> Any:
+    """The value nearest to `wanted`, or another if that would complete a repeat."""
+    running = [other.params for n, other in mirror.running.items() if n != number]
+    rank, axes = sum(n < number for n in mirror.running), [Axis.of(distribution)]
+    first = scattered(axes, rank)[0] if wanted is None else wanted
+    for attempt in range(ALTERNATIVES):
+        value = external(distribution, scattered(axes, rank + attempt)[0] if attempt else first)
+        params = place.params | {name: distribution.to_internal_repr(value)}
+        if not mirror.history.has_tried(params, running):
+            return value
+    return external(distribution, first)

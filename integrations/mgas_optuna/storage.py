@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, fields
 
 from optuna import Study
 from optuna.trial import FrozenTrial
 
 KEY = "mgas"
-VERSION = 1
+# Version 2 added `relative`. Version 1 could split a parameter into keys `name[low:high:step]`:
+# they name no axis, so the trial's own value counts.
+VERSIONS = (1, 2)
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,8 @@ class Claim:
     fixed: list[str] = field(default_factory=list)
     # If the space was unknown: the parameters in the order in which they were suggested.
     order: list[str] = field(default_factory=list)
+    # The parameters whose entry in `point` is a share of their range, and not a value.
+    relative: list[str] = field(default_factory=list)
 
     def pins(self, values: dict[str, float]) -> dict[str, float]:
         """Those of `values` that were fixed."""
@@ -33,25 +37,26 @@ def all_trials(study: Study) -> list[FrozenTrial]:
     return study._storage.get_all_trials(study._study_id, deepcopy=False)
 
 
-def identity(study: Study) -> tuple[object, int, str]:
+def identity(study: Study) -> object:
     """What tells studies apart. The id alone does not: it is 0 for all in-memory studies."""
-    return study._storage, study._study_id, study.study_name
+    return study._storage, study._study_id, study.study_name, study.directions
 
 
 def write_claim(study: Study, trial: FrozenTrial, claim: Claim) -> None:
-    parts = {name: part for name, part in asdict(claim).items() if part}
-    stored = {"version": VERSION, "trial": trial.number} | parts
+    """The lowest version that holds it is written, so that older workers see what they can."""
+    parts = {name: part.copy() for name, part in vars(claim).items() if part}
+    stored = {"version": 2 if claim.relative else 1, "trial": trial.number} | parts
     study._storage.set_trial_system_attr(trial._trial_id, KEY, stored)
 
 
-def read_claim(trial: FrozenTrial) -> Claim | None:
-    """None for others' trials, and for a retry, which carries a copy of its original's claim."""
+def read_claim(trial: FrozenTrial, *, inherited: bool = False) -> Claim | None:
+    """A trial's own claim, or else the copy of its original's claim that a retry carries."""
     stored = trial.system_attrs.get(KEY)
-    if not isinstance(stored, dict) or stored.get("version") != VERSION:
+    if not isinstance(stored, dict) or stored.get("version") not in VERSIONS:
         return None
-    if stored.get("trial") != trial.number:
+    if (stored.get("trial") != trial.number) != inherited:
         return None
-    return Claim(stored.get("point", {}), stored.get("fixed", []), stored.get("order", []))
+    return Claim(**{part.name: stored[part.name] for part in fields(Claim) if part.name in stored})
 
 
 def write_constraints(study: Study, trial: FrozenTrial, values: Sequence[float]) -> None:

@@ -44,3 +44,20 @@ def eventful(trial):
     if value > 40:
         raise optuna.TrialPruned
     return value
+
+
+def weights(trial, best=(0.1, 0.2, 0.3, 0.3), total=1.0):
+    """Each weight comes from what the earlier ones have left."""
+    suggest = trial.suggest_int if isinstance(total, int) else trial.suggest_float
+    value = 0
+    for position, wanted in enumerate(best):
+        weight = suggest(f"w{position}", 0, total)
+        total, value = total - weight, value + (weight - wanted) ** 2
+    return value
+
+
+def forked(trial):
+    """One name has another range in each branch."""
+    wide = trial.suggest_categorical("wide", [False, True])
+    size = trial.suggest_int("size", *((10, 40) if wide else (1, 6)))
+    return abs(size - 14) + (trial.suggest_float("x", 0, 1) - 0.3) ** 2

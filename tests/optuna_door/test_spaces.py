@@ -71,64 +71,6 @@ def test_an_integer_may_decide_how_many_parameters_there_are():
     assert distinct(study)
 
 
-def test_a_widened_range_keeps_the_trials_and_searches_the_new_part():
-    def objective(high):
-        def evaluate(trial):
-            x, y = trial.suggest_float("x", 0, high), trial.suggest_float("y", 0, 1)
-            return min((x - 0.4) ** 2 + 1, (x - 7) ** 2) + (y - 0.2) ** 2
-
-        return evaluate
-
-    study = study_of(objective(1), 40)
-    study.optimize(objective(10), n_trials=70)
-    assert study.best_value < 1e-8
-    assert distinct(study)
-    assert study.sampler.get_search(study).nfev == 110
-
-
-def test_a_narrowed_range_is_searched_alone():
-    study = study_of(plane, 30)
-    study.optimize(lambda t: sum((t.suggest_float(n, 3, 4) - 3.3) ** 2 - 1 for n in "xy"), 30)
-    assert study.best_value == pytest.approx(-2, abs=1e-9)
-    assert distinct(study)
-
-
-def test_a_range_may_depend_on_another_parameter():
-    def objective(trial):
-        outer = trial.suggest_int("outer", 1, 40)
-        return (outer - 29) ** 2 + (trial.suggest_int("inner", 0, outer) - 23) ** 2
-
-    study = study_of(objective, 80)
-    assert study.best_value == 0
-    # Once `outer` is given, a repeat is forced if each `inner` that it allows has been tried.
-    pairs = [(trial.params["outer"], trial.params["inner"]) for trial in study.trials]
-    for number, (outer, inner) in enumerate(pairs):
-        tried = {value for other, value in pairs[:number] if other == outer}
-        assert inner not in tried or len(tried) == outer + 1
-
-
-def test_a_name_may_have_another_range_in_each_branch():
-    def objective(trial, top=20):
-        wide = trial.suggest_categorical("wide", [False, True])
-        return abs(trial.suggest_int("n", *((10, top) if wide else (1, 3))) - 14)
-
-    covered = study_of(objective, 50, stop_when_exhausted=True)
-    assert len(set(cases(covered))) == len(covered.trials) == 14
-    large = study_of(lambda trial: objective(trial, 1000), 80)
-    assert distinct(large)
-    assert large.best_value == 0
-
-
-def test_a_mistyped_range_is_forgotten():
-    def objective(trial):
-        high = 1000 if trial.number == 2 else 1
-        return (trial.suggest_float("x", 0, high) - 0.3) ** 2 + trial.suggest_float("y", 0, 1)
-
-    study = study_of(objective, 60)
-    assert study.best_value < 1e-12
-    assert sum(trial.params["x"] == 1 for trial in study.trials) < 5
-
-
 def _layers(trial):
     count = trial.suggest_int("layers", 1, 3)
     return sum((trial.suggest_float(f"w{i}", 0, 1) - 0.3) ** 2 for i in range(count)) - count / 9
@@ -152,12 +94,6 @@ def test_a_parameter_may_be_added_later():
     assert study.best_value == pytest.approx(-0.1, abs=1e-8)
 
 
-def test_a_range_beyond_exact_floats():
-    study = study_of(lambda trial: abs(trial.suggest_int("seed", 0, 2**62) / 2**62 - 0.3), 30)
-    assert study.best_value < 1e-2
-    assert all(type(trial.params["seed"]) is int for trial in study.trials)
-
-
 def test_a_finite_space_is_covered_once_and_then_warns_once():
     study = optuna.create_study(sampler=MGASSampler())
     with pytest.warns(UserWarning, match="exhausted") as caught:
@@ -167,6 +103,16 @@ def test_a_finite_space_is_covered_once_and_then_warns_once():
     assert len(caught) == 1
     pairs = sorted((trial.params["i"], trial.params["j"]) for trial in study.trials[:25])
     assert pairs == list(itertools.product(range(5), repeat=2))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_covered_study_stops_again_without_a_warning():
+    study = study_of(grid, 99, stop_when_exhausted=True)
+    study.optimize(grid, n_trials=99)
+    assert len(study.trials) == 26
+    trial = study.ask()
+    with pytest.warns(UserWarning, match=r"repeat earlier ones.$"):  # nothing can stop this loop
+        study.tell(trial, grid(trial))
 
 
 def five_branches(trial):
@@ -203,6 +149,18 @@ def test_constraints_func():
     assert study.best_trial.user_attrs["disc"] <= 0
 
 
+def test_constraints_func_is_called_on_pruned_trials():
+    def objective(trial):
+        if trial.number != 2:
+            limited(trial)
+        raise optuna.TrialPruned
+
+    with pytest.warns(UserWarning, match="constraints_func failed on a pruned trial.*disc"):
+        study = study_of(objective, 4, constraints_func=lambda trial: [trial.user_attrs["disc"]])
+    stored = [trial.system_attrs.get("constraints") for trial in study.trials]
+    assert stored == [[t.user_attrs["disc"]] if t.params else None for t in study.trials]
+
+
 @pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="needs Optuna 5")
 def test_set_constraint():
     def objective(trial):
@@ -216,6 +174,34 @@ def test_set_constraint():
 def test_a_given_space_may_lack_a_parameter():
     study = study_of(plane, 150, search_space={"y": FloatDistribution(-5, 5)})
     assert study.best_value < 1e-8
+
+
+def test_too_many_parameters_are_counted():
+    space = {f"x{i}": FloatDistribution(0, 1) for i in range(1001)}
+    with pytest.raises(
+        ValueError, match=r"MGASSampler .* 1000 parameters, but search_space has 1001"
+    ):
+        MGASSampler(space)
+    study = optuna.create_study(sampler=MGASSampler())
+    for count in (1000, 1001):
+        some = dict(itertools.islice(space.items(), count))
+        params = dict.fromkeys(some, 0.5)
+        study.add_trial(optuna.create_trial(params=params, distributions=some, value=count))
+        if count == 1000:
+            assert study.sampler.get_search(study).nfev == 1
+    with pytest.raises(ValueError, match=r"MGASSampler .* 1000 parameters, but the study has 1001"):
+        study.ask(space)
+
+
+def test_equal_choices_are_each_tried_once():
+    seen = []
+
+    def objective(trial):
+        seen.append(repr(trial.suggest_categorical("share", [1, 0.5, 1.0, True])))
+        return seen[-1] != "1.0"
+
+    study_of(objective, 9, stop_when_exhausted=True)
+    assert sorted(seen) == ["0.5", "1", "1.0", "True"]
 
 
 def test_several_objectives_are_refused():

@@ -1,5 +1,7 @@
 """Resuming, and many workers on real storages."""
 
+import enum
+import itertools
 import json
 import os
 import shutil
@@ -16,7 +18,7 @@ from mgas_optuna import MGASSampler
 from tests.support import FIXTURES, spawn, wait_until
 
 from . import objectives
-from .objectives import cases, distinct, eventful, grid, plane, study_of
+from .objectives import cases, distinct, eventful, forked, grid, plane, study_of, weights
 
 pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
 
@@ -137,8 +139,8 @@ def test_a_killed_worker_stalls_nothing(place, tmp_path):
     assert distinct(study)
 
 
-@pytest.mark.filterwarnings("ignore::FutureWarning")
-def test_a_heartbeat_retry_gives_the_value(tmp_path):
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore:Heartbeat")
+def test_a_heartbeat_retry_runs_the_point_that_was_lost(tmp_path):
     storage = optuna.storages.RDBStorage(
         f"sqlite:///{tmp_path}/db",
         heartbeat_interval=1,
@@ -147,14 +149,52 @@ def test_a_heartbeat_retry_gives_the_value(tmp_path):
     )
     study = optuna.create_study(storage=storage, sampler=MGASSampler())
     study.optimize(plane, n_trials=6)
-    lost = study.ask()
-    plane(lost)
-    storage.record_heartbeat(lost._trial_id)
+    whole, half = study.ask(), study.ask()
+    plane(whole)
+    half.suggest_float("x", -5, 5)
+    for lost in (whole, half):
+        storage.record_heartbeat(lost._trial_id)
     time.sleep(2.1)
-    study.optimize(plane, n_trials=20)
-    assert [trial.state for trial in study.trials[6:8]] == [TrialState.FAIL, TrialState.COMPLETE]
-    assert cases(study)[6] == cases(study)[7]
-    assert len(set(cases(study))) == len(study.trials) - 1
+    study.optimize(plane, n_trials=6)
+    trials = study.trials
+    assert [trial.state for trial in trials[6:10]] == [TrialState.FAIL] * 2 + [
+        TrialState.COMPLETE
+    ] * 2
+    for lost, retry in zip(trials[6:8], trials[8:10]):
+        assert retry.params == lost.system_attrs["mgas"]["point"]
+    assert len(set(cases(study))) == len(trials) - 1
+    assert study.sampler.get_search(study).nfev == len(trials)
+
+
+class Kind(str, enum.Enum):
+    WIDE = "wide"
+    DEEP = "deep"
+
+
+@pytest.mark.filterwarnings("ignore:Choices for a categorical")
+def test_choices_that_a_storage_alters(place):
+    def objective(trial):
+        layers = trial.suggest_categorical("layers", [(64,), (64, 64)])
+        kind = trial.suggest_categorical("kind", list(Kind))
+        seen.add((layers, kind.name))
+        return len(layers)
+
+    seen = set()
+    open_study(place, uuid.uuid4().hex).optimize(objective, n_trials=4)
+    assert seen == set(itertools.product([(64,), (64, 64)], ["WIDE", "DEEP"]))
+
+
+def test_a_study_may_be_deleted_and_made_again(tmp_path):
+    # SQLite gives the new study the old one's id, and a gRPC proxy is one object, like this one.
+    storage = optuna.storages.get_storage(f"sqlite:///{tmp_path}/db")
+    sampler = MGASSampler()
+    for objective, by_others in ((plane, 0), (grid, 0), (plane, 5)):
+        study = optuna.create_study(storage=storage, study_name="again", sampler=MGASSampler())
+        study.optimize(objective, n_trials=by_others)
+        study.sampler = sampler
+        study.optimize(objective, n_trials=3)
+        assert cases(study) == cases(study_of(objective, by_others + 3))
+        optuna.delete_study(storage=storage, study_name="again")
 
 
 def test_what_is_stored_is_small_versioned_json():
@@ -169,5 +209,20 @@ def test_a_version_1_study_resumes(tmp_path):
     assert study.sampler.get_search(study).best.fun == study.best_value
     assert len(study.trials) == 20
     study.optimize(eventful, n_trials=130, catch=(ArithmeticError,))
+    assert distinct(study)
+    assert study.best_value < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("name", "objective"), [("study-v1-split.log", forked), ("study-v2.log", weights)]
+)
+def test_a_stored_study_with_dependent_ranges_resumes(name, objective, tmp_path):
+    stored = open_study(str(shutil.copy(FIXTURES / name, tmp_path)), "fixture")
+    search = stored.sampler.get_search(stored)
+    assert search.best.fun == stored.best_value
+    assert search.nfev >= len(stored.trials) == 20
+    study = optuna.create_study(sampler=MGASSampler())
+    study.add_trials(stored.trials)
+    study.optimize(objective, n_trials=80)
     assert distinct(study)
     assert study.best_value < 1e-6

@@ -98,6 +98,33 @@ def test_partly_enqueued_trials_optimize_the_rest():
     assert min(t.value for t in study.trials[5:45]) == pytest.approx(wavy([4, -2.1]), abs=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:Fixed parameter")
+@pytest.mark.parametrize("value", [math.inf, -math.inf, 1e308, 99.0])
+def test_an_enqueued_value_may_lie_outside_its_range(value):
+    def objective(trial):
+        x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
+        return (min(abs(x), 2) - 0.3) ** 2 + (y - 0.6) ** 2
+
+    study = study_of(objective, 3)
+    for _ in range(3):
+        study.enqueue_trial({"x": value})
+    study.optimize(objective, n_trials=30)
+    assert [trial.params["x"] for trial in study.trials[3:6]] == [value] * 3
+    assert study.best_value < 1e-8
+    assert distinct(study)
+
+
+def test_a_proposal_that_did_not_run_gets_no_result():
+    class Shifting(MGASSampler):
+        def sample_relative(self, *arguments):
+            return {name: x / 2 for name, x in super().sample_relative(*arguments).items()}
+
+    study = optuna.create_study(sampler=Shifting())
+    study.optimize(plane, n_trials=15)
+    assert distinct(study)
+    assert study.sampler.get_search(study).nfev == 15
+
+
 @pytest.mark.parametrize("earlier", [0, 20])
 def test_partial_fixed_sampler(earlier):
     study = study_of(plane, earlier)

@@ -1,0 +1,33 @@
+"""Where a trial is: what it has been given so far, and what was proposed for it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from optuna.trial import FrozenTrial
+
+from .axes import Axis, Params
+from .storage import Claim
+
+
+@dataclass(frozen=True)
+class Place:
+    claim: Claim
+    # The values that the objective got, and the range that each came from.
+    params: Params = field(default_factory=dict)
+    ranges: dict[str, Axis] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, trial: FrozenTrial, claim: Claim | None) -> Place:
+        place = cls(claim or Claim())
+        # By name, since the order in which a storage lists them is arbitrary.
+        for name, distribution in sorted(trial.distributions.items()):
+            axis = place.ranges[name] = Axis.of(distribution)
+            value = distribution.to_internal_repr(trial.params[name])
+            # Of equal choices, such as 1 and 1.0, Optuna stores the first, whichever ran.
+            claimed = place.claim.point.get(name, value)
+            if axis.categorical and value < claimed <= axis.high:
+                same = distribution.to_internal_repr(distribution.to_external_repr(claimed))
+                value = claimed if same == value else value
+            place.params[name] = value
+        return place
