@@ -119,10 +119,11 @@ class Mirror:
             storage.write_claim(study, trial, claim or Claim(fixed=sorted(fixed)))
             if claim is None:
                 return None
-            known = len(history.results)
+            known, running = len(history.results), self.running.copy()
             self.read(storage.all_trials(study))
             others = {result.number: result.place for result in history.results[known:]}
-            rivals = self._rivals(number, claim, others | self.running)
+            others |= {n: place for n, place in self.running.items() if place != running.get(n)}
+            rivals = self._rivals(number, claim, others)
             if not rivals:
                 break
             passed_over.append(Place(claim))

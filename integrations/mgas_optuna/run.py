@@ -127,7 +127,7 @@ class Run:
                 self.search.cancel(point)
         for point, active in sorted(held.items()):
             if self._held.get(point) != active:
-                self.search.reserve(point)
+                self.search.reserve(point, active=active)
         self._held = held
 
     def _take(self, result: Result) -> None:
