@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import random
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -182,15 +183,18 @@ def external(distribution: BaseDistribution, value: float) -> Any:
     return distribution.to_external_repr(value)
 
 
-def scattered(axes: Iterable[Axis], rank: int) -> list[float]:
+def scattered(axes: Iterable[Axis], rank: int, seed: int | None = None) -> list[float]:
     """A point for when the space is unknown: the centre at rank 0, and another for each rank.
 
     Each value depends only on the axes before it, so they may arrive one at a time. The ranks
-    run through a grid without a repeat.
+    run through a grid without a repeat. A seed puts another point in place of the centre.
     """
     values, quotient, shear = [], rank, 0
+    draws = None if seed is None else random.Random(int(seed))
     for position, axis in enumerate(axes):
         low, high = axis.bounds
+        share = 0.5 if draws is None else draws.random()
+        first = axis.centre if draws is None else axis.at(share)
         if axis.counted:
             count = int(high - low) + 1
             stride = count * 382 // 1000 or 1
@@ -198,10 +202,10 @@ def scattered(axes: Iterable[Axis], rank: int) -> list[float]:
                 stride += 1
             offset = (quotient + shear) % count
             quotient, shear = quotient // count, shear + offset
-            coordinate = low + (int(axis.centre - low) + stride * offset) % count
+            coordinate = low + (int(first - low) + stride * offset) % count
         elif rank:
-            coordinate = axis.at((0.5 + rank * math.sqrt(position + 2.6)) % 1)
+            coordinate = axis.at((share + rank * math.sqrt(position + 2.6)) % 1)
         else:
-            coordinate = axis.centre
+            coordinate = first
         values.append(axis.value(coordinate))
     return values

@@ -145,7 +145,7 @@ class Mirror:
 
     def first_point(self, axes: Iterable[Axis], number: int) -> list[float]:
         """The values of a trial that no search proposes."""
-        return scattered(axes, number)
+        return scattered(axes, number, self._options.get("seed"))
 
     def _run(self, fixed: Params) -> Run:
         history = self.history

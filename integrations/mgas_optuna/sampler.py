@@ -41,6 +41,7 @@ class MGASSampler(BaseSampler):
 
     Args:
         search_space: Distributions by name, if known. Otherwise they are learned from the trials.
+        seed: None is the one fixed run. Each whole number picks another, which repeats exactly.
         stop_when_exhausted: Stop the study once a finite space is covered, rather than warn and
             repeat points.
         constraints_func: Returns a trial's constraint values; ≤ 0 is feasible. From Optuna 5 on,
@@ -51,6 +52,7 @@ class MGASSampler(BaseSampler):
         self,
         search_space: Mapping[str, BaseDistribution] | None = None,
         *,
+        seed: int | None = None,
         stop_when_exhausted: bool = False,
         constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
         variant: Literal["hybrid", "paper"] = "hybrid",
@@ -67,7 +69,13 @@ class MGASSampler(BaseSampler):
         check_size("search_space", len(space))
         if constraints_func is not None and not callable(constraints_func):
             raise TypeError(f"constraints_func must be callable, got {constraints_func!r}")
-        options: dict[str, Any] = {"variant": variant, "level": level, "eta": eta, "eps": eps}
+        options: dict[str, Any] = {
+            "variant": variant,
+            "level": level,
+            "eta": eta,
+            "eps": eps,
+            "seed": seed,
+        }
         MGAS([(0, 1)], **options)  # names any bad option now, not in the second trial
         self.__setstate__(
             {

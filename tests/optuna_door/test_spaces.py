@@ -211,7 +211,8 @@ def test_several_objectives_are_refused():
 
 
 @pytest.mark.parametrize(
-    "options", [{"search_space": {"x": (0, 1)}}, {"variant": "x"}, {"constraints_func": 1}]
+    "options",
+    [{"search_space": {"x": (0, 1)}}, {"variant": "x"}, {"constraints_func": 1}, {"seed": -1}],
 )
 def test_bad_options_are_named_at_once(options):
     with pytest.raises((TypeError, ValueError), match=next(iter(options))):

@@ -3,13 +3,14 @@
 import math
 import pickle
 
+import numpy as np
 import optuna
 import pytest
 from optuna.distributions import FloatDistribution
 from optuna.trial import TrialState
 
 from mgas_optuna import MGASSampler
-from tests.support import wavy
+from tests.support import FIXTURES, wavy
 
 from .objectives import cases, distinct, eventful, grid, plane, study_of
 
@@ -149,3 +150,29 @@ def test_a_pickled_study_goes_on_as_if_unbroken():
     study = pickle.loads(pickle.dumps(study_of(eventful, 35)))
     study.optimize(eventful, n_trials=45, catch=(ArithmeticError,))
     assert cases(study) == cases(study_of(eventful, 80))
+
+
+def test_a_sampler_that_was_pickled_without_a_seed_makes_the_fixed_run():
+    sampler = pickle.loads((FIXTURES / "sampler-v1.pickle").read_bytes())
+    study = optuna.create_study(sampler=sampler)
+    study.optimize(grid, n_trials=40)
+    assert cases(study) == cases(study_of(grid, 25))
+
+
+def test_each_seed_is_another_run_that_repeats_exactly():
+    runs = [cases(study_of(eventful, 12, seed=seed)) for seed in (None, 0, 1, 2**32 - 1)]
+    assert len({run[0] for run in runs}) == 4
+    study = optuna.create_study()
+    for _ in range(3):
+        study.sampler = MGASSampler(seed=np.int64(1))
+        study.optimize(eventful, n_trials=4, catch=(ArithmeticError,))
+    assert cases(study) == runs[2]
+
+
+def test_a_seed_covers_a_grid_once_from_the_first_trial():
+    study = optuna.create_study(sampler=MGASSampler(seed=5))
+    for size in (20, 5):
+        trials = [study.ask() for _ in range(size)]
+        for trial, value in [(trial, grid(trial)) for trial in trials]:
+            study.tell(trial, value)
+    assert distinct(study)
