@@ -28,7 +28,7 @@ ALTERNATIVES = 64
 
 
 class MGASSampler(BaseSampler):
-    """A deterministic sampler for single-objective studies.
+    """A deterministic sampler for studies with one objective or several.
 
     >>> import optuna
     >>> study = optuna.create_study(sampler=MGASSampler())
@@ -173,7 +173,7 @@ class MGASSampler(BaseSampler):
     ) -> None:
         if self._settings["constraints_func"] is not None and state != TrialState.FAIL:
             self._store_constraints(study, trial, state)
-        if self._settings["stop_when_exhausted"] and len(study.directions) == 1:
+        if self._settings["stop_when_exhausted"]:
             with self._lock:
                 mirror = self._read(study)
                 # The result is not in the storage yet.
@@ -243,11 +243,15 @@ class MGASSampler(BaseSampler):
         return mirror
 
     def _new_mirror(self, study: Study) -> Mirror:
-        if len(study.directions) > 1:
+        count = len(study.directions)
+        options = self._settings["options"] | {"objectives": count}
+        try:
+            MGAS([(0, 1)], **options)
+        except ValueError as error:
             raise ValueError(
-                f"MGASSampler optimizes one objective, but study has {len(study.directions)}"
-            )
-        return Mirror(study, self._settings["search_space"], self._settings["options"])
+                f"MGASSampler cannot take a study of {count} objectives: {error}"
+            ) from None
+        return Mirror(study, self._settings["search_space"], options)
 
 
 def _untried(

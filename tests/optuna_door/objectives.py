@@ -61,3 +61,9 @@ def forked(trial):
     wide = trial.suggest_categorical("wide", [False, True])
     size = trial.suggest_int("size", *((10, 40) if wide else (1, 6)))
     return abs(size - 14) + (trial.suggest_float("x", 0, 1) - 0.3) ** 2
+
+
+def trade(trial):
+    """Two objectives. The front has y = 0.3, and x from 0.2 to 0.8."""
+    x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
+    return (x - 0.2) ** 2 + (y - 0.3) ** 2, (x - 0.8) ** 2 + (y - 0.3) ** 2

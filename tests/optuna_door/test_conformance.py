@@ -11,8 +11,16 @@ pytestmark = pytest.mark.filterwarnings("ignore:MGASSampler has exhausted")
 
 
 class TestSampler(
-    suites.BasicSamplerTestCase, suites.RelativeSamplerTestCase, suites.SingleOnlySamplerTestCase
+    suites.BasicSamplerTestCase,
+    suites.RelativeSamplerTestCase,
+    suites.MultiObjectiveSamplerTestCase,
 ):
     @pytest.fixture
     def sampler(self):
         return MGASSampler
+
+
+class TestPaperVariant(suites.SingleOnlySamplerTestCase):
+    @pytest.fixture
+    def sampler(self):
+        return lambda: MGASSampler(variant="paper")

@@ -204,12 +204,6 @@ def test_equal_choices_are_each_tried_once():
     assert sorted(seen) == ["0.5", "1", "1.0", "True"]
 
 
-def test_several_objectives_are_refused():
-    study = optuna.create_study(sampler=MGASSampler(), directions=["minimize"] * 2)
-    with pytest.raises(ValueError, match="one objective"):
-        study.optimize(lambda trial: (plane(trial), 0), n_trials=1)
-
-
 @pytest.mark.parametrize(
     "options",
     [{"search_space": {"x": (0, 1)}}, {"variant": "x"}, {"constraints_func": 1}, {"seed": -1}],
