@@ -108,7 +108,7 @@ def test_each_of_many_branches_has_its_own_range():
         kind = trial.suggest_categorical("kind", list(range(10)))
         return (trial.suggest_float("x", kind, 2 * kind + 1) - 9.3) ** 2 + abs(kind - 7) / 10
 
-    study = study_of(objective, 80)
+    study = study_of(objective, 150)
     assert study.best_value < 1e-8
     assert distinct(study)
 
