@@ -17,7 +17,7 @@ from . import checkpoint as files
 from .archive import Origin
 from .arrays import Floats, Mask, as_count, as_floats, as_mask, as_tolerance
 from .engine import Engine
-from .front import Front, front_of
+from .front import Front, first_of, front_of
 from .hybrid.variant import Hybrid
 from .paper.iteration import Paper
 from .settings import Settings
@@ -204,21 +204,22 @@ class MGAS:
 
     @property
     def best(self) -> Best | None:
-        """The least feasible value, or else the least violation. None until a trial succeeds."""
+        """The least feasible value, or else the least violation. None until a trial succeeds.
+
+        With several objectives it goes by the first, and is the first row of `front`.
+        """
         archive = self._engine.archive
-        return None if archive.record < 0 else self._best(archive.record)
+        return None if archive.record < 0 else self._best(first_of(archive))
 
     @property
     def estimate(self) -> Best | None:
         """The trial that is believed to be truly best, with its estimated true value as `fun`.
 
-        It equals `best` where no noise shows.
+        It equals `best` where no noise shows, and with several objectives.
         """
-        return (
-            None
-            if self._engine.archive.record < 0
-            else self._best(*self._engine.variant.estimate())
-        )
+        if self._engine.archive.record < 0 or self._settings["objectives"] > 1:
+            return self.best
+        return self._best(*self._engine.variant.estimate())
 
     @property
     def front(self) -> Front:
@@ -247,7 +248,10 @@ class MGAS:
 
     @property
     def converged(self) -> bool:
-        """Whether the refinement of `best` has finished. The paper variant has none."""
+        """Whether the refinement of `best` has finished.
+
+        It stays False in the paper variant, which has none, and with several objectives.
+        """
         return self._engine.variant.converged
 
     def lower_bound(self, lipschitz: float) -> float:
@@ -257,6 +261,8 @@ class MGAS:
         a trial on the curve is unanswered or has failed.
         """
         lipschitz, space = as_tolerance("lipschitz", lipschitz), self._engine.space
+        if self._settings["objectives"] > 1:
+            raise ValueError("lower_bound needs one objective, but objectives is above 1")
         if not space.bounded or space.log.any() or space.categorical.any():
             raise ValueError("lower_bound needs finite bounds, and no log or categorical axis")
         return self._engine.variant.line.lower_bound(lipschitz)

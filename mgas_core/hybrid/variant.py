@@ -8,6 +8,7 @@ from . import lanes
 from .estimate import estimate
 from .landscape import Landscape
 from .lanes.curve import CurveLane, Line
+from .pareto.landscape import FrontLandscape
 from .schedule import Schedule
 
 
@@ -17,8 +18,13 @@ class Hybrid:
     ended = False
 
     def __init__(self, archive: Archive, settings: Settings) -> None:
-        self.land = Landscape(archive, settings)
-        self._lanes = [lane(self.land) for lane in lanes.LANES]
+        self.land: Landscape
+        if settings.objectives == 1:
+            self.land = Landscape(archive, settings)
+            self._lanes = [lane(self.land) for lane in lanes.LANES]
+        else:
+            self.land = land = FrontLandscape(archive, settings)
+            self._lanes = [lane(land) for lane in lanes.FRONT_LANES]
         self._schedule = Schedule(self.land, self._lanes)
         self._archive, self._begun = archive, False
 

@@ -22,10 +22,11 @@ class Stop(Exception):
 
 def _leave_out_a_lane():
     if name := os.environ.get(WITHOUT):
-        kept = [lane for lane in lanes.LANES if lane.name != name]
-        if len(kept) == len(lanes.LANES):
-            raise ValueError(f"no lane is called {name!r}: {[lane.name for lane in kept]}")
-        lanes.LANES[:] = kept
+        names = sorted({lane.name for lane in lanes.LANES + lanes.FRONT_LANES})
+        if name not in names:
+            raise ValueError(f"no lane is called {name!r}: {names}")
+        for listed in (lanes.LANES, lanes.FRONT_LANES):
+            listed[:] = [lane for lane in listed if lane.name != name]
 
 
 def run_all(function, jobs, label, workers=None):

@@ -1,0 +1,1 @@
+"""What a search with several objectives adds to the landscape. It knows no lane."""

@@ -1,0 +1,77 @@
+"""The hypervolume that a point would add to a front.
+
+Values are scaled so that the front spans [0, 1], and volume is counted up to `REFERENCE`.
+"""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+
+from ...arrays import Floats
+
+# More favours the front's ends over its middle.
+REFERENCE = 1.15
+# Beyond two objectives the volume is estimated, along this many rays, against the nearest of
+# at most this many points of the front. More is more exact, and slower.
+RAYS, NEAREST, MOST = 16, 24, 500
+# Points are measured this many at a time, which bounds the memory.
+_PART = 64
+
+
+def gains(values: Floats, front: Floats) -> Floats:
+    """What each row would add by itself to a front, whose rows are in order."""
+    values, front = values.clip(-1, REFERENCE), front.clip(-1, REFERENCE)
+    if values.shape[1] == 2:
+        return _areas(values, front)
+    if not len(front):
+        return np.asarray((REFERENCE - values).prod(axis=1))
+    front = thinned(front, MOST)
+    parts = (values[first : first + _PART] for first in range(0, len(values), _PART))
+    return np.concatenate([np.empty(0), *(_volumes(part, front) for part in parts)])
+
+
+def thinned(rows: Floats, most: int) -> Floats:
+    """At most so many rows, evenly spaced."""
+    return rows[:: -(-len(rows) // most) or 1]
+
+
+def _areas(values: Floats, front: Floats) -> Floats:
+    """The area between each point and the front's staircase."""
+    left = min(values[:, 0].min(initial=0), front[:1, 0].min(initial=0))
+    edges = np.concatenate([[left], front[:, 0], [REFERENCE]])
+    heights = np.append(REFERENCE, front[:, 1])
+    under = np.append(0.0, np.cumsum(np.diff(edges) * heights))
+    x, y = values.T
+    first = np.searchsorted(front[:, 0], x, side="right")  # the stair above the point
+    last = np.searchsorted(-heights, -y)  # the first stair that is as low as the point
+    areas = under[last] - under[first] - (x - edges[first]) * heights[first] - (edges[last] - x) * y
+    return np.where(last > first, np.maximum(areas, 0), 0.0)
+
+
+def _volumes(values: Floats, front: Floats) -> Floats:
+    """The new region is seen whole from the point, so the lengths of rays give its volume."""
+    objectives = values.shape[1]
+    gaps = front.T[:, None, :] - values.T[:, :, None]  # by objective, point and row of the front
+    worse = gaps > 0
+    counts = worse.sum(axis=0, dtype=np.int16)
+    # A row that is worse in one objective alone closes the region's box on that side.
+    sides = np.where(worse & (counts == 1), gaps, np.inf).min(axis=2)
+    sides = np.minimum(sides, REFERENCE - values.T)
+    new = np.flatnonzero(counts.all(axis=1) & (sides > 1e-12).all(axis=0))
+    shares = gaps[:, new] / sides[:, new, None]
+    if len(front) > NEAREST:
+        nearest = np.argpartition(shares.max(axis=0), NEAREST, axis=1)[:, :NEAREST]
+        shares = np.take_along_axis(shares, nearest[None], axis=2)
+    lengths = (shares[:, None] / _rays(objectives)[:, :, None, None]).max(axis=0).min(axis=2)
+    volumes = np.zeros(len(values))
+    volumes[new] = sides[:, new].prod(axis=0) * (np.minimum(lengths, 1) ** objectives).mean(axis=0)
+    return volumes
+
+
+@cache
+def _rays(objectives: int) -> Floats:
+    """Points on the far faces of the unit cube, one a column."""
+    inside = 1e-3 + np.random.RandomState(0).rand(objectives, RAYS)
+    return np.asarray(inside / inside.max(axis=0))
