@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import numbers
 import os
-from array import array
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -13,11 +12,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import checkpoint as files
 from .archive import Origin
 from .arrays import Floats, Mask, as_count, as_floats, as_mask, as_tolerance
+from .checkpoint import parse
+from .disk import as_path
 from .engine import Engine
 from .front import Front, first_of, front_of
+from .history import Call, History, open_checkpoint, reading, replay
 from .hybrid.variant import Hybrid
 from .paper.iteration import Paper
 from .settings import Settings
@@ -130,11 +131,10 @@ class MGAS:
             "log": space.log,
         } | asdict(settings)
         self._engine = Engine(space, settings, Hybrid if hybrid else Paper)
-        self._calls: list[files.Call] = []
+        self._history = History(self._settings, self._engine.archive)
         self._nfev = 0
-        self._journal: files.Journal | None = None
         if checkpoint is not None:
-            self._resume(files.as_path("checkpoint", checkpoint))
+            self._resume(as_path("checkpoint", checkpoint))
 
     def ask(self, n: int | None = None) -> Floats:
         """New points to evaluate, one a row: this iteration's batch, or exactly `n`.
@@ -144,10 +144,10 @@ class MGAS:
         count = None if n is None else as_count("n", n, 0, MAX_ASK)
         trials = self._engine.take(count)
         try:
-            self._note(files.Call("ask", trials, count))
+            self._history.note(Call("ask", trials, count))
         except OSError:
             self._engine.give_back(trials)
-            self._calls.append(files.Call("cancel", trials))
+            self._history.note_for_later(Call("cancel", trials))
             raise
         return self._engine.archive.points.take(trials, axis=0)
 
@@ -177,7 +177,7 @@ class MGAS:
             self._engine.answer(trials, results, limits, masks)
             self._nfev += len(trials)
             stored = results if results.shape[1] > 1 else results.flatten()
-            self._note(files.Call("tell", trials, None, stored, limits, masks))
+            self._history.note(Call("tell", trials, None, stored, limits, masks))
 
     def cancel(self, points: ArrayLike) -> None:
         """Give unanswered points back, to be asked again."""
@@ -187,7 +187,7 @@ class MGAS:
                 raise ValueError(f"points: {row} is not waiting for a value, so not cancelled")
             trials.append(trial)
         self._engine.give_back(trials)
-        self._note(files.Call("cancel", trials))
+        self._history.note(Call("cancel", trials))
 
     def reserve(self, points: ArrayLike, *, active: ArrayLike | None = None) -> None:
         """Count points as asked for, because someone is evaluating them.
@@ -200,7 +200,7 @@ class MGAS:
         untold = [row for row, t in enumerate(trials) if not self._engine.archive.is_told(t)]
         trials, masks = [trials[row] for row in untold], None if masks is None else masks[untold]
         self._engine.reserve(trials, masks)
-        self._note(files.Call("reserve", trials, active=masks))
+        self._history.note(Call("reserve", trials, active=masks))
 
     @property
     def best(self) -> Best | None:
@@ -269,37 +269,28 @@ class MGAS:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run to a file, atomically."""
-        target = files.as_path("path", path)
-        journal = self._journal
-        if journal is None or journal.path != target.resolve():
-            files.write(target, self._dumps())
-        elif target.exists():
-            journal.flush()
-        else:
-            files.write(target, data := self._dumps())
-            self._journal = files.Journal(target, data, len(data))
+        self._history.save(as_path("path", path))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> MGAS:
         """Open a saved run or a checkpoint. Points that were out are still `pending`."""
-        source: Path = files.as_path("path", path)
-        search = cls.__new__(cls)
-        with files.reading(source):
+        source, search = as_path("path", path), cls.__new__(cls)
+        with reading(source):
             search.__setstate__(source.read_bytes())
         return search
 
     def __getstate__(self) -> bytes:
         # A pickle holds the file format, not the internals, so that later releases can open it.
-        return self._dumps()
+        return self._history.dumps()
 
     def __setstate__(self, state: bytes) -> None:
-        settings, records, _ = files.parse(state)
-        MGAS.__init__(self, **settings)
-        self._replay(records)
+        content = parse(state)
+        MGAS.__init__(self, **content.settings)
+        replay(self, content.records)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> MGAS:
         twin = type(self).__new__(type(self))
-        twin.__dict__ = copy.deepcopy(self.__dict__ | {"_journal": None}, memo)
+        twin.__dict__ = copy.deepcopy(self.__dict__, memo)
         return twin
 
     def __repr__(self) -> str:
@@ -314,43 +305,16 @@ class MGAS:
 
     def _resume(self, path: Path) -> None:
         """Go on from a file. The run keeps its first x0; a new one is only the next point."""
-        journal, stored, records = files.Journal.open(path, self._settings)
         x0 = self._engine.space.x0
-        with files.reading(path):
-            MGAS.__init__(self, **self._settings | {"x0": stored["x0"]})
-            self._replay(records)
-        self._journal = journal
-        if x0 is None or x0.tolist() == stored["x0"]:
+        with reading(path):
+            journal, content = open_checkpoint(path, self._settings)
+            MGAS.__init__(self, **self._settings | {"x0": content.settings["x0"]})
+            self._history.follow(journal, len(content.records), replay(self, content.records))
+        if x0 is None or x0.tolist() == content.settings["x0"]:
             return
         if self._engine.archive.find(x0[None]) == [None]:
             self.reserve(x0)
             self.cancel(x0)
-
-    def _dumps(self) -> bytes:
-        return files.dumps(self._settings, self._calls, self._engine.archive.points)
-
-    def _note(self, call: files.Call) -> None:
-        call = call._replace(trials=array("I", call.trials))  # a tenth of a list's memory
-        self._calls.append(call)
-        if self._journal is not None:
-            self._journal.append(call, self._engine.archive.points)
-
-    def _replay(self, records: list[dict[str, Any]]) -> None:
-        """Repeat a run's calls. Where this release asks for other points, keep the run's."""
-        in_step = True
-        for record in records:
-            call, points = record["call"], self._read_points(record["x"])
-            if call == "ask" and in_step:
-                asked = self.ask(record["n"])
-                in_step = np.array_equal(asked, points)
-                if not in_step:
-                    self.cancel(asked)
-            if call == "reserve" or (call == "ask" and not in_step):
-                self.reserve(points, active=record.get("active") or None)
-            elif call == "tell":
-                self.tell(points, record["fun"], record["constraints"], active=record["active"])
-            elif call == "cancel":
-                self.cancel(points)
 
     def _read_points(self, points: ArrayLike) -> Floats:
         rows, axes = as_floats("points", points), len(self._engine.space.low)

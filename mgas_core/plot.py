@@ -141,7 +141,9 @@ def _line(engine: Engine) -> Iteration:
 
 def _told(search: MGAS) -> Ints:
     """The trials, in the order in which they were told."""
-    return np.array([t for call in search._calls if call.call == "tell" for t in call.trials], int)
+    return np.array(
+        [t for call in search._history.calls if call.call == "tell" for t in call.trials], int
+    )
 
 
 def _on_curve(engine: Engine) -> tuple[Floats, Ints]:

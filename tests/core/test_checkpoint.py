@@ -1,13 +1,22 @@
+import copy
+import io
 import json
 import math
+import os
 import shutil
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 from mgas_core import MGAS
+from mgas_core.checkpoint import line, parse
 from mgas_core.hybrid.local import trust_region
 from tests.benchmarks.harness import drive
-from tests.support import FIXTURES, Recorded, wavy
+from tests.support import FIXTURES, Recorded, spawn, wavy
 
 BOX = [(-5, 5)] * 2
 
@@ -35,6 +44,49 @@ def test_a_version_1_file_opens_whole(path):
     assert len(search.pending) == 3
     assert search.best.feasible
     assert not told & {*map(tuple, search.ask(200))}
+
+
+def test_a_version_1_file_is_resumed_and_appended_to(path):
+    def resume(trials):
+        search = MGAS(**settings, checkpoint=path)
+        while search.nfev < trials:
+            search.reserve(point := search.ask(1), active=[True] * 4)
+            search.tell(point, wavy(point[0]), [-1])
+        return search
+
+    path.write_bytes(old := (FIXTURES / "checkpoint-v1.jsonl").read_bytes())
+    settings = {name: parse(old).settings[name] for name in ("bounds", "x0", "integrality", "log")}
+    assert (resume(31).nfev, path.read_bytes()) == (31, old)
+    unbroken = resume(70)
+    path.write_bytes(old)
+    resume(50)
+    assert resume(70).best.fun == unbroken.best.fun
+    assert path.read_bytes().startswith(old)
+    assert MGAS.load(path).ask(5).tolist() == copy.deepcopy(unbroken).ask(5).tolist()
+
+
+def test_a_version_2_file_opens_whole_and_goes_on(path):
+    shutil.copy(FIXTURES / "checkpoint-v2.jsonl", path)
+    header, *calls = map(json.loads, path.read_text().splitlines())
+    told = [row for call in calls if call["call"] == "tell" for row in zip(call["x"], call["fun"])]
+    values = np.array([fun for _, fun in told], float)
+    search = MGAS(header["bounds"], categorical=[0, 0, 1], objectives=2, seed=7, checkpoint=path)
+    assert (header["version"], search.nfev, len(search.pending)) == (2, 24, 3)
+    assert all(row in told for row in zip(search.front.x.tolist(), search.front.fun.tolist()))
+    assert search.front.fun.min(axis=0).tolist() == np.nanmin(values, axis=0).tolist()
+    points = search.ask(40)
+    assert not [x for x in points.tolist() if x[2] == 2]  # a pending point stands for them all
+    search.tell(points, points[:, :2])
+    assert MGAS.load(path).nfev == 64
+
+
+def test_a_cancel_of_a_point_that_a_twin_has_answered_is_passed_over(path):
+    search = MGAS(BOX)
+    search.tell([1, 1], 5, active=[True, False])
+    calls = [{"call": "reserve", "x": [[1, 1], [2, 2]]}, {"call": "cancel", "x": [[1, 1], [2, 2]]}]
+    lines = [line(call | {"number": number}) for number, call in enumerate(calls, 2)]
+    path.write_bytes(search.__getstate__() + b"".join(lines))
+    assert MGAS.load(path).ask(1).tolist() == [[2, 2]]
 
 
 def test_a_release_that_searches_differently_keeps_every_trial(path, monkeypatch):
@@ -83,12 +135,16 @@ def test_a_failed_write_is_made_up_for(path):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda data: b"", "not an MGAS file"),
+        (lambda data: bytes(len(data)), "not an MGAS file"),
+        (lambda data: data[:40], "not an MGAS file"),
         (lambda data: b"x,y\n1,2\n", "not an MGAS file"),
         (lambda data: bytes(range(256)), "not an MGAS file"),
         (lambda data: data[: len(data) // 2], "its end is missing"),
         (lambda data: data.replace(b'"fun":[1', b'"fun":[2'), "does not match its checksum"),
         (lambda data: data + b"rubbish", "damaged"),
+        (lambda data: data[:-30] + b"!" + data[-29:-1], "does not match its checksum"),
+        (lambda data: data[:-30] + bytes(30), "its end is missing"),
+        (lambda data: data[:900] + bytes(400) + data[1300:], "damaged"),
         (lambda data: data + data, "missing or repeated"),
         (lambda data: data + data.splitlines(keepends=True)[-1], "missing or repeated"),
         (lambda data: data.replace(data.splitlines(keepends=True)[4], b""), "missing or repeated"),
@@ -130,10 +186,122 @@ def test_resuming_with_another_x0_keeps_the_state(path):
     assert [4.5, 4.25] in MGAS.load(path).pending.tolist()
 
 
-def test_windows_line_ends_are_read(path):
-    drive(wavy, BOX, 30).save(path)
-    path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
-    assert MGAS.load(path).nfev == 30
+VARIANTS = {
+    "BOM": lambda text: text.encode("utf-8-sig"),
+    "UTF-16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+    "UTF-16, big-endian and torn": lambda text: f"\ufeff{text}{{".encode("utf-16-be") + b"\0",
+    "UTF-32": lambda text: text.rstrip().encode("utf-32"),
+    "CRLF": lambda text: text.replace("\n", "\r\n").encode(),
+    "CR": lambda text: text.replace("\n", "\r").encode(),
+    "blank lines": lambda text: ("\n" + text.replace("\n", "\n\n")).encode(),
+    "spaces": lambda text: text.replace("\n", " \n\t").encode(),
+    "no last line break": lambda text: text.rstrip().encode(),
+    "zeros": lambda text: text.encode() + bytes(4096),
+    "zeros for the last line break": lambda text: text.rstrip().encode() + bytes(9),
+    "zeros after a torn line": lambda text: text.encode() + b'{"call":"tell","nu' + bytes(99),
+}
+
+
+@pytest.mark.parametrize("name", VARIANTS)
+def test_a_file_with_no_damaged_trial_opens_whole_and_is_appended_to(path, name):
+    drive(wavy, BOX, 12).save(path)
+    path.write_bytes(VARIANTS[name](path.read_text()))
+    assert MGAS.load(path).nfev == 12
+    for count in (13, 15):
+        search = MGAS(BOX, checkpoint=path)
+        search.tell([4, count / 4], 1)
+        assert MGAS.load(path).nfev == count
+        search.tell([3, count / 4], 1)
+
+
+@pytest.mark.parametrize("data", [b"", b"\r\n", b"\xef\xbb\xbf", b"\xff\xfe"])
+def test_an_empty_file_starts_a_run(path, data):
+    path.write_bytes(data)
+    with pytest.raises(ValueError, match=r"run\.jsonl.*empty"):
+        MGAS.load(path)
+    with path.open("rb") as held:  # as by whoever made it with mkstemp
+        drive(wavy, BOX, 5, checkpoint=path)
+        assert held.read() == path.read_bytes()
+    assert MGAS.load(path).nfev == 5
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs file modes")
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o444])
+def test_save_keeps_the_mode_and_a_link(path, mode):
+    path.touch()
+    path.chmod(mode)
+    (link := path.with_name("link")).symlink_to(path)
+    drive(wavy, BOX, 3).save(link)
+    assert (path.stat().st_mode & 0o777, MGAS.load(path).nfev, link.is_symlink()) == (mode, 3, True)
+
+
+def test_a_folder_is_refused(tmp_path):
+    for attempt in (MGAS(BOX).save, lambda path: MGAS(BOX, checkpoint=path)):
+        with pytest.raises(IsADirectoryError, match="no ordinary file"):
+            attempt(tmp_path)
+        with pytest.raises(FileNotFoundError, match="no such folder"):
+            attempt(tmp_path / "missing" / "run")
+
+
+def with_a_full_disk(name):
+    """In a process of its own, where the system refuses to let a file grow."""
+    import resource
+
+    path, (_, most) = Path(name), resource.getrlimit(resource.RLIMIT_FSIZE)
+
+    def refused(call, *arguments, **options):
+        size = path.stat().st_size if path.exists() else 0
+        resource.setrlimit(resource.RLIMIT_FSIZE, (size + 20, most))
+        with pytest.raises(OSError, match="too large"):
+            call(*arguments, **options)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (most, most))
+
+    refused(MGAS, BOX, checkpoint=path)
+    search = drive(wavy, BOX, 10, checkpoint=path)
+    refused(search.ask, 3)
+    assert MGAS.load(path).nfev == 10
+    refused(search.tell, [4, 4], 1)
+    search.tell(search.ask(1), 2)
+    loaded = MGAS.load(path)
+    assert (loaded.nfev, loaded.pending.tolist()) == (12, search.pending.tolist())
+    assert loaded.ask(9).tolist() == search.ask(9).tolist()
+    before = path.read_bytes()
+    refused(drive(wavy, BOX, 40).save, path)
+    assert (path.read_bytes(), list(path.parent.iterdir())) == (before, [path])
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
+def test_a_full_disk_loses_nothing(path):
+    assert spawn(with_a_full_disk, str(path)).wait() == 0
+
+
+def test_of_two_writers_at_once_one_is_refused(path, monkeypatch):
+    def tell(search, value):
+        with suppress(OSError):
+            search.tell([value, value], value)
+            return value
+
+    class Slow(io.FileIO):
+        def write(self, data):  # after one writer's check, the other gets its chance
+            with suppress(threading.BrokenBarrierError):
+                both.wait(0.2)
+            return super().write(data)
+
+    both, searches = threading.Barrier(2), [MGAS(BOX, checkpoint=path) for _ in range(2)]
+    monkeypatch.setattr(Path, "open", lambda self, mode, *_, **__: Slow(self, mode))
+    with ThreadPoolExecutor(2) as pool:
+        stored = [value for value in pool.map(tell, searches, [1, 2]) if value]
+    monkeypatch.undo()
+    assert stored == [MGAS.load(path).best.fun]
+
+
+def test_a_second_writer_of_the_same_calls_is_refused(path):
+    first, second = MGAS(BOX, checkpoint=path), MGAS(BOX, checkpoint=path)
+    first.ask()
+    with pytest.raises(OSError, match="another run has changed it"):
+        second.ask()
+    first.tell(first.pending, 1)
+    assert MGAS.load(path).nfev == 1
 
 
 @pytest.mark.parametrize(

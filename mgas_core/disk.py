@@ -1,0 +1,127 @@
+"""Writing files so that a kill, a full disk or a second writer loses nothing that was stored."""
+
+from __future__ import annotations
+
+import errno
+import os
+import stat
+import sys
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+# The last bytes of a file by which a writer knows it: enough to hold a line's checksum.
+FINGERPRINT = 128
+
+if sys.platform == "win32":
+    import msvcrt
+
+    def _set_lock(descriptor: int, on: bool) -> None:
+        # A locked byte cannot be read, so it is one far beyond the end.
+        os.lseek(descriptor, 2**40, os.SEEK_SET)
+        msvcrt.locking(descriptor, msvcrt.LK_LOCK if on else msvcrt.LK_UNLCK, 1)
+
+else:
+    import fcntl
+
+    def _set_lock(descriptor: int, on: bool) -> None:
+        fcntl.flock(descriptor, fcntl.LOCK_EX if on else fcntl.LOCK_UN)
+
+
+@contextmanager
+def _locked(descriptor: int) -> Iterator[None]:
+    """Wait for the file's lock, and hold it. The system frees it if the process is killed."""
+    try:
+        _set_lock(descriptor, True)
+    except OSError as error:
+        # Some cluster file systems have no locks. A run must still be able to store its trials.
+        if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
+            raise
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            _set_lock(descriptor, False)
+
+
+def as_path(name: str, given: Any) -> Path:
+    if not isinstance(given, (str, os.PathLike)):
+        raise TypeError(f"{name} must be a file's path, got {given!r}")
+    return Path(given)
+
+
+def check_target(path: Path) -> None:
+    """Refuse a path at which no ordinary file is or can be."""
+    fault = f"cannot write checkpoint {str(path)!r}"
+    if not path.resolve().parent.is_dir():
+        raise FileNotFoundError(f"{fault}: no such folder")
+    if path.exists() and not path.is_file():
+        raise (IsADirectoryError if path.is_dir() else OSError)(f"{fault}: it is no ordinary file")
+
+
+def replace(path: Path, data: bytes) -> None:
+    """Replace a file's content, wholly or not at all. It keeps its mode."""
+    check_target(path)
+    path = path.resolve()
+    scratch = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    mode = stat.S_IMODE(path.stat().st_mode) if path.exists() else None
+    try:
+        scratch.touch(0o666 if mode is None else 0o600)
+        with scratch.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if mode is not None:
+            scratch.chmod(mode)
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+class Journal:
+    """A file that grows at its end, for as long as no one else has changed it.
+
+    `data` is what it held when it was read. What follows `end` there is overwritten.
+    """
+
+    def __init__(self, path: Path, data: bytes, end: int, encoding: str = "utf-8") -> None:
+        self.path, self._encoding = path.resolve(), encoding
+        self._end, self._last, self._spare = end, data[max(end - FINGERPRINT, 0) : end], data[end:]
+        self._unwritten = bytearray()
+        self._interrupted = False  # a write has begun, and may have left a part of itself
+
+    def add(self, text: bytes) -> None:
+        """Keep ASCII text for the next `flush`."""
+        self._unwritten += text.decode().encode(self._encoding)
+
+    def flush(self) -> None:
+        """Write what was added. What a full disk refuses is tried again next time."""
+        with self.path.open("r+b", buffering=0) as file, _locked(file.fileno()):
+            file.seek(self._end - len(self._last))
+            found = file.readall()
+            last, rest = found[: len(self._last)], found[len(self._last) :]
+            own = rest == self._spare or (self._interrupted and self._unwritten.startswith(rest))
+            if last != self._last or not own:
+                raise OSError(
+                    f"cannot write checkpoint {str(self.path)!r}: another run has changed it. "
+                    "Open it again, or save this search to another file"
+                )
+            self._interrupted = True
+            if rest:
+                file.truncate(self._end)
+            file.seek(self._end)
+            data, written = bytes(self._unwritten), 0
+            try:
+                while written < len(data):
+                    written += file.write(data[written:])
+                if not self._end:
+                    os.fsync(file.fileno())
+            except OSError:
+                if not self._end:  # half a header would spoil the file
+                    file.truncate(0)
+                raise
+        last = (self._last + data)[-FINGERPRINT:]
+        self._end, self._last, self._unwritten = self._end + len(data), last, bytearray()
+        self._spare, self._interrupted = b"", False
