@@ -29,8 +29,9 @@ class Layout:
         """The space as `MGAS` takes it."""
         axes = self.axes.values()
         x0 = [axis.centre for axis in axes]
-        if best is not None and self.ran(best) is None:
-            # The ranges have left the best trial behind, so the nearest point to it comes first.
+        # The core takes its scales from x0. So that is the best trial only if the user gave it, or
+        # if the ranges have left it behind, and then the nearest point to it comes first.
+        if best is not None and (best.claim == Claim() or self.ran(best) is None):
             x0 = [self._nearest(name, best) for name in self.axes]
         return {
             "bounds": [axis.bounds for axis in axes],

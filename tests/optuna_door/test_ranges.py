@@ -2,6 +2,7 @@
 
 import math
 import random
+import sys
 
 import optuna
 import pytest
@@ -179,3 +180,23 @@ def test_an_early_edit_is_not_taken_for_a_dependence():
         lambda t: (t.suggest_float("x", 6, 9) - 7) ** 2 + t.suggest_float("y", -5, 5), 40
     )
     assert study.sampler.get_search(study).best.x.tolist() == pytest.approx([7, -5])
+
+
+LARGEST = sys.float_info.max
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "start"),
+    [(0, 1e14, None), (-1e20, 1e20, None), (-LARGEST, LARGEST, None), (0, LARGEST, 1.0)],
+)
+@pytest.mark.filterwarnings("error")
+def test_a_range_may_stand_for_no_bound(low, high, start):
+    def objective(trial):
+        errors = [trial.suggest_float(name, low, high) - 0.3 for name in "xy"]
+        return sum(error * error for error in errors)
+
+    study = optuna.create_study(sampler=MGASSampler())
+    if start:
+        study.enqueue_trial({"x": start, "y": start})
+    study.optimize(objective, n_trials=80)
+    assert study.best_value < 1e-10
