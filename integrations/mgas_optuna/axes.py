@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from optuna.distributions import (
@@ -41,19 +41,19 @@ class Axis:
     # Whether its values are shares of another range, which differs from trial to trial.
     relative: bool = False
 
-    @classmethod
-    def of(cls, distribution: BaseDistribution) -> Axis:
+    @staticmethod
+    def of(distribution: BaseDistribution) -> Axis:
         if isinstance(distribution, CategoricalDistribution):
-            return cls(0, len(distribution.choices) - 1, 1, categorical=True)
+            return _shared(0, len(distribution.choices) - 1, 1, categorical=True)
         assert isinstance(distribution, (FloatDistribution, IntDistribution))
-        return cls(distribution.low, distribution.high, distribution.step, distribution.log)
+        return _shared(distribution.low, distribution.high, distribution.step, distribution.log)
 
-    @classmethod
-    def of_shares(cls, count: float) -> Axis:
+    @staticmethod
+    def of_shares(count: float) -> Axis:
         """The middles of `count` equal parts of [0, 1], or all of it if `count` is infinite."""
         if count == math.inf:
-            return cls(0.0, 1.0, relative=True)
-        return cls(0.5 / count, 1 - 0.5 / count, 1 / count, relative=True)
+            return _shared(0.0, 1.0, relative=True)
+        return _shared(0.5 / count, 1 - 0.5 / count, 1 / count, relative=True)
 
     @cached_property
     def counted(self) -> bool:
@@ -166,6 +166,10 @@ class Axis:
         low, high = self.bounds
         low, high = low - 0.5 * self.counted, high + 0.5 * self.counted
         return (math.log(low), math.log(high)) if self.log else (low, high)
+
+
+# Trials share their axes, which saves memory and keeps what each has worked out.
+_shared = lru_cache(maxsize=4096, typed=True)(Axis)
 
 
 def _between(low: float, high: float, share: float) -> float:

@@ -1,7 +1,8 @@
 """The axes of a study, learned from the ranges that its trials have suggested from.
 
 A range that changes was either edited, and then the new one is the axis, or it depends on other
-parameters, and then the axis is the share of whichever range a trial has.
+parameters, and then the axis is the share of whichever range a trial has. It counts as dependent
+if it keeps changing, and for as long as another parameter's values explain its last change.
 """
 
 from __future__ import annotations
@@ -65,6 +66,9 @@ class Ranges:
         self._places: list[Place] = []
 
     def learn(self, place: Place) -> None:
+        wary = len(self._places) < SETTLING_TRIALS or any(
+            record.proven for record in self._records.values()
+        )
         for name, axis in place.ranges.items():
             record = self._records.get(name)
             if record is None or record.latest.categorical != axis.categorical:
@@ -74,11 +78,11 @@ class Ranges:
             elif record.causes:
                 causes = record.causes.items()
                 record.causes = {n: c for n, c in causes if c.survives(n, place, c.after)}
-            else:
-                continue
-            dependent = (record.proven or record.causes) and not axis.categorical
-            shares = record.shares if record.shares <= MOST_SHARES else math.inf
-            self.axes[name] = Axis.of_shares(shares) if dependent else axis
+            # In the first trials it is too soon to see a cause, and few users edit a study.
+            early = wary and any(0 < when < SETTLING_TRIALS for when in record.changes)
+            if (record.proven or record.causes or early) and not axis.categorical:
+                axis = Axis.of_shares(record.shares if record.shares <= MOST_SHARES else math.inf)
+            self.axes[name] = axis
         self._places.append(place)
 
     def _change(self, name: str, record: _Record, place: Place) -> None:
@@ -97,9 +101,11 @@ class Ranges:
     def _causes(self, name: str, previous: Axis, place: Place) -> dict[str, _Cause]:
         """The parameters that set `place` apart from all trials in which `name` had `previous`."""
         earlier = [other for other in self._places if other.ranges.get(name) == previous]
-        causes = {n: _Cause(axis, after={place.params[n]}) for n, axis in place.ranges.items()}
-        return {
-            n: cause
-            for n, cause in causes.items()
-            if earlier and all(cause.survives(n, other, cause.before) for other in earlier)
-        }
+        causes = {}
+        for other, axis in place.ranges.items():
+            cause = _Cause(axis, after={place.params[other]})
+            # Values from another range say nothing. A trial that lacks the parameter rules it out.
+            alike = (trial for trial in earlier if trial.ranges.get(other, axis) == axis)
+            if all(cause.survives(other, trial, cause.before) for trial in alike) and cause.before:
+                causes[other] = cause
+        return causes

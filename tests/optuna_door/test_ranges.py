@@ -135,7 +135,7 @@ def generated(seed):
     return objective, size([])
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [0, 1, 66, 108, 136, 219, 321])
 @pytest.mark.filterwarnings("error")
 def test_a_space_of_dependent_integers_is_covered_once(seed):
     objective, size = generated(seed)
