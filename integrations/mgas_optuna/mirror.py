@@ -13,7 +13,7 @@ from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
 from . import storage
-from .axes import Axis, Params, scattered
+from .axes import Axis, Params, external, scattered
 from .history import History, pick
 from .layout import Layout
 from .place import Place
@@ -26,6 +26,8 @@ MAX_PARAMETERS = 1000
 KEPT_RUNS = 4
 # After this many clashes with other workers, a trial keeps its point.
 MAX_CLASHES = 100
+# Values tried for a parameter whose range has turned a proposal into a repeat.
+ALTERNATIVES = 64
 
 
 def check_size(owner: str, parameters: int) -> None:
@@ -143,9 +145,26 @@ class Mirror:
             name: value for name, value in values.items() if name in axes and name not in single
         }
 
-    def first_point(self, axes: Iterable[Axis], number: int) -> list[float]:
-        """The values of a trial that no search proposes."""
-        return scattered(axes, number, self._options.get("seed"))
+    def unguided(self, axes: dict[str, Axis], number: int, fixed: Params) -> Claim:
+        """The point of a trial that no search proposes: the space is unknown, or covered."""
+        values = scattered(axes.values(), number, self._options.get("seed"))
+        relative = [name for name, axis in axes.items() if axis.relative and name not in fixed]
+        return Claim(dict(zip(axes, values)) | fixed, relative=relative)
+
+    def untried(
+        self, trial: FrozenTrial, name: str, distribution: BaseDistribution, wanted: float | None
+    ) -> Any:
+        """The value nearest to `wanted`, or another if that would complete a repeat."""
+        earlier = Place.of(trial, self.claims.get(trial.number)).params
+        running = [place.params for n, place in self.running.items() if n != trial.number]
+        rank, axes = sum(n < trial.number for n in self.running), [Axis.of(distribution)]
+        first = scattered(axes, rank)[0] if wanted is None else wanted
+        for attempt in range(ALTERNATIVES):
+            value = external(distribution, scattered(axes, rank + attempt)[0] if attempt else first)
+            params = earlier | {name: distribution.to_internal_repr(value)}
+            if not self.history.has_tried(params, running):
+                return value
+        return external(distribution, first)
 
     def _run(self, fixed: Params) -> Run:
         history = self.history
@@ -167,7 +186,7 @@ class Mirror:
             self._run(claim.pins(claim.point)).replay(claim, self._out())
 
     def _retried(self, trial: FrozenTrial, fixed: Params) -> Claim | None:
-        """The point of the trial that this one retries, as long as that is still possible."""
+        """The point of the trial that this one retries, if there is one."""
         original = storage.read_claim(trial, inherited=True)
         if original is None or not original.point:
             return None
@@ -189,10 +208,8 @@ class Mirror:
         """The place of a running trial that has claimed no point. It is empty if unknown."""
         axes, place = self.history.axes, Place.of(trial, None)
         if claim is not None:  # it began before the space was known
-            names = [name for name in dict.fromkeys([*self.history.order, *axes]) if name in axes]
-            values = self.first_point(map(axes.__getitem__, names), trial.number)
-            relative = [name for name in names if axes[name].relative]
-            return replace(place, claim=Claim(dict(zip(names, values)), relative=relative))
+            ordered = {name: axes[name] for name in [*self.history.order, *axes] if name in axes}
+            return replace(place, claim=self.unguided(ordered, trial.number, {}))
         given = self.given(trial)
         if given.keys() | place.params.keys() >= axes.keys():
             return replace(place, claim=Claim(given))

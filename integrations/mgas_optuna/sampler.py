@@ -18,13 +18,9 @@ from optuna.trial import FrozenTrial, TrialState
 from mgas_core import MGAS
 
 from . import storage
-from .axes import Axis, Params, external, scattered
+from .axes import Axis, Params, external
 from .mirror import Mirror, check_size
-from .place import Place
 from .storage import Claim
-
-# Values tried for a parameter whose range has turned a proposal into a repeat.
-ALTERNATIVES = 64
 
 
 class MGASSampler(BaseSampler):
@@ -156,8 +152,9 @@ class MGASSampler(BaseSampler):
             claim = mirror.claims.get(trial.number)
             if claim is None:
                 storage.write_claim(study, trial, Claim(order=[*trial.distributions, param_name]))
-                axes = [*map(Axis.of, trial.distributions.values()), axis]
-                return external(param_distribution, mirror.first_point(axes, trial.number)[-1])
+                ranges = {name: Axis.of(each) for name, each in trial.distributions.items()}
+                unguided = mirror.unguided(ranges | {param_name: axis}, trial.number, {})
+                return external(param_distribution, unguided.point[param_name])
             wanted = claim.point.get(param_name)
             if wanted is not None and param_name in claim.relative:
                 wanted = axis.value(axis.at(wanted))
@@ -165,8 +162,7 @@ class MGASSampler(BaseSampler):
                 return external(param_distribution, wanted)
             if axis.counted:  # another worker may have been given the same step meanwhile
                 mirror = self._read(study)
-            place = Place.of(trial, claim)
-            return _untried(mirror, trial.number, place, param_name, param_distribution, wanted)
+            return mirror.untried(trial, param_name, param_distribution, wanted)
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
@@ -200,7 +196,7 @@ class MGASSampler(BaseSampler):
                 raise
             # A pruned trial may have stopped before it computed what the function reads.
             warnings.warn(
-                f"constraints_func failed on a pruned trial, which so has none: {error!r}",
+                f"constraints_func failed on a pruned trial, so none are stored: {error!r}",
                 stacklevel=2,
             )
         else:
@@ -214,9 +210,7 @@ class MGASSampler(BaseSampler):
                 self._warn_of_repeats(
                     " With stop_when_exhausted=True, study.optimize stops instead."
                 )
-        axes = mirror.history.axes
-        point = dict(zip(axes, mirror.first_point(axes.values(), trial.number))) | fixed
-        return Claim(point, relative=[n for n, a in axes.items() if a.relative and n not in fixed])
+        return mirror.unguided(mirror.history.axes, trial.number, fixed)
 
     def _warn_of_repeats(self, advice: str = "") -> None:
         if self._repeating and not self._warned:
@@ -252,23 +246,3 @@ class MGASSampler(BaseSampler):
                 f"MGASSampler cannot take a study of {count} objectives: {error}"
             ) from None
         return Mirror(study, self._settings["search_space"], options)
-
-
-def _untried(
-    mirror: Mirror,
-    number: int,
-    place: Place,
-    name: str,
-    distribution: BaseDistribution,
-    wanted: float | None,
-) -> Any:
-    """The value nearest to `wanted`, or another if that would complete a repeat."""
-    running = [other.params for n, other in mirror.running.items() if n != number]
-    rank, axes = sum(n < number for n in mirror.running), [Axis.of(distribution)]
-    first = scattered(axes, rank)[0] if wanted is None else wanted
-    for attempt in range(ALTERNATIVES):
-        value = external(distribution, scattered(axes, rank + attempt)[0] if attempt else first)
-        params = place.params | {name: distribution.to_internal_repr(value)}
-        if not mirror.history.has_tried(params, running):
-            return value
-    return external(distribution, first)
