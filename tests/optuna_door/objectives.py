@@ -3,7 +3,7 @@ import math
 import optuna
 
 from mgas_optuna import MGASSampler
-from tests.support import wavy
+from tests.support import sphere, wavy
 
 
 def study_of(objective, n_trials, direction="minimize", pruner=None, **options):
@@ -22,6 +22,10 @@ def distinct(study):
 
 def plane(trial):
     return wavy([trial.suggest_float(name, -5, 5) for name in "xy"])
+
+
+def bowl(trial):
+    return sphere([trial.suggest_float(name, -5, 5) for name in "xy"])
 
 
 def grid(trial):

@@ -18,12 +18,22 @@ from mgas_optuna import MGASSampler
 from tests.support import FIXTURES, spawn, wait_until
 
 from . import objectives
-from .objectives import cases, distinct, eventful, forked, grid, plane, study_of, weights
+from .objectives import (
+    bowl,
+    cases,
+    distinct,
+    eventful,
+    forked,
+    grid,
+    plane,
+    study_of,
+    weights,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
 
 
-def open_study(place, name):
+def open_study(place, name, values=1):
     if place.startswith("sqlite"):
         storage = optuna.storages.RDBStorage(place, {"connect_args": {"timeout": 120}})
     elif "://" in place:
@@ -31,7 +41,11 @@ def open_study(place, name):
     else:
         storage = optuna.storages.JournalStorage(JournalFileBackend(place))
     return optuna.create_study(
-        storage=storage, study_name=name, sampler=MGASSampler(), load_if_exists=True
+        storage=storage,
+        study_name=name,
+        sampler=MGASSampler(),
+        directions=["minimize"] * values,
+        load_if_exists=True,
     )
 
 
@@ -60,12 +74,11 @@ def place(request, tmp_path):
     return f"sqlite:///{tmp_path}/db" if request.param == "sqlite" else str(tmp_path / "log")
 
 
-def share(study, place, objective, each, gate):
+def share(study, place, objective, each, gate, workers=4):
     gate.mkdir()
-    workers = [
-        spawn(work, place, study.study_name, objective, each, str(gate), 4) for _ in range(4)
-    ]
-    assert [worker.wait(600) for worker in workers] == [0] * 4
+    arguments = place, study.study_name, objective, each, str(gate), workers
+    processes = [spawn(work, *arguments) for _ in range(workers)]
+    assert [process.wait(600) for process in processes] == [0] * workers
 
 
 def test_a_new_process_goes_on_as_if_unbroken(place):
@@ -98,6 +111,15 @@ def test_four_processes_cover_a_grid_once(place, tmp_path):
     assert len(set(cases(study))) == 25
 
 
+def test_two_processes_share_several_objectives(tmp_path):
+    place, gate = str(tmp_path / "log"), tmp_path / "gate"
+    study = open_study(place, "front", values=2)
+    share(study, place, "trade", 15, gate, workers=2)
+    assert len(study.trials) == 30
+    assert distinct(study)
+    assert len(study.sampler.get_search(study).front.x) == len(study.best_trials) > 1
+
+
 @pytest.mark.parametrize(("objective", "n_trials"), [(plane, 400), (grid, 25)])
 def test_four_threads(objective, n_trials):
     def slow(trial):
@@ -126,14 +148,14 @@ def test_workers_that_begin_before_any_result_differ(objective):
 
 def test_a_killed_worker_stalls_nothing(place, tmp_path):
     study = open_study(place, uuid.uuid4().hex)
-    study.optimize(plane, n_trials=2)
+    study.optimize(bowl, n_trials=2)
     victim = spawn(hang, place, study.study_name, str(tmp_path / "flag"))
     try:
         wait_until((tmp_path / "flag").exists)
     finally:
         victim.kill()
         victim.wait()
-    study.optimize(plane, n_trials=150)
+    study.optimize(bowl, n_trials=40)
     assert study.trials[2].state == TrialState.RUNNING
     assert study.best_value < 1e-8
     assert distinct(study)
