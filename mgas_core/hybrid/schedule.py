@@ -18,8 +18,8 @@ LEAST_TURN = 0.1
 class Schedule:
     """Shares trials among lanes, through their common interface alone."""
 
-    def __init__(self, land: Landscape, lanes: list[Lane]) -> None:
-        self._land, self._lanes = land, lanes
+    def __init__(self, land: Landscape, lanes: list[Lane], credit: float = CREDIT) -> None:
+        self._land, self._lanes, self._credit = land, lanes, credit
         self._clocks = [0.0] * len(lanes)
 
     def iterate(self) -> bool:
@@ -31,7 +31,7 @@ class Schedule:
             if (land.record < 0 and lane.needs_record) or not (weight := lane.weight()):
                 continue
             if lane.propose() or land.size > size:
-                earliest = clocks[index] - CREDIT * land.space.dim
+                earliest = clocks[index] - self._credit * land.space.dim
                 clocks[index] += max(land.size - size, LEAST_TURN) / weight
                 self._clocks = [max(clock, earliest) for clock in clocks]
                 return True

@@ -9,6 +9,7 @@ from .estimate import estimate
 from .landscape import Landscape
 from .lanes.curve import CurveLane, Line
 from .pareto.landscape import FrontLandscape
+from .pareto.lanes import FRONT_LANES
 from .schedule import Schedule
 
 
@@ -22,10 +23,12 @@ class Hybrid:
         if settings.objectives == 1:
             self.land = Landscape(archive, settings)
             self._lanes = [lane(self.land) for lane in lanes.LANES]
+            self._schedule = Schedule(self.land, self._lanes)
         else:
             self.land = land = FrontLandscape(archive, settings)
-            self._lanes = [lane(land) for lane in lanes.FRONT_LANES]
-        self._schedule = Schedule(self.land, self._lanes)
+            self._lanes = [lane(land) for lane in FRONT_LANES]
+            # Weights follow earnings here, so a lane that joins late is owed nothing.
+            self._schedule = Schedule(land, self._lanes, credit=0)
         self._archive, self._begun = archive, False
 
     @property

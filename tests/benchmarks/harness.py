@@ -10,6 +10,7 @@ import numpy as np
 
 from mgas_core import MGAS
 from mgas_core.hybrid import lanes
+from mgas_core.hybrid.pareto.lanes import FRONT_LANES
 
 DATA = Path(__file__).parent / "data"
 # Environment variables, by which the scoreboard's flags reach the worker processes.
@@ -22,10 +23,10 @@ class Stop(Exception):
 
 def _leave_out_a_lane():
     if name := os.environ.get(WITHOUT):
-        names = sorted({lane.name for lane in lanes.LANES + lanes.FRONT_LANES})
+        names = sorted({lane.name for lane in lanes.LANES + FRONT_LANES})
         if name not in names:
             raise ValueError(f"no lane is called {name!r}: {names}")
-        for listed in (lanes.LANES, lanes.FRONT_LANES):
+        for listed in (lanes.LANES, FRONT_LANES):
             listed[:] = [lane for lane in listed if lane.name != name]
 
 

@@ -1,14 +1,8 @@
 """The ways to propose points. A lane is a file here, and a line in `LANES`."""
 
-from collections.abc import Callable
-
-from ..pareto.landscape import FrontLandscape
 from .base import Lane
-from .breed import BreedLane
 from .cloud import CloudLane
 from .curve import CurveLane, OutwardLane
-from .descent import DescentLane, DriftLane, RestartLane
-from .fill import FillLane
 from .funnel import FunnelLane
 from .lead import LeadLane
 from .neighbours import NeighboursLane
@@ -25,14 +19,4 @@ LANES: list[type[Lane]] = [
     ScoutLane,
     ScanLane,
     CloudLane,
-]
-# The lanes of a search with several objectives.
-FRONT_LANES: list[Callable[[FrontLandscape], Lane]] = [
-    DescentLane,
-    FillLane,
-    CurveLane,
-    OutwardLane,
-    RestartLane,
-    DriftLane,
-    BreedLane,
 ]

@@ -1,1 +1,1 @@
-"""What a search with several objectives adds to the landscape. It knows no lane."""
+"""The search with several objectives: a landscape that knows the front, and its own lanes."""

@@ -60,6 +60,7 @@ class FrontLandscape(Landscape):
         self.outline: Floats = np.empty((0, self.objectives))  # its scaled values
         self.scaling = Scaling(np.zeros(self.objectives), np.ones(self.objectives))
         self.gain: Floats = np.empty(0)
+        self.outlined = False  # whether a search has gone to each end of the front
         self.rates: dict[str, float] = {}  # each lane's recent gain a trial
         self._score: Floats = np.empty(0)
         self._news = News(archive)

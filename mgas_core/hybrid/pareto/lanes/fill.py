@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints, grown
-from ..pareto.landscape import FrontLandscape
-from ..pareto.volume import gains
+from ....arrays import Floats, Ints, grown
+from ..landscape import FrontLandscape
+from ..volume import gains
 from .earning import EarningLane
 
 # A batch's size as a share of the front's. More takes less time, and wastes more trials.
@@ -47,7 +47,6 @@ class FillLane(EarningLane):
 
     name = "fill"
     floor = 0.1
-    delay = 5
 
     def __init__(self, land: FrontLandscape) -> None:
         super().__init__(land)
@@ -55,6 +54,10 @@ class FillLane(EarningLane):
         self._bulge: Floats = np.empty(0)
         self._guesses: list[Guess] = []
         self._barren: Ints | None = None  # a front in which it found nothing to try
+
+    def weight(self) -> float:
+        # Until its ends are known, a sliver of the front would pass for the whole.
+        return super().weight() if self.land.outlined else 0.0
 
     def add_points(self) -> None:
         land, size = self.land, self.land.size

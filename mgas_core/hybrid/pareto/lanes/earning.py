@@ -6,14 +6,16 @@ import math
 import zlib
 from abc import abstractmethod
 
-from ..pareto.landscape import FrontLandscape
-from .base import Lane
+from ...lanes.base import Lane
+from ..landscape import FrontLandscape
 
 # The weight of the lane that earns most, next to 1 for the curve, at first and from LATE trials
 # an axis on. More refines the known pieces of the front sooner, and finds new ones later.
 FIRST_WEIGHT, LATE_WEIGHT, LATE = 30.0, 10.0, 500
 # Earnings are a moving mean over this many trials an axis. Less follows luck.
 MEMORY = 4
+# Before this many trials an axis, lanes that earn nothing keep less than their floor.
+RIPE = 50
 
 
 class EarningLane(Lane):
@@ -48,7 +50,8 @@ class EarningLane(Lane):
         self._settle()
         rate = land.rates[self.name] = self._earned / (self._spent or 1)
         top = max(land.rates.values())
-        share = max(self.floor, rate / top) if top and self._spent else 1.0
+        floor = self.floor * min(1.0, land.told / (RIPE * (land.space.dim + 1)))
+        share = max(floor, rate / top) if top and self._spent else 1.0
         age = min(1.0, land.told / (LATE * land.space.dim))
         return share * (FIRST_WEIGHT + age * (LATE_WEIGHT - FIRST_WEIGHT))
 

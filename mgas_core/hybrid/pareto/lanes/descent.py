@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from ...arrays import Floats
-from ..local.evolution import Evolution
-from ..local.trust_region import TrustRegion
-from ..pareto.landscape import Aim, FrontLandscape
+from ....arrays import Floats
+from ...local.evolution import Evolution
+from ...local.trust_region import TrustRegion
+from ..landscape import Aim, FrontLandscape
 from .earning import EarningLane
 
 # The first radius. Later searches draw theirs between this and the share NARROW of it.
@@ -22,10 +22,15 @@ INNER = 6
 END_WEIGHT = 0.03
 # Every other inner aim is this soft. Less reaches deeper into hollows, and is harder to model.
 SOFTNESS = 0.2
-# The most trials an axis for one search: while they first outline the front, and later.
-FIRST_EFFORT, EFFORT = 6, 30
-# The most searches under way, while workers wait for points.
-PARALLEL = 4
+# A search's progress is measured over a stretch of this many trials an axis. Less follows luck.
+STRETCH = 1.5
+# A new search begins when no old one gains this share of what new ones have lately gained.
+NOVELTY = 1.0
+# While they first outline the front, the next begins after this many trials an axis at the latest,
+# or once the progress has fallen to the share SLOWED of its mean. Later it is after EFFORT.
+FIRST_EFFORT, SLOWED, EFFORT = 6, 0.1, 30
+# The most searches that are kept, to be taken up again.
+KEPT = 6
 # A search from afar goes on while this many stretches like its last would reach the front.
 HOPE = 10.0
 # A cloud's first radius, and the spread of its scores at which it ends.
@@ -36,28 +41,33 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 class Descent:
     """A trust region, with the course of its score."""
 
-    def __init__(self, aim: Aim, start: int, radius: float, effort: int) -> None:
+    def __init__(self, aim: Aim, start: int, radius: float) -> None:
         dim = aim.space.dim
         seeds = aim.around(start, SEEDS * dim).trials
         self.search = TrustRegion(aim, start, aim.numeric_axes(start), radius, seeds)
-        self._aim, self._most, self._stretch = aim, effort * (dim + 1), dim + 3
-        self._course: list[float] = []
+        self.stretch = int(STRETCH * dim) + 2
+        self.course: list[float] = []
+        self._aim = aim
 
     def propose(self) -> None:
         size = self._aim.size
         self.search.propose()
-        self._course += [self.search.standing] * (self._aim.size - size)
+        self.course += [self.search.standing] * (self._aim.size - size)
 
-    def is_spent(self, rate: float) -> bool:
-        """Whether it has ended, or its latest stretch of trials gained less than `rate` each."""
-        aim, course, stretch = self._aim, self._course, self._stretch
-        if self.search.done or len(course) > self._most:
-            return True
-        if len(course) <= stretch or aim.violation[self.search.centre] > 0:
-            return False
-        progress = course[-stretch - 1] - course[-1]
-        behind = course[-1] - aim.score.item(aim.record)
-        return progress < max(rate * stretch, behind / HOPE)
+    def pace(self, trials: int) -> float:
+        """The gain a trial over its latest `trials`, or over all if it has had fewer."""
+        course = self.course[-trials - 1 :]
+        return max(course[0] - course[-1], 0) / len(course) if course else 0.0
+
+    def promise(self) -> float:
+        return math.inf if len(self.course) <= self.stretch else self.pace(self.stretch)
+
+    def is_spent(self) -> bool:
+        """Whether it has ended, or is too slow to reach what others have found."""
+        aim = self._aim
+        if self.search.done or not self.course or aim.violation[aim.record]:
+            return self.search.done
+        return HOPE * self.stretch * self.promise() < self.course[-1] - aim.score.item(aim.record)
 
 
 class DescentLane(EarningLane):
@@ -70,6 +80,9 @@ class DescentLane(EarningLane):
         super().__init__(land)
         self._descents: list[Descent] = []
         self._begun = 0
+        self._latest: Descent | None = None
+        self._turns = 0  # since it began
+        self._novice = 0.0  # the pace of new searches
         self._cross: list[int] | None = None
 
     def weight(self) -> float:
@@ -79,16 +92,36 @@ class DescentLane(EarningLane):
         land, size = self.land, self.land.size
         if not self._is_prepared():
             return
-        rate = max(land.rates.values())
-        self._descents = [descent for descent in self._descents if not descent.is_spent(rate)]
-        for descent in self._descents:
-            descent.propose()
-            if land.size > size:
+        self._turns += 1
+        descents = self._descents
+        descents.sort(key=Descent.promise, reverse=True)
+        while descents and descents[0].is_spent():
+            del descents[0]
+        if self._latest is not None and len(self._latest.course) <= 2 * self._latest.stretch:
+            self._novice = self._latest.pace(2 * self._latest.stretch)
+        if not self._needs_new():
+            for descent in descents:
+                descent.propose()
+                if land.size > size:
+                    return
+            if len(descents) >= KEPT and descents[KEPT - 1].promise() == math.inf:
                 return
-        if len(self._descents) < PARALLEL and (new := self._begin()) is not None:
-            self._begun += 1
-            self._descents.append(new)
+        if (new := self._begin()) is not None:
+            self._begun, self._latest, self._turns = self._begun + 1, new, 0
+            descents[KEPT - 1 :] = [new]
             new.propose()
+        land.outlined = land.outlined or self._begun > land.objectives + 1 or new is None
+
+    def _needs_new(self) -> bool:
+        land, latest = self.land, self._latest
+        if latest is None or not self._descents:
+            return True
+        if land.outlined:
+            overdue = self._turns > EFFORT * (land.space.dim + 1)
+            return overdue or self._descents[0].promise() <= NOVELTY * self._novice
+        overdue = self._turns > FIRST_EFFORT * (land.space.dim + 1)
+        slowed = latest.promise() <= SLOWED * latest.pace(len(latest.course))
+        return overdue or slowed or self._descents[0] is not latest
 
     def _is_prepared(self) -> bool:
         """First step both ways along each axis, which shows the scale of each objective."""
@@ -108,10 +141,15 @@ class DescentLane(EarningLane):
         scaling = land.scaling if number and len(land.front) else land.spread()
         turn = number % (objectives + INNER) - 1
         if not number:
+            self._first_span = scaling.span
             aim = land.aim(scaling, np.ones(objectives))
         elif 0 <= turn < objectives:
-            aim = land.aim(scaling, np.eye(objectives)[turn] + END_WEIGHT)
-        elif number % 2:
+            # A front that is still narrow must not make the other objectives look large.
+            own = np.arange(objectives) == turn
+            wide = np.maximum(scaling.span, self._first_span if self._begun % 16 < 8 else 0)
+            scaling = scaling._replace(span=np.where(own, scaling.span, wide))
+            aim = land.aim(scaling, own + END_WEIGHT)
+        elif (number - objectives) % 2 == 0:
             aim = land.aim(scaling, self._between(number - objectives - 1))
         else:
             weights = np.exp(self._between(number - objectives - 1) / SOFTNESS)
@@ -119,7 +157,7 @@ class DescentLane(EarningLane):
         if not len(land.numeric_axes(aim.record)):
             return None
         radius = RADIUS if first else RADIUS * NARROW ** self.random.rand()
-        return Descent(aim, aim.record, radius, FIRST_EFFORT if first else EFFORT)
+        return Descent(aim, aim.record, radius)
 
     def _between(self, number: int) -> Floats:
         """The weights of an inner aim. Those of two objectives are evenly spread."""
@@ -148,7 +186,7 @@ class RestartLane(DescentLane):
         aim = land.aim(land.scaling, self._between(self._begun))
         start = int(aim.ranked(starts)[0])
         self._used.append(start)
-        return Descent(aim, start, RADIUS, EFFORT) if len(land.numeric_axes(start)) else None
+        return Descent(aim, start, RADIUS) if len(land.numeric_axes(start)) else None
 
 
 class DriftLane(DescentLane):

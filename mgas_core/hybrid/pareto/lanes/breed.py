@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats
+from ....arrays import Floats
 from .earning import EarningLane
 
 # Points in one turn.
 BROOD = 4
 # A step's length is drawn between this share of the side and NARROW times that.
 STEP, NARROW = 0.3, 0.03
-# The share of points that copy axes from another point of the front, and the share of axes.
-CROSSED, COPIED = 0.3, 0.2
+# The share of points that move along the front, and the share of those that copy another's axis.
+ALONG, CROSSED = 0.5, 0.5
 # A parent is the best of at most this many points of the front, toward a random aim.
 RIVALS = 64
 
@@ -38,12 +38,16 @@ class BreedLane(EarningLane):
     def _child(self, parent: int) -> Floats:
         land, random = self.land, self.random
         frame, here, dim = land.frame, land.units[parent], land.space.dim
-        active = land.active(parent)
-        changed = random.rand(dim) < 1 / dim
-        changed[(random.rand(dim) + active).argmax()] = True
-        if random.rand() < CROSSED and len(land.front) > 1:
-            changed |= random.rand(dim) < COPIED
-            units = land.units[random.choice(land.front)]
+        mate = land.units[random.choice(land.front)] if len(land.front) else here
+        differences = np.minimum(np.abs(mate - here) / land.scale(parent), 1).round(9)
+        differences[land.space.unordered] = differences[land.space.unordered] > 0
+        # The axes on which the front's points differ most are those along which it runs.
+        along = differences.any() and random.rand() < ALONG
+        odds = differences**2 if along else land.active(parent) + 1e-9
+        changed = random.rand(dim) < (0 if along else 1 / dim)
+        changed[random.choice(dim, p=odds / odds.sum())] = True
+        if along and random.rand() < CROSSED:
+            units = mate
         else:
             steps = random.randn(dim) * STEP * NARROW ** random.rand() * land.scale(parent)
             spacing = frame.spacing(land.points[parent])

@@ -1,0 +1,21 @@
+"""The ways to propose points when there are several objectives. The curve stays among them."""
+
+from collections.abc import Callable
+
+from ...lanes.base import Lane
+from ...lanes.curve import CurveLane, OutwardLane
+from ..landscape import FrontLandscape
+from .breed import BreedLane
+from .descent import DescentLane, DriftLane, RestartLane
+from .fill import FillLane
+
+# Of lanes that are equally far behind, the earlier goes first.
+FRONT_LANES: list[Callable[[FrontLandscape], Lane]] = [
+    DescentLane,
+    FillLane,
+    CurveLane,
+    OutwardLane,
+    RestartLane,
+    DriftLane,
+    BreedLane,
+]
