@@ -41,9 +41,6 @@ class History:
         self._journal: disk.Journal | None = None
         self._stored = 0  # the calls in the checkpoint, whose replay may have taken others
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_journal": None}  # a deep copy writes no checkpoint
-
     def note(self, call: Call) -> None:
         """Note a call. If its line cannot be written, it goes with the next one."""
         self.note_for_later(call)

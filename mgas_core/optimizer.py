@@ -290,7 +290,9 @@ class MGAS:
 
     def __deepcopy__(self, memo: dict[int, Any]) -> MGAS:
         twin = type(self).__new__(type(self))
-        twin.__dict__ = copy.deepcopy(self.__dict__, memo)
+        twin.__setstate__(self.__getstate__())  # searches under way cannot be copied, only replayed
+        for name in vars(self).keys() - vars(twin).keys():
+            setattr(twin, name, copy.deepcopy(getattr(self, name), memo))
         return twin
 
     def __repr__(self) -> str:
