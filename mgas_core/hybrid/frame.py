@@ -33,6 +33,12 @@ class Frame:
         self._low, self._high = space.low[space.free], space.high[space.free]
         self.start = self._first_point()
         guess = self.start[0, space.free]
+        # The centre of a vast box tells nothing, so its scale is looked for near 0 as well.
+        nearest = np.clip(0.0, self._low, self._high)
+        vast = space.side / LOOSE_SIDE > np.maximum(np.abs(nearest), 1)
+        ends = np.nan_to_num([self._low, self._high], posinf=0.0, neginf=0.0)
+        central = np.abs(guess / 2 - (ends / 4).sum(axis=0)) < 1e-9 * np.abs(ends).max(axis=0)
+        guess = np.where(vast & central, nearest, guess)
         size = np.where(space.discrete, np.maximum(np.abs(guess), 1), np.abs(guess))
         loose = np.where(size > 0, space.side / LOOSE > size, space.side > LOOSE_SIDE)
         self.loose: Mask = loose & ~space.log[space.free] & ~space.unordered

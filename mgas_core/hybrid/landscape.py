@@ -145,6 +145,14 @@ class Landscape:
         """What a long step is on each axis, in units, near a trial."""
         return self.frame.scale(self.units[trial])
 
+    def unit_near(self, trial: int) -> float:
+        """A power of two near a trial's score, by which models keep their numbers near 1."""
+        size = abs(self.score.item(trial))
+        if not size:
+            sizes = np.abs(self.score[: self.size][-50:])
+            size = float(sizes[sizes > 0].min(initial=math.inf))
+        return math.ldexp(1.0, min(max(math.frexp(size)[1], -1000), 1000))
+
     def around(self, trial: int, count: int) -> Neighbours:
         """Up to `count` nearest trials with a score. Any two categories are one unit apart."""
         offsets = self.units - self.units[trial]

@@ -71,7 +71,7 @@ def test_inf_on_half_of_the_box_and_then_on_all():
     assert "No trial gave a finite value" in result.message
 
 
-@pytest.mark.parametrize(("variant", "budget"), [("hybrid", 60), ("hybrid", 900), ("paper", 900)])
+@pytest.mark.parametrize(("variant", "budget"), [("hybrid", 40), ("hybrid", 900), ("paper", 900)])
 def test_success_in_40_dimensions_means_the_minimum(variant, budget):
     fun, bounds, *_ = shifted_sphere(40)
     result = run(fun, np.zeros(40), bounds, maxfev=budget, variant=variant)

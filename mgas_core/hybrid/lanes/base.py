@@ -8,10 +8,7 @@ from ..landscape import Landscape
 
 
 class Lane(ABC):
-    """One way to propose points. It owns its state, and sees all else through the landscape.
-
-    The state must survive `copy.deepcopy`, so it holds no generator and no closure.
-    """
+    """One way to propose points. It owns its state, and sees all else through the landscape."""
 
     name: str
     # Whether it sits out until a trial has succeeded.

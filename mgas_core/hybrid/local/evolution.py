@@ -45,6 +45,7 @@ class Evolution:
         self._generation = self._improved = 0
         self._first = 0  # the landscape's size when this generation began
         self.spread = math.inf
+        self.feasible = 0.0  # the share of recent points that were
 
         raw = math.log((self.size + 1) / 2) - np.log(np.arange(1, self.size + 1))
         good, bad = raw[raw > 0], raw[raw <= 0]
@@ -80,9 +81,6 @@ class Evolution:
         """The trials that are this search's best, or may be about to be."""
         return [self.best, *self._trials]
 
-    def holds(self, trial: int) -> bool:
-        return trial == self.centre or trial in self.held
-
     def _sample(self) -> Floats:
         dim, half = len(self.axes), self.size // 2
         width = min(dim, half)
@@ -102,6 +100,9 @@ class Evolution:
         order = np.lexsort((land.score[trials], land.violation[trials]))  # untold go last
         first, middle = int(trials[order[0]]), int(trials[order[self.size // 2]])
         self._generation += 1
+        self.feasible += (float(np.mean(land.violation[trials] == 0)) - self.feasible) / min(
+            self._generation, 10
+        )
         if land.violation[first] < math.inf:
             if self.best < 0 or land.rank(first)[:2] < land.rank(self.best)[:2]:
                 self.best, self._improved = first, self._generation

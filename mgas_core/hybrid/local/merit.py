@@ -18,24 +18,16 @@ MARGIN = 1e-3
 CORRECTIONS = 3
 
 
-def _power_of_two(size: float) -> float:
-    return math.ldexp(1.0, min(max(math.frexp(size)[1], -1000), 1000))
-
-
 class Merit:
     """An exact penalty: objective + weight · ‖violations‖, each violation as a distance."""
 
     def __init__(self, land: Landscape, start: int) -> None:
         self._land = land
         # Models see values near 1, whatever the objective's scale.
-        self._unit = _power_of_two(abs(land.score.item(start)) or self._any_size())
+        self._unit = land.unit_near(start)
         self._weight = 0.0
         self._steepness = np.ones(0)
         self._multipliers = np.zeros(0)
-
-    def _any_size(self) -> float:
-        sizes = np.abs(self._land.score[: self._land.size][-50:])
-        return float(sizes[sizes > 0].min(initial=math.inf)) if np.any(sizes < math.inf) else 1.0
 
     @property
     def outputs(self) -> int:

@@ -78,7 +78,6 @@ class TrustRegion:
         self.merit = Merit(land, start)
         self._zoom = 1.0
         self.done = False
-        self.smooth = False  # whether it ended because the model saw nothing left to gain
         self.outlook = math.inf  # what the latest step was expected to gain
         self.steps = 0
         self.success = 1.0  # the share of recent steps that gained what they should
@@ -110,6 +109,10 @@ class TrustRegion:
         """The centre's score, with the penalty for any violation."""
         return self.merit.value(self.centre, self.radius)
 
+    def rows(self) -> Floats:
+        """The axes of the ellipsoid, in units."""
+        return self.basis.T * self._scale
+
     def propose(self) -> None:
         """Add the next points to the landscape: none if `done`, or if it has to wait."""
         size = self.land.size
@@ -119,8 +122,8 @@ class TrustRegion:
                 break
             self._judge()
             self._drop_settled_integers()
-            size = np.abs(self.land.units[self.centre, self.axes] / self._scale).max(initial=0)
-            self._zoom = min(1.0, max(ZOOM * float(size), 1 / ZOOM**4))
+            far = np.abs(self.land.units[self.centre, self.axes] / self._scale).max(initial=0)
+            self._zoom = min(1.0, max(ZOOM * float(far), 1 / ZOOM**4))
             if self.radius * np.abs(self.basis).max(initial=0) <= self.tol * self._zoom:
                 self.done = True
             elif not self._advance():
@@ -303,7 +306,7 @@ class TrustRegion:
         elif doubt > DOUBT and self._repairs <= len(self.axes) and self._probe(model, walls, 1):
             pass
         elif tiny and radius < FINAL_RADIUS and not self.merit.binding(radius, self.tol):
-            self.done, self.smooth = True, bool(model.hessians.any() or model.slopes.any())
+            self.done = True
         elif not model.slopes.any():
             self.done = True
         else:

@@ -1,0 +1,153 @@
+"""A quasi-Newton search (BFGS) on tight differences, for many axes and for curved valleys.
+
+It keeps a basis in which the estimated curvature is 1, and takes its differences along that basis.
+So their errors do not grow with the condition of the problem, and N of them are one batch.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...arrays import Floats
+from .stencil import WALL, Search, Stencil, inverse_of, lengths_of
+from .step import within_limits
+
+# A difference's step, as a share of that which made the latest gain. Less suffers from rounding.
+TIGHT = 1e-5
+# With no reading to go by: a difference's step and the first move, as shares of a long step.
+FIRST_DIFFERENCE, FIRST_MOVE = 1e-7, 0.25
+# A line search ends when it could add less than this share to its gain, over the number of axes.
+EXACT = 0.3
+LINE_TRIALS = 12
+# An axis this close to 0, as a share of a long step, is tried at 0. A minimum there has no last
+# digit to converge to.
+ZERO = 1e-12
+
+
+def first_basis(stencil: Stencil) -> Search[tuple[Floats, Floats]]:
+    """A basis and the slope along it, from one difference on each axis."""
+    steps = np.diag(np.where(stencil.above < stencil.below, -FIRST_DIFFERENCE, FIRST_DIFFERENCE))
+    changes = yield from stencil.changes(steps)
+    size = float(lengths_of(changes[None])[0])
+    if not stencil.rounding < size < WALL:
+        return steps, np.zeros(len(steps))
+    factor = math.sqrt(FIRST_MOVE / FIRST_DIFFERENCE / size)
+    return steps * factor, changes * factor
+
+
+def descend(
+    stencil: Stencil,
+    basis: Floats,
+    slope: Floats,
+    doubt: float,
+    noise: float = 0.0,
+    rounds: float = math.inf,
+) -> Search[Floats]:
+    """Go downhill until a step promises less than `doubt`, or fails. Returns the last basis."""
+    tried_zeros = np.zeros(len(basis), bool)
+    while True:
+        step = _step(stencil, basis, slope)
+        fall = -float(slope @ step)
+        tol = stencil.land.settings.tol or 0.0
+        if fall <= 2 * doubt or (np.abs(step @ basis) <= tol * stencil.reach).all():
+            return basis
+        yield from _line_search(stencil, step @ basis, fall)
+        best = np.array([stencil.best])
+        gain, moved = -float(stencil.changes_at(best)[0]), stencil.offsets_of(best)[0]
+        if gain <= max(2 * stencil.rounding, noise, 1e-6 * min(fall, doubt)):
+            return basis
+        stencil.recentre()
+        if (rounds := rounds - 1) <= 0:
+            return basis
+        zeros = (np.abs(stencil.here) < ZERO) & (stencil.here != 0)
+        if (zeros & ~tried_zeros).any():
+            tried_zeros |= zeros
+            yield from stencil.evaluate(-(stencil.here * zeros)[None])
+            if stencil.best != stencil.centre:
+                return basis
+        doubt, inverse = max(noise, stencil.rounding), inverse_of(basis)
+        hidden = float(lengths_of((stencil.grain @ np.abs(inverse))[None])[0])
+        gain = min(gain, abs(stencil.score) / stencil.unit)  # a sum of squares has no more to give
+        length = max(TIGHT * math.sqrt(gain), math.sqrt(30 * doubt), 30 * hidden)
+        doubt += hidden * hidden
+        after = yield from _slope(stencil, basis, inverse, length)
+        if after is None:
+            return basis
+        basis, slope = _update(basis, moved @ inverse, slope, after)
+        if not 1e-130 < np.abs(basis).max(axis=0).min() <= np.abs(basis).max() < 1e130:
+            return np.eye(len(basis))
+
+
+def _step(stencil: Stencil, basis: Floats, slope: Floats) -> Floats:
+    """The model's minimum inside the box, in the basis."""
+    offset = -slope @ basis
+    if (offset <= stencil.above).all() and (-offset <= stencil.below).all():
+        return -slope
+    size, reach = float(lengths_of(slope[None])[0]), lengths_of(basis.T)
+    rows = np.concatenate([basis.T, -basis.T]) / np.tile(reach, 2)[:, None]
+    spans = np.tile(reach * size, 2) + 1e-300
+    gaps = np.minimum(np.concatenate([stencil.above, stencil.below]), 2 * spans) / spans
+    return size * within_limits(slope / size, np.eye(len(slope)), rows, gaps)[0]
+
+
+def _line_search(stencil: Stencil, offset: Floats, fall: float) -> Search[None]:
+    """Look for the lowest point along `offset`, on which the score first falls at that rate."""
+    known = {0.0: 0.0}
+    t = min(1.0, 1 / float(np.abs(offset / stencil.reach).max()))
+    for _ in range(LINE_TRIALS):
+        (known[t],) = (yield from stencil.changes(t * offset[None])).tolist()
+        line = sorted(known.items())
+        at = min(range(len(line)), key=lambda index: line[index][1])
+        (b, low), last = line[at], at == len(line) - 1
+        if at == 0:  # overshot: the parabola through the start's slope and the nearest trial
+            c, high = line[1]
+            t = c * max(fall * c / (2 * (high + fall * c)), 1e-3 if high < WALL else 0.1)
+            if fall * t <= stencil.rounding:
+                return
+            continue
+        if len(line) == 2:
+            bend, slope = (low / b + fall) / b, 2 * low / b + fall
+        else:
+            (p, first), (q, second), (r, third) = line[at - 1 - last : at + 2]
+            left = (second - first) / (q - p)
+            bend = ((third - second) / (r - q) - left) / (r - p)
+            slope = left + bend * (2 * b - p - q)
+        t = b - slope / (2 * bend) if bend > 0 else math.inf
+        if bend > 0 and slope * (b - t) / 2 < -low * EXACT / len(offset):
+            return
+        before, after = line[at - 1][0], 10 * b if last else line[at + 1][0]
+        t = min(max(t, before + (b - before) / 10), after - (after - b) / 10)
+        if t in known:
+            return
+
+
+def _slope(
+    stencil: Stencil, basis: Floats, inverse: Floats, length: float
+) -> Search[Floats | None]:
+    """Forward differences along the basis, less the known curvature. None if one fails."""
+    steps = basis * length
+    faces = np.abs(steps).max(axis=0) > np.minimum(stencil.below, stencil.above)
+    trials = yield from stencil.evaluate(
+        stencil.along_faces(steps, faces) if faces.any() else steps
+    )
+    changes, taken = stencil.changes_at(trials), stencil.offsets_of(trials) @ inverse
+    if np.abs(changes).max() >= WALL / 10:
+        return None
+    slope: Floats = inverse_of(taken) @ (changes - (taken * taken).sum(axis=1) / 2)
+    return slope if np.abs(slope).max() < 1e70 else None
+
+
+def _update(basis: Floats, step: Floats, before: Floats, after: Floats) -> tuple[Floats, Floats]:
+    """BFGS in product form. Returns the new basis, and the slope `after` along it."""
+    size = float(lengths_of(step[None])[0])
+    step, change = step / size, (after - before) / size
+    bend = float(step @ change)
+    if bend <= 1e-8 * float(lengths_of(change[None])[0]):
+        return basis, after
+    # Al-Baali's scaling: BFGS is slow to unlearn a curvature that is too high.
+    mix = np.eye(len(step)) - np.outer(change / bend, step)
+    mix *= min(max(1.0, bend**-0.5), 1e2)
+    mix += np.outer(step / math.sqrt(bend), step)
+    return mix @ basis, mix @ after

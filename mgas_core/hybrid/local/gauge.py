@@ -1,0 +1,191 @@
+"""Measures the slope and the curvature at a trial, on steps as long as the objective asks for.
+
+A step's length is set by how much the score bends over it, its *level*, and never by the box. So a
+reading holds in any units. A third probe on each line tells how far a parabola can be trusted, and
+the level falls until the gain that is left is known.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Ints, Mask
+from .stencil import WALL, Search, Stencil, inverse_of, lengths_of
+
+# The first steps and the longest, as shares of a long one. Longer first steps see past coarser
+# rounding, and more often need a second level.
+FIRST, LONGEST = 5e-5, 1e-2
+# A step fits its level within this factor, and has this many tries to.
+FIT, TRIES = 30.0, 10
+# The factor from one level to the next. The last is this many times what rounding hides.
+LADDER, LAST = 1e-5, 1e3
+# Up to this many axes, all N(N − 1)/2 cross terms are measured.
+CROSS_DIMENSION = 40
+# They are not if this many mixes of the steps put their norm below CROSS. A valley needs 1.
+MIXES, CROSS = 5, 0.05
+# The least curvature, next to 1 along each step, at which no valley can hide between the steps.
+ROUND = 1e-2
+
+
+class Reading(NamedTuple):
+    basis: Floats  # rows along which the curvature is 1
+    slope: Floats  # along those rows
+    level: float  # the rise over its steps: it holds for gains of that size
+    doubt: float  # a gain that is too small to be seen, or to matter
+    noise: float  # how far scores stray from a parabola, where shorter steps do not help
+    rough: bool  # some line has a kink, a jump or a wall
+    flat: bool  # some line does not bend, however long
+    complete: bool  # another reading on `basis` would show nothing new
+
+
+class _Lines(NamedTuple):
+    """Parabolas along rows of steps. One that leaves a face has all its probes on one side."""
+
+    steps: Floats
+    faces: Mask
+    slopes: Floats
+    bends: Floats
+    errors: Floats
+    level: float
+    fits: Mask
+
+    @property
+    def held(self) -> Mask:
+        """The steps that clearly climb from their face."""
+        return np.asarray(self.faces & (self.slopes > 3 * self.errors))
+
+    @property
+    def curvatures(self) -> Floats:
+        return np.maximum(np.abs(self.bends), self.level / FIT**2)
+
+    @property
+    def doubt(self) -> float:
+        """The gain that the errors could hide."""
+        errors = np.abs(self.errors)
+        hidden = errors * np.minimum(errors / self.curvatures, 1)
+        return float(hidden[~self.held].sum())
+
+    @property
+    def rough(self) -> bool:
+        """Whether some line rises more slowly than a parabola, or jumps."""
+        slow = self.errors * np.sign(self.bends) < -1.5 * self.curvatures
+        return bool((~self.fits | (slow & ~self.held)).any())
+
+
+def gauge(stencil: Stencil, basis: Floats) -> Search[Reading]:
+    """Read the objective around the stencil's centre, along the rows of `basis`."""
+    shares = np.abs(basis / stencil.reach).max(axis=1)
+    steps, faces = basis * (FIRST / shares.max()), np.zeros(len(basis), bool)
+    lines = yield from _lines(stencil, steps, faces, None)
+    noise = 0.0
+    while True:
+        hidden = _rounding(stencil, lines)
+        gain = float((lines.slopes**2 / lines.curvatures)[~lines.held].sum()) / 2
+        known = lines.doubt <= max(LAST * hidden, _tolerance(stencil, lines), gain / 100)
+        if (known and not lines.rough) or lines.level <= FIT * LAST * hidden:
+            break
+        level = max(0 if lines.rough else lines.level * LADDER, LAST * hidden, lines.level * 1e-30)
+        steps = lines.steps * max(math.sqrt(level / lines.level), 1e-6)
+        finer = yield from _lines(stencil, steps, lines.faces, level)
+        smooth = not lines.rough and (np.abs(lines.errors) < lines.curvatures / 10).all()
+        if smooth and (finer.rough or finer.doubt > lines.doubt):
+            noise = float(np.abs(lines.errors).max())
+            break
+        lines = finer
+    doubt = max(lines.doubt, noise, hidden, _tolerance(stencil, lines))
+    return (yield from _reading(stencil, lines, doubt, noise))
+
+
+def _rounding(stencil: Stencil, lines: _Lines) -> float:
+    """The change that rounding may cause: of the score, and of the point."""
+    shares = np.minimum(stencil.grain @ np.abs(inverse_of(lines.steps)), 1)
+    return stencil.rounding + LAST * float(
+        np.minimum(lines.curvatures, FIT * lines.level) @ shares**2
+    )
+
+
+def _tolerance(stencil: Stencil, lines: _Lines) -> float:
+    """The least rise over a step that the user calls small."""
+    if not (tol := stencil.land.settings.tol):
+        return 0.0
+    shares = np.abs(lines.steps / stencil.reach).max(axis=1)
+    return float((lines.curvatures * np.minimum(tol / shares, 1e20) ** 2).min()) / 2
+
+
+def _lines(stencil: Stencil, steps: Floats, faces: Mask, level: float | None) -> Search[_Lines]:
+    """Stretch each step until it bends by `level`: by default, as much as the median one."""
+    dim, room = len(steps), np.minimum(stencil.below, stencil.above)
+    todo, fits = np.ones(dim, bool), np.zeros(dim, bool)
+    slopes, bends, sizes, factors = np.zeros(dim), np.zeros(dim), np.zeros(dim), np.ones(dim)
+    for attempt in range(TRIES):
+        steps = steps * factors[:, None]
+        if ((near := 3 * np.abs(steps).max(axis=0) > room) & ~faces).any():
+            faces = faces | near
+            steps, factors, todo = stencil.along_faces(steps, faces), np.ones(dim), todo | True
+        second = np.where(faces, 2.0, -1.0)[todo]
+        offsets = np.concatenate([steps[todo], steps[todo] * second[:, None]])
+        one, two = (yield from stencil.changes(offsets)).reshape(2, -1)
+        bends[todo] = two / second * 2 / (second - 1) - one * 2 / (second - 1)
+        slopes[todo] = one - bends[todo] / 2
+        before, sizes = sizes, np.maximum(np.abs(bends), faces * np.abs(slopes))
+        if level is None:
+            median = float(np.sort(sizes)[(dim - 1) // 2])
+            level = max(median if median < WALL / 10 else 0, LAST * stencil.rounding)
+        # A line bends with the square of its step, unless its last two tries say otherwise.
+        logs = np.log(np.maximum(sizes, level * 1e-8))
+        moved = (factors != 1) & (before > 0) & (np.maximum(before, sizes) < WALL / 10)
+        powers = (logs - np.log(np.maximum(before, level * 1e-8))) / np.log(factors + ~moved)
+        powers = np.where(moved, np.clip(powers, 1, 4), 2)
+        factors = np.where(sizes < WALL / 10, np.exp((math.log(level) - logs) / powers), 1e-3)
+        longest = LONGEST / np.abs(steps / stencil.reach).max(axis=1)
+        shortest = 1e2 * (stencil.grain + 1e-60) @ np.abs(inverse_of(steps))
+        factors = np.minimum(np.maximum(factors, np.minimum(shortest, 1)), longest)
+        stuck = (factors > 0.5) & (factors < 2)
+        fits = (sizes < FIT * level) & ((sizes > level / FIT) | stuck)
+        fits |= stuck & (sizes < WALL / 10) & (sizes > level)
+        todo = ~fits & ~stuck
+        if not todo.any() or attempt == TRIES - 1:
+            break
+        factors[~todo] = 1
+    assert level is not None
+    errors = (yield from stencil.changes(3 * steps)) - 3 * slopes - 4.5 * bends
+    return _Lines(steps, faces, slopes, bends, errors / 3, level, fits & (errors < WALL / 10))
+
+
+def _are_conjugate(stencil: Stencil, lines: _Lines, inner: Ints) -> Search[bool]:
+    """Whether a few random mixes of the steps show that there are no cross terms to measure."""
+    count, roots = len(inner), np.sqrt(lines.curvatures[inner])
+    if count * (count - 1) <= 4 * MIXES:
+        return False
+    level = float(roots.min()) ** 2 / count
+    mixes = stencil.land.settings.random(0).standard_normal((MIXES, count))
+    mixes *= math.sqrt(level) / roots
+    expected = mixes @ lines.slopes[inner] + mixes**2 @ lines.bends[inner] / 2
+    changes = yield from stencil.changes(mixes @ lines.steps[inner])
+    return bool((np.abs(changes - expected) < CROSS * level).all())
+
+
+def _reading(stencil: Stencil, lines: _Lines, doubt: float, noise: float) -> Search[Reading]:
+    """Add the cross terms, and turn the steps to the directions that they show."""
+    roots, dim = np.sqrt(lines.curvatures), len(lines.steps)
+    bent = np.abs(lines.bends) >= lines.level / FIT
+    hessian = np.diag(np.where(bent & ~lines.faces, np.sign(lines.bends), 1.0))
+    inner = np.flatnonzero(bent & ~lines.faces)
+    needed = not lines.rough and 1 < len(inner) <= CROSS_DIMENSION
+    if needed and not (yield from _are_conjugate(stencil, lines, inner)):
+        first, second = (inner[side] for side in np.triu_indices(len(inner), 1))
+        both = yield from stencil.changes(lines.steps[first] + lines.steps[second])
+        alone = lines.slopes + lines.bends / 2
+        cross = (both - alone[first] - alone[second]) / (roots[first] * roots[second])
+        hessian[first, second] = hessian[second, first] = np.clip(cross, -dim, dim)
+    bends, turn = np.linalg.eigh(hessian)
+    mix = (turn / np.sqrt(np.maximum(np.abs(bends), 1e-8))).T / roots
+    basis = mix @ lines.steps
+    flat = bool((~bent & ~lines.held).any())
+    if not np.isfinite(lengths_of(basis)).all():
+        basis = lines.steps
+    slope, complete = mix @ lines.slopes, bends[0] > ROUND
+    return Reading(basis, slope, lines.level, doubt, noise, lines.rough, flat, complete)

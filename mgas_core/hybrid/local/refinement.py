@@ -1,0 +1,149 @@
+"""Takes one trial to the bottom of its basin, and gathers the evidence that it is there."""
+
+from __future__ import annotations
+
+import math
+from enum import Enum, auto
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ..frame import REACH
+from ..landscape import Landscape
+from .descent import descend, first_basis
+from .evolution import Evolution
+from .gauge import gauge
+from .optimality import Edge, check_edge
+from .plateau import cross_plateaus
+from .stencil import Search, Stencil
+from .trust_region import TrustRegion
+
+# From this many continuous axes on, differences come first: models would need too many points.
+MANY_AXES = 8
+# Differences take over from the trust region after this many steps an axis, or below this radius.
+MODEL_STEPS, HANDOVER = 25, 2e-6
+# The rounds of differences before the first reading of the curvature, and those an axis between
+# later ones. A reading costs as much as N/2 rounds.
+FIRST_ROUNDS, ROUNDS = 18, 4
+# Readings in a row that may bring no gain, while each shows new directions.
+READINGS = 4
+# The radius at which a search by ranks takes over from models that have failed.
+FALLBACK_RADIUS = 1e-3
+# Such a search is evidence only if this share of its points were feasible.
+FEASIBLE = 0.2
+
+
+class Stage(Enum):
+    DESCENDING = auto()
+    STRUGGLING = auto()  # models fail, as they do on noise and plateaus
+    CHECKING = auto()  # no gain is expected
+
+
+class Refinement:
+    """The record goes through a trust region, differences and a search by ranks, as it needs.
+
+    Once `steps` ends, `proven` says if no nearby point is better by more than `slack`.
+    """
+
+    def __init__(self, land: Landscape) -> None:
+        self._land, self.start = land, land.record
+        self.stage, self.radius = Stage.DESCENDING, math.inf
+        self.proven, self.slack = False, 0.0
+        self.region: TrustRegion | None = None
+        self.steps = self._run()
+
+    def _run(self) -> Search[None]:
+        land = self._land
+        axes = land.numeric_axes(self.start)
+        smooth = axes[~land.space.discrete[axes]]
+        if len(smooth) == len(axes) >= MANY_AXES and not land.constraints.shape[1]:
+            stencil = Stencil(land, self.start, axes)
+            basis, slope = yield from first_basis(stencil)
+            basis = yield from descend(stencil, basis, slope, stencil.rounding, rounds=FIRST_ROUNDS)
+            basis = basis * stencil.scale
+            if stencil.best == self.start:
+                basis = yield from self._by_models(TrustRegion.at(land, land.record), smooth)
+        else:
+            basis = yield from self._by_models(TrustRegion.at(land, self.start), smooth)
+        self.radius = 0.0
+        if not len(smooth) or land.violation[land.record]:
+            self.proven = not len(smooth)
+            return
+        while (yield from self._finish(Stencil(land, land.record, smooth), basis)):
+            basis = yield from self._by_models(TrustRegion.at(land, land.record), smooth)
+        self.proven &= bool(np.abs(land.units[land.record]).max() < REACH / 2)
+
+    def _by_models(self, region: TrustRegion, smooth: Ints) -> Search[Floats]:
+        """Returns rows that span the continuous axes, shaped like the valley, in units."""
+        land, self.region = self._land, region
+        constrained = land.constraints.shape[1] > 0
+        while True:
+            region.propose()
+            self.radius = region.radius
+            self.stage = Stage.STRUGGLING if region.struggling else Stage.DESCENDING
+            spent = region.steps > MODEL_STEPS * len(smooth) or region.radius < HANDOVER
+            if region.done or (spent and len(region.axes) == len(smooth) and not constrained):
+                break
+            yield
+        self.region = None
+        if (region.done or region.radius < HANDOVER) and not land.frame.any_loose:
+            self.stage = Stage.CHECKING
+        else:
+            self.stage = Stage.DESCENDING
+        if not np.array_equal(region.axes, smooth):
+            return np.diag(land.scale(land.record)[smooth])
+        return region.rows()
+
+    def _finish(self, stencil: Stencil, basis: Floats) -> Search[bool]:
+        """Returns whether it has found a better place, which models should refine afresh."""
+        land, basis, doubt = self._land, basis / stencil.scale, stencil.rounding
+        edge = (yield from check_edge(stencil)) if land.constraints.shape[1] else Edge.INSIDE
+        if edge is Edge.BALANCED:
+            self.proven, self.slack = True, 1e-9 * abs(stencil.score)
+            return False
+        rough, flat, idle = edge is not Edge.INSIDE, False, 0
+        while not rough and idle < READINGS:
+            before = stencil.score
+            reading = yield from gauge(stencil, basis)
+            rough, flat, doubt, basis = reading.rough, reading.flat, reading.doubt, reading.basis
+            if not rough:
+                if reading.slope @ reading.slope > 1e6 * doubt:
+                    self.stage = Stage.DESCENDING
+                rounds = FIRST_ROUNDS + ROUNDS * len(basis)
+                basis = yield from descend(
+                    stencil, basis, reading.slope, doubt, reading.noise, rounds
+                )
+            stencil.recentre()
+            gain = (before - stencil.score) / stencil.unit
+            if reading.complete and gain <= max(10 * doubt, 30 * reading.level):
+                break
+            idle = 0 if gain > 10 * doubt else idle + 1
+        self.stage, self.slack = Stage.CHECKING, 100 * doubt * stencil.unit
+        if flat or rough:
+            before = stencil.score
+            yield from cross_plateaus(stencil, stencil.rounding)
+            stencil.recentre()
+            if before - stencil.score > 1e3 * stencil.rounding * stencil.unit and flat:
+                return True
+        if rough:
+            return (yield from self._by_ranks(stencil, basis, edge))
+        self.proven = True
+        return False
+
+    def _by_ranks(self, stencil: Stencil, basis: Floats, edge: Edge) -> Search[bool]:
+        land, self.stage = self._land, Stage.STRUGGLING
+        shape = basis.T * stencil.scale[:, None] / land.scale(stencil.centre)[stencil.axes, None]
+        shape *= (
+            FALLBACK_RADIUS / np.linalg.norm(shape / np.abs(shape).max(), 2) / np.abs(shape).max()
+        )
+        cloud = Evolution(land, stencil.centre, stencil.axes, shape, 0)
+        while not cloud.done:
+            cloud.propose()
+            if not cloud.done:
+                yield
+        self.slack = 1e-9 * abs(stencil.score) + max(cloud.spread, 0) * (cloud.spread < math.inf)
+        gain = stencil.score - land.score.item(land.record)
+        if gain > self.slack:
+            return True
+        self.proven = edge is not Edge.UNBALANCED and cloud.feasible >= FEASIBLE
+        return False

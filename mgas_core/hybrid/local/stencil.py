@@ -1,0 +1,126 @@
+"""Points at exact offsets from one trial, for searches that work by finite differences.
+
+Those searches are generators. Each `yield` means that points have been added, or are awaited.
+"""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Generator
+from typing import TypeVar
+
+import numpy as np
+
+from ...arrays import Floats, Ints, Mask
+from ..landscape import Landscape
+
+T = TypeVar("T")
+Search = Generator[None, None, T]
+
+EPS = sys.float_info.epsilon
+# Changes are cut to this many times the centre's score. One that is so large is a failure.
+WALL = 1e120
+
+
+def evaluated(land: Landscape, points: Floats) -> Search[Ints]:
+    """Propose points, and wait for their results. Returns their trials."""
+    trials = land.add(points)
+    waiting = list(trials)
+    while waiting:
+        if land.is_awaited(waiting[-1]):
+            yield
+        else:
+            waiting.pop()
+    return np.array(trials, np.intp)
+
+
+class Stencil:
+    """Offsets are rows, in the scale of the start. Changes are in `unit`, which is near its score.
+
+    `best` is the best trial that it has seen.
+    """
+
+    def __init__(self, land: Landscape, start: int, axes: Ints) -> None:
+        self.land, self.axes, self.best = land, axes, start
+        self.scale = land.scale(start)[axes]
+        self.unit = land.unit_near(start)
+        self.recentre()
+
+    def recentre(self) -> None:
+        """Move to the best trial."""
+        land, axes = self.land, self.axes
+        self.centre, self.score = self.best, land.score.item(self.best)
+        self._units = land.units[self.centre, axes]
+        self.here = self._units / self.scale
+        self.below = (self._units - land.frame.low[axes]) / self.scale
+        self.above = (land.frame.high[axes] - self._units) / self.scale
+        # What rounding hides: of the score, and on each axis.
+        self.rounding = EPS * abs(self.score) / self.unit + 1e-150
+        self.grain = EPS * np.abs(self.here)
+
+    @property
+    def reach(self) -> Floats:
+        """What a long step is on each axis, at the centre."""
+        return self.land.scale(self.centre)[self.axes] / self.scale
+
+    def evaluate(self, offsets: Floats) -> Search[Ints]:
+        return self._evaluate(self._units + offsets * self.scale)
+
+    def evaluate_at(self, positions: Floats) -> Search[Ints]:
+        """For places so near 0 that an offset cannot reach them. Rows are like `here`."""
+        return self._evaluate(np.where(positions == self.here, self._units, positions * self.scale))
+
+    def _evaluate(self, units: Floats) -> Search[Ints]:
+        land = self.land
+        points = land.move(self.centre, self.axes, units)
+        trials = yield from evaluated(land, points)
+        sound = trials[land.violation[trials] < math.inf].tolist()
+        self.best = min([self.best, *sound], key=lambda trial: land.rank(trial)[:2])
+        return trials
+
+    def changes(self, offsets: Floats) -> Search[Floats]:
+        """How far the score rises at each offset: by `WALL` if it fails or is infeasible."""
+        return self.changes_at((yield from self.evaluate(offsets)))
+
+    def changes_at(self, trials: Ints) -> Floats:
+        limit = min(WALL * self.unit, 1e307)
+        halves = np.clip(self.land.score[trials] / 2 - self.score / 2, -limit, limit)
+        changes = np.minimum(halves / self.unit * 2, WALL)
+        return np.where(self.land.violation[trials] == 0, changes, WALL)
+
+    def offsets_of(self, trials: Ints) -> Floats:
+        """Where trials really lie, after rounding and the box have had their say."""
+        return np.asarray((self.land.units[trials][:, self.axes] - self._units) / self.scale)
+
+    def along_faces(self, steps: Floats, faces: Mask) -> Floats:
+        """Rows that span what `steps` do: one inward for each of `faces`, and the rest in them.
+
+        The rest are an orthogonal mix of `steps`, so they stay conjugate if those were.
+        """
+        count = np.count_nonzero(faces)
+        turn = np.linalg.qr(steps[:, faces], mode="complete")[0]
+        aligned = np.zeros_like(steps)
+        aligned[np.ix_(~faces, ~faces)] = (turn[:, count:].T @ steps)[:, ~faces]
+        inward = np.where(self.above < self.below, -1.0, 1.0)
+        aligned[faces, faces] = (inward / lengths_of(inverse_of(steps)))[faces]
+        return aligned
+
+
+def lengths_of(rows: Floats) -> Floats:
+    """Each row's length, with no overflow or underflow in the squares."""
+    sizes = np.abs(rows).max(axis=1, initial=1e-300)
+    return np.asarray(sizes * np.maximum(np.linalg.norm(rows / sizes[:, None], axis=1), 1))
+
+
+def inverse_of(steps: Floats) -> Floats:
+    """The inverse of a matrix whose rows and columns may be of any size."""
+    columns = lengths_of(steps.T)
+    rows = lengths_of(steps / columns)
+    balanced = steps / columns / rows[:, None]
+    try:
+        inverse = np.linalg.inv(balanced)
+    except np.linalg.LinAlgError:
+        inverse = np.linalg.pinv(balanced)
+    limit = 1e140 * columns[:, None] * rows
+    return np.asarray(np.clip(inverse, -limit, limit) / columns[:, None] / rows)

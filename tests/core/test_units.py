@@ -1,0 +1,91 @@
+"""The same minimum in any units, and `converged` only where it is."""
+
+import math
+import sys
+
+import numpy as np
+import pytest
+
+from mgas_core import MGAS
+from tests.benchmarks import nist
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def converge(objective, bounds, budget, constraints=None, **options):
+    search = MGAS(bounds, **options)
+    while search.nfev < budget and not search.converged:
+        points = search.ask()
+        with np.errstate(all="ignore"):
+            values = [objective(x) for x in points]
+            limits = None if constraints is None else [constraints(x) for x in points]
+        search.tell(points, values, limits)
+    return search
+
+
+@pytest.mark.parametrize("x0", [[1, 1], [0, 0], None])
+@pytest.mark.parametrize(
+    "side", [(0, 1e14), (-1e20, 1e20), (0, 1e300), (-sys.float_info.max, sys.float_info.max)]
+)
+def test_bounds_that_stand_for_none(side, x0):
+    search = converge(lambda x: np.sum((x - 0.3) ** 2), [side] * 2, 400, x0=x0)
+    assert search.converged
+    assert search.best.x == pytest.approx([0.3, 0.3], rel=1e-9)
+
+
+@pytest.mark.parametrize("high", [None, 10])
+@pytest.mark.parametrize("first", [1e-6, 0, 1, 1e-12])
+def test_a_tiny_parameter_beside_a_plateau(high, first):
+    def objective(p):
+        return (np.exp(-p[0] / 1e-6) - math.exp(-2)) ** 2 + (p[1] - 3) ** 2
+
+    search = converge(objective, [(0, high)] * 2, 2000, x0=[first, 1])
+    assert search.best.x == pytest.approx([2e-6, 3], rel=1e-6)
+
+
+def test_a_decay_with_parameters_twenty_powers_apart():
+    def model(p):
+        return p[2] + p[1] * np.exp(-np.linspace(0, 1, 10) * p[0] / 1.5e-16)
+
+    truth, x0 = [3.7e-16, 2000, 5000], [5e-16, 1800, 5200]
+    search = converge(lambda p: np.sum((model(p) - model(truth)) ** 2), [(0, None)] * 3, 900, x0=x0)
+    assert search.converged
+    assert search.best.x == pytest.approx(truth, rel=1e-9, abs=0)
+
+
+def test_a_kinked_equality_is_solved_or_not_called_converged():
+    weights = np.arange(1, 9)
+    search = converge(
+        lambda x: -(weights @ x) / np.linalg.norm(weights * x),
+        [(0, 1)] * 8,
+        1500,
+        lambda x: [abs(x.sum() - 1) - 1e-8],
+    )
+    assert not search.converged or search.best.fun == pytest.approx(-math.sqrt(8), rel=1e-6)
+
+
+@pytest.mark.parametrize("name", ["Hahn1", "Misra1a", "Roszman1"])
+def test_fits_in_random_units(name):
+    trials, success, false = nist.fit(name, 1, units=3, budget=1500 if name == "Hahn1" else 500)
+    assert trials < math.inf
+    assert success
+    assert not false
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_units_offsets_loose_bounds_and_order_change_no_minimum(seed):
+    random = np.random.default_rng(seed)
+    minimizer, order = np.array([0.7, 0.49, -1.4, 2.5]), random.permutation(4)
+    units, shift = 10 ** random.uniform(-12, 12, 4), random.choice([0, 0, 3, -1e3], 4)
+    factor, offset = 10 ** random.uniform(-30, 30), random.choice([0, -5, 1e3])
+
+    def objective(x):
+        a, b, c, d = (x / units - shift)[order]
+        valley = 30 * (b - a * a) ** 2 + (a - 0.7) ** 2
+        return factor * (offset + valley + np.log1p((c + 2 * a) ** 2) + np.hypot(1, d - 2.5))
+
+    sides = random.choice([4, 1e3, 1e12, 1e20, math.inf], 4)
+    bounds = ((shift + np.outer([-1, 1], sides)) * units).T
+    search = converge(objective, bounds, 3000, x0=(shift + random.uniform(-2, 2, 4)) * units)
+    assert search.converged
+    assert (search.best.x / units - shift)[order] == pytest.approx(minimizer, abs=1e-4)
