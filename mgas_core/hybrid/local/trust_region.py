@@ -305,9 +305,9 @@ class TrustRegion:
             self._resize(CHECK_RADIUS / radius)
         elif doubt > DOUBT and self._repairs <= len(self.axes) and self._probe(model, walls, 1):
             pass
-        elif tiny and radius < FINAL_RADIUS and not self.merit.binding(radius, self.tol):
-            self.done = True
-        elif not model.slopes.any():
+        elif not model.slopes.any() or (
+            tiny and radius < FINAL_RADIUS and not self.merit.binding(radius, self.tol)
+        ):
             self.done = True
         else:
             self._resize(FLOOR if tiny else SHRINK)
