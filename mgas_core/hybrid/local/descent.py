@@ -107,6 +107,9 @@ def _line_search(stencil: Stencil, offset: Floats, fall: float) -> Search[None]:
             if fall * t <= stencil.rounding:
                 return
             continue
+        if not last and line[at + 1][0] > 3 * b and low < -0.9 * fall * b:
+            t = math.sqrt(b * line[at + 1][0])  # still as steep, so the rise beyond is no parabola
+            continue
         if len(line) == 2:
             bend, slope = (low / b + fall) / b, 2 * low / b + fall
         else:

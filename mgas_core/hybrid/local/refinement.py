@@ -19,7 +19,7 @@ from .stencil import Search, Stencil
 from .trust_region import TrustRegion
 
 # From this many continuous axes on, differences come first: models would need too many points.
-MANY_AXES = 8
+MANY_AXES = 10
 # Differences take over from the trust region after this many steps an axis, or below this radius.
 MODEL_STEPS, HANDOVER = 25, 2e-6
 # The rounds of differences before the first reading of the curvature, and those an axis between
@@ -106,8 +106,9 @@ class Refinement:
             before = stencil.score
             reading = yield from gauge(stencil, basis)
             rough, flat, doubt, basis = reading.rough, reading.flat, reading.doubt, reading.basis
+            promise = float(reading.slope @ reading.slope) / 2
             if not rough:
-                if reading.slope @ reading.slope > 1e6 * doubt:
+                if promise > 1e6 * doubt:
                     self.stage = Stage.DESCENDING
                 rounds = FIRST_ROUNDS + ROUNDS * len(basis)
                 basis = yield from descend(
@@ -115,7 +116,8 @@ class Refinement:
                 )
             stencil.recentre()
             gain = (before - stencil.score) / stencil.unit
-            if reading.complete and gain <= max(10 * doubt, 30 * reading.level):
+            near = max(gain, promise) <= 30 * reading.level
+            if reading.complete and (near or gain <= 10 * doubt):
                 break
             idle = 0 if gain > 10 * doubt else idle + 1
         self.stage, self.slack = Stage.CHECKING, 100 * doubt * stencil.unit
