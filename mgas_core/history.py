@@ -122,6 +122,8 @@ def replay(search: MGAS, records: list[dict[str, Any]]) -> bool:
         call, points = record["call"], as_floats("points", record["x"])
         if call == "tell":
             search.tell(points, record["fun"], record["constraints"], active=record["active"])
+            if record["active"] is not None and not np.atleast_2d(record["active"]).any(1).all():
+                in_step = False  # it stands for every point, so a search for a new one is in vain
         elif call == "reserve":
             search.reserve(points, active=record["active"] or None)
         elif call == "cancel":

@@ -89,6 +89,13 @@ def test_a_cancel_of_a_point_that_a_twin_has_answered_is_passed_over(path):
     assert MGAS.load(path).ask(1).tolist() == [[2, 2]]
 
 
+def test_a_result_that_depends_on_no_axis_starts_no_search(path):
+    search = MGAS(BOX, variant="paper")
+    search.tell(search.ask(), [1, 2, 3], active=False)
+    path.write_bytes(search.__getstate__() + line({"call": "ask", "number": 3, "x": [], "n": 1}))
+    assert (MGAS.load(path).nfev, MGAS.load(path).nit) == (3, 1)
+
+
 def test_a_release_that_searches_differently_keeps_every_trial(path, monkeypatch):
     before, after = Recorded(wavy), Recorded(wavy)
     old = drive(before, BOX, 60, checkpoint=path)
