@@ -8,7 +8,10 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
-from mgas_core import MGAS
+from mgas_core import MGAS, Best
+
+# A gain of less than this share is the same minimum, and does not renew the patience.
+SAME_MINIMUM = 1e-9
 
 
 class Status(IntEnum):
@@ -18,6 +21,7 @@ class Status(IntEnum):
     MAXFEV = 1
     MAXITER = 2
     EXHAUSTED = 3
+    PATIENCE = 4
     CALLBACK = 99
 
 
@@ -26,6 +30,7 @@ _ENDINGS = {
     Status.MAXFEV: "The budget of maxfev function evaluations is used up.",
     Status.MAXITER: "The budget of maxiter iterations is used up.",
     Status.EXHAUSTED: "The search space is exhausted: no untried point is left.",
+    Status.PATIENCE: "No better minimum was found within patience further evaluations.",
     Status.CALLBACK: "`callback` raised `StopIteration`.",
 }
 
@@ -42,9 +47,30 @@ def read_target(f_min: Any, f_min_rtol: Any) -> float:
     return least if least == -math.inf else least + float(f_min_rtol) * (abs(least) or 1.0)
 
 
+class Patience:
+    """Counts the trials since a refinement last converged at a better minimum."""
+
+    def __init__(self, trials: float) -> None:
+        self._trials, self._since = trials, 0
+        self._minimum: Best | None = None
+
+    def is_over(self, search: MGAS) -> bool:
+        if self._trials == math.inf or not search.converged or (best := search.best) is None:
+            return False
+        if self._minimum is None or _is_better(best, self._minimum):
+            self._minimum, self._since = best, search.nfev
+        return search.nfev - self._since >= self._trials
+
+
+def _is_better(new: Best, old: Best) -> bool:
+    if not old.feasible:
+        return new.maxcv < old.maxcv * (1 - SAME_MINIMUM)
+    return new.fun < old.fun - SAME_MINIMUM * abs(old.fun)
+
+
 @dataclass(frozen=True)
 class Limits:
-    """The rules that end a run. They read only the search, so a resumed run ends where it would.
+    """The rules that end a run. A resumed run ends where it would have, but with new patience.
 
     `width` is the number of points in a round, or None if the search's own batches are used.
     """
@@ -53,6 +79,7 @@ class Limits:
     maxiter: float
     target: float
     width: int | None
+    patience: Patience
 
     def nit(self, search: MGAS) -> int:
         """An iteration is a round. The trial of x0 that `maxiter=0` allows is none."""
@@ -72,6 +99,8 @@ class Limits:
         return Status.MAXFEV if search.nfev >= self.maxfev else None
 
     def after_round(self, search: MGAS) -> Status | None:
+        if self.patience.is_over(search):
+            return Status.PATIENCE
         used_up = self.nit(search) >= self.maxiter and search.nfev
         return Status.MAXITER if used_up else None
 

@@ -16,7 +16,7 @@ from mgas_core import MGAS
 
 from .arguments import read_box, read_callback, read_limit
 from .constraints import Floats, read_constraints
-from .ending import Limits, Status, read_target, verdict
+from .ending import Limits, Patience, Status, read_target, verdict
 from .evaluation import Evaluator, Problem
 from .progress import Progress
 
@@ -39,9 +39,11 @@ def mgas_method(
     eta: float | None = None,
     eps: float = 1e-4,
     tol: float | None = None,
+    seed: int | None = None,
     maxfev: float | None = None,
     maxfun: float | None = None,
     maxiter: float | None = None,
+    patience: float | None = None,
     f_min: float = -math.inf,
     f_min_rtol: float = 1e-4,
     integrality: Any = None,
@@ -55,17 +57,20 @@ def mgas_method(
     """Search for the global minimum. Pass this as `method` to `scipy.optimize.minimize`.
 
     >>> from scipy.optimize import minimize, rosen
-    >>> minimize(rosen, [-1.2, 1.0], method=mgas_method).x.round(6).tolist()
+    >>> result = minimize(rosen, [-1.2, 1.0], method=mgas_method, options={"patience": 100})
+    >>> result.x.round(6).tolist()
     [1.0, 1.0]
 
     Derivatives are not used, and `x0` may be left out where there are bounds. `variant`, `level`,
-    `eta`, `eps`, `tol`, `integrality` and `checkpoint` are those of `mgas_core.MGAS`. The other
-    options are:
+    `eta`, `eps`, `tol`, `seed`, `integrality` and `checkpoint` are those of `mgas_core.MGAS`. The
+    other options are:
 
     Args:
         maxfev: The most calls of `fun`, a checkpoint's included. The default is 1000·N.
         maxfun: Another name for `maxfev`.
         maxiter: The most iterations. Each evaluates one round of points.
+        patience: Stop once the best point has converged and this many further trials have found
+            no better minimum. With 0 it is a local method.
         f_min: Stop at a feasible value that is within `f_min_rtol` of this, or below it.
         f_min_rtol: Relative, or absolute if `f_min` is 0.
         workers: A number of processes, -1 for one a core, or a map-like callable.
@@ -93,13 +98,17 @@ def mgas_method(
     budget = read_limit("maxfev", maxfev, 1) or read_limit("maxfun", maxfun, 1)
     rounds = read_limit("maxiter", math.inf if maxiter is None else maxiter, 0) or 0
     target = read_target(f_min, f_min_rtol)
-    endless = budget == rounds == -target == math.inf and stops is None
+    further = read_limit("patience", math.inf if patience is None else patience, 0) or 0
+    if further < math.inf and variant == "paper":
+        warnings.warn("patience is ignored: variant='paper' refines no point", OptimizeWarning, 3)
+        further = math.inf
+    endless = budget == rounds == further == -target == math.inf and stops is None
     if budget is None or endless:
         budget = TRIALS_PER_AXIS * len(box)
     width = read_limit("batch_size", batch_size, 1) or (evaluate.width > 1 and evaluate.width)
     if width == math.inf:
         raise ValueError(f"batch_size must be finite, got {batch_size!r}")
-    limits = Limits(budget, rounds, target, int(min(width, budget)) or None)
+    limits = Limits(budget, rounds, target, int(min(width, budget)) or None, Patience(further))
 
     search = MGAS(
         box,
@@ -110,6 +119,7 @@ def mgas_method(
         eta=eta,
         eps=eps,
         tol=tol,
+        seed=seed,
         checkpoint=checkpoint,
     )
     if search.best and bool(len(search.best.constraints)) != bool(problem.constraints):

@@ -26,6 +26,7 @@ from tests.support import CENTRE, Recorded, sphere, wavy
 
 pytestmark = pytest.mark.filterwarnings("error")
 BOX = [(-5, 5)] * 2
+LONG = {"maxfev": 2000, "patience": 150}
 
 
 def run(fun, x0=(0, 0), bounds=BOX, constraints=(), callback=None, **options):
@@ -296,6 +297,53 @@ def test_constraints_that_nothing_satisfies():
     assert result.x == pytest.approx(CENTRE[:2] + 1, abs=1e-3)
 
 
+def test_patience_counts_trials_from_the_converged_point():
+    local, patient = (run(sphere, maxfev=np.inf, patience=count) for count in (0, 40))
+    for result in (local, patient):
+        assert (result.success, result.status) == (True, 4)
+        assert result.fun < 1e-20
+    assert local.nfev < 100
+    assert 40 <= patient.nfev - local.nfev < 50
+    assert run(sphere, patience=np.inf).nfev == run(sphere, patience=None).nfev == 150
+
+
+def test_a_better_minimum_renews_the_patience():
+    def two_wells(x):
+        return min(1 + (x + 4) @ (x + 4), 9 * sphere(x))
+
+    assert run(two_wells, [-4, -4], patience=0).fun == pytest.approx(1)
+    values = []
+    result = run(lambda x: values.append(two_wells(x)) or values[-1], [-4, -4], **LONG)
+    assert (result.status, result.fun) == (4, pytest.approx(0, abs=1e-12))
+    assert result.nfev > np.argmax(np.array(values) < 1e-12) + LONG["patience"]
+
+
+def test_patience_does_not_end_a_run_that_has_not_converged():
+    for fun in (rosen, lambda x: math.nan):
+        result = run(fun, maxfev=30, patience=0)
+        assert (result.success, result.status, result.nfev) == (False, 1, 30)
+    with pytest.warns(OptimizeWarning, match="patience is ignored"):
+        assert run(sphere, variant="paper", patience=0).nfev == 150
+
+
+def test_under_noise_fun_is_the_lowest_value_that_was_returned():
+    rng, told = np.random.default_rng(0), {}
+    result = run(lambda x: told.setdefault(tuple(x), sphere(x) + rng.normal(0, 0.1)))
+    assert result.fun == told[tuple(result.x)] == min(told.values())
+    assert sphere(result.search.estimate.x) < 0.3
+
+
+def test_basinhopping_keeps_the_best_minimum_that_was_found():
+    def rastrigin(x):
+        values.append(np.sum((x - 0.7) ** 2 + 10 - 10 * np.cos(2 * np.pi * (x - 0.7))))
+        return values[-1]
+
+    values, local = [], {"method": mgas_method, "options": {"patience": 0}}
+    result = basinhopping(rastrigin, np.full(10, 3.0), niter=3, minimizer_kwargs=local, seed=0)
+    assert result.minimization_failures == 0
+    assert result.fun == min(values) < values[0] / 2
+
+
 def test_as_the_local_method_of_other_solvers():
     local = {"method": mgas_method, "options": {"maxfev": 150}}
     hopped = basinhopping(wavy, [4, 4], niter=3, minimizer_kwargs=local, seed=0)
@@ -309,6 +357,8 @@ def test_as_the_local_method_of_other_solvers():
     [
         ({"maxfev": 0}, "maxfev must be"),
         ({"maxiter": 1.5}, "maxiter must be"),
+        ({"patience": -1}, "patience must be"),
+        ({"seed": 0.5}, "seed must be"),
         ({"maxfun": 7}, "maxfev and maxfun"),
         ({"f_min": math.nan}, "f_min must be"),
         ({"f_min_rtol": 2}, "f_min_rtol must be"),
