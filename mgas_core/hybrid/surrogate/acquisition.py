@@ -1,0 +1,100 @@
+"""What a trial at a point is worth: its expected improvement, times its chance to be feasible."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.special import erfcx, log_ndtr, ndtr, ndtri
+
+from ...arrays import Floats, Mask
+from .process import GaussianProcess
+
+# Among values above this quantile, only the order counts. Lower spends less of the model on how
+# bad the bad trials are, and more on the noise among the good ones.
+CLIP = 0.6
+# The parameters of the models are tuned again when the trials have grown by this factor.
+TUNE_GROWTH = 1.15
+
+
+def _standard(values: Floats) -> Floats:
+    values = values / (np.abs(values).max() or 1.0)
+    return np.asarray((values - values.mean()) / (values.std() or 1.0))
+
+
+def heights(scores: Floats) -> Floats:
+    """Scores as a model can fit them: half by rank, and half by size. inf ranks last."""
+    order = np.sort(scores)
+    ranks = order.searchsorted(scores, "left") + order.searchsorted(scores, "right")
+    clip = order[int(CLIP * (order.searchsorted(math.inf) - 1) + 0.5)]
+    sizes = np.minimum(scores, clip) if clip < math.inf else np.zeros(len(scores))
+    return _standard(_standard(ndtri(ranks / (2 * len(scores)))) + _standard(sizes))
+
+
+def excesses(constraints: Floats, failed: Mask) -> Floats:
+    """For each trial, one number of moderate size that is above 0 if it is not feasible."""
+    sizes = np.abs(constraints[~failed])
+    typical = np.sort(sizes, axis=0)[len(sizes) // 2] + 1e-9 * sizes.max(axis=0) + 1e-300
+    worst: Floats = np.arcsinh(constraints / typical).max(axis=1)
+    # A constraint that is exactly 0 wherever it is met would leave the model in doubt there.
+    worst[worst == 0] = -0.5
+    worst[failed] = 1.0
+    return worst
+
+
+def log_improvement(gain: Floats, deviation: Floats) -> Floats:
+    """The log of the mean of max(0, g), for normal g. It does not underflow far from the best."""
+    z = np.maximum(gain / deviation, -1e4)
+    behind = np.minimum(z, 0)
+    tail = 1 / math.sqrt(2 * math.pi) + behind * erfcx(-behind / math.sqrt(2)) / 2
+    ahead = z * ndtr(z) + np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+    return np.asarray(np.log(np.where(z < 0, tail, ahead) * deviation) - behind * behind / 2)
+
+
+class Acquisition:
+    """A model of the scores, and one of the constraints once any has been violated."""
+
+    def __init__(self, unordered: Mask) -> None:
+        self._objective, self._limits = GaussianProcess(unordered), GaussianProcess(unordered)
+        self._next_tuning = 0.0
+        self._constrained = False
+        self._best = math.inf  # the least fitted height of a feasible trial
+
+    def fit(
+        self, x: Floats, scores: Floats, violations: Floats, constraints: Floats, told: int
+    ) -> Floats:
+        """Learn from some of the `told` trials. Returns a merit for each, the best one's least."""
+        failed, feasible = violations == math.inf, violations == 0
+        constrained = not (failed | feasible).all()
+        tasks = [(self._objective, heights(scores))]
+        if constrained:
+            tasks.append((self._limits, excesses(constraints, failed)))
+        if told >= self._next_tuning or constrained > self._constrained:
+            self._next_tuning = told * TUNE_GROWTH
+            for model, y in tasks:
+                model.tune(x, y)
+        fitted, *_ = (model.fit(x, y) for model, y in tasks)
+        self._constrained, self._best = constrained, fitted[feasible].min(initial=math.inf)
+        return np.where(feasible, fitted, fitted.max() + 1 + np.arctan(violations))
+
+    def expect(self, x: Floats) -> None:
+        """Take in points that are out, so that the next ones differ from them."""
+        if not len(x):
+            return
+        means = self._objective.predict(x)[0]
+        self._objective.expect(x)
+        if self._constrained:
+            means = means[self._limits.predict(x)[0] <= 0]
+            self._limits.expect(x)
+        self._best = means.min(initial=self._best)
+
+    def __call__(self, x: Floats) -> Floats:
+        """The log of each point's worth."""
+        worth = np.zeros(len(x))
+        if self._best < math.inf:
+            mean, deviation = self._objective.predict(x)
+            worth += log_improvement(self._best - mean, deviation)
+        if self._constrained:
+            mean, deviation = self._limits.predict(x)
+            worth += log_ndtr(-mean / deviation)
+        return worth
