@@ -15,7 +15,7 @@ from .space import Space
 class Origin(IntEnum):
     """Who proposed a point."""
 
-    CURVE = 0
+    CURVE = 0  # or another search of the whole space
     LOCAL = 1
     USER = 2
 

@@ -12,6 +12,7 @@ class Offer(NamedTuple):
 
     trial: int
     held: bool = False
+    urgent: bool = False  # whether it goes before other starts, as a held one does
 
 
 class Board:
@@ -23,6 +24,8 @@ class Board:
         self.ends: list[int] = []
         # The radius at which the record is being refined: inf before that begins, 0 once it ends.
         self.focus = math.inf
+        # Whether the record is too uncertain to be worth the trials of a local search.
+        self.local_searches_wait = False
         self._claims: dict[str, Collection[int]] = {}
 
     def claim(self, lane: str, trials: Collection[int]) -> None:

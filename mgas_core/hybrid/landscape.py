@@ -137,6 +137,12 @@ class Landscape:
         mask = self._archive.active.get(trial)
         return np.ones(self.space.dim, bool) if mask is None else mask[self.space.free]
 
+    def actives(self, trials: Ints) -> Mask:
+        """A row of `active` for each trial."""
+        if not self._archive.active:
+            return np.ones((len(trials), self.space.dim), bool)
+        return np.array([self.active(trial) for trial in trials.tolist()])
+
     def numeric_axes(self, trial: int) -> Ints:
         """The ordered axes that a trial depended on."""
         return np.flatnonzero(self.active(trial) & ~self.space.unordered)

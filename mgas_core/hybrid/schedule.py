@@ -28,7 +28,8 @@ class Schedule:
         land.update()
         for index in sorted(range(len(clocks)), key=clocks.__getitem__):
             lane = self._lanes[index]
-            if (land.record < 0 and lane.needs_record) or not (weight := lane.weight()):
+            early = land.record < 0 or land.board.local_searches_wait
+            if (early and lane.needs_record) or not (weight := lane.weight()):
                 continue
             if lane.propose() or land.size > size:
                 earliest = clocks[index] - self._credit * land.space.dim

@@ -8,9 +8,11 @@ from .lead import LeadLane
 from .neighbours import NeighboursLane
 from .scan import ScanLane
 from .scout import ScoutLane
+from .surrogate import SurrogateLane
 
 # Of lanes that are equally far behind, the earlier goes first.
 LANES: list[type[Lane]] = [
+    SurrogateLane,
     NeighboursLane,
     LeadLane,
     CurveLane,

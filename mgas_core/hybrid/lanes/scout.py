@@ -19,8 +19,8 @@ MERGE = 1.5
 # From this many trials an axis on, each growth by the factor gives one ended scout a second go.
 REVISIT_FROM = 100
 REVISIT_GROWTH = 1.5
-# The first radius of a search whose integers are held.
-HELD_RADIUS = 0.125
+# The first radius of a search from an urgent offer.
+URGENT_RADIUS = 0.125
 
 
 class ScoutLane(Lane):
@@ -62,13 +62,13 @@ class ScoutLane(Lane):
 
     def _recruit(self) -> TrustRegion | None:
         land, thorough = self.land, True
-        held = [offer for offer in land.board.offers if offer.held]
-        self._starts.offer([offer.trial for offer in land.board.offers if not offer.held])
-        land.board.offers = held[1:]
-        if held:
-            axes = land.numeric_axes(held[0].trial)
-            axes = axes[~land.space.discrete[axes]]
-            search = TrustRegion(land, held[0].trial, axes, HELD_RADIUS, [])
+        urgent = [offer for offer in land.board.offers if offer.held or offer.urgent]
+        self._starts.offer([offer.trial for offer in land.board.offers if offer not in urgent])
+        land.board.offers = urgent[1:]
+        if urgent:
+            axes = land.numeric_axes(urgent[0].trial)
+            axes = axes[~(land.space.discrete[axes] & urgent[0].held)]
+            search = TrustRegion(land, urgent[0].trial, axes, URGENT_RADIUS, [])
         elif start := self._starts.pop():
             axes, thorough = land.numeric_axes(start.trial), False
             search = TrustRegion(land, start.trial, axes, start.radius, start.seeds)
