@@ -23,6 +23,7 @@ FAMILIES = {
     "allocation": "integers:measure_allocation",
     "nist": "nist:measure",
     "noise": "noise:measure",
+    "tuning": "tuning:measure",
     "time": "overhead:measure",
 }
 

@@ -1,98 +1,99 @@
-"""The Optuna sampler beside TPE and random search: python -m tests.benchmarks.tuning
+"""The Optuna sampler beside TPE and the GP sampler: python -m tests.benchmarks.tuning
 
-It prints the share of a peer's runs, over 10 seeds, that our one run matches or beats. With
---time it prints the time of a trial with a free objective instead.
+It prints the share of a peer's runs that ours beat at 30 / 100 trials, over all pairs of seeds,
+with a tie as half. The peers' runs are read from data/, and any that are missing are run and added.
 """
 
 import argparse
-import time
-import warnings
+import json
 
 import numpy as np
-import optuna
 
-from mgas_optuna import MGASSampler
-
-from .harness import print_table, run_all
+from .harness import DATA, print_table, run_all
+from .tuning_curves import CURVES
+from .tuning_study import answers
+from .tuning_tables import COLLECTION, TABLES
 from .tuning_tasks import TASKS
 
-BUDGETS = (30, 100)
-SEEDS = range(10)
-PEERS = {"TPE": optuna.samplers.TPESampler, "random": optuna.samplers.RandomSampler}
+STORE = DATA / "tuning_peers.json"
+PARTS = ("tune", "report")
+# For each suite: its tasks, their setting, and the seeds of each sampler.
+SUITES = {
+    "tables": (COLLECTION, "table", {"MGAS": 10, "TPE": 12, "GP": 5}),
+    "plain": (TASKS, "plain", {"MGAS": 5, "TPE": 5}),
+    "shuffled": (TASKS, "shuffled", {"MGAS": 5, "TPE": 5}),
+    "median": (CURVES, "median", {"MGAS": 5, "TPE": 5}),
+    "hyperband": (CURVES, "hyperband", {"MGAS": 5, "TPE": 5}),
+    "five": (COLLECTION | CURVES, "five", {"MGAS": 5, "TPE": 5}),
+}
 
 
-def _study(sampler, seed):
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    warnings.simplefilter("ignore")
-    return optuna.create_study(
-        sampler=PEERS[sampler](seed=seed) if sampler in PEERS else MGASSampler()
-    )
+def part_of(task):
+    """Defaults are chosen by half of the tables, and by every other task of the rest."""
+    if task in COLLECTION:
+        return PARTS[task in TABLES[COLLECTION[task]][1]]
+    return PARTS[list(TASKS if task in TASKS else CURVES).index(task) % 2]
 
 
-def best_values(task, sampler, seed):
-    study = _study(sampler, seed)
-    study.optimize(TASKS[task], n_trials=BUDGETS[-1])
-    values = [np.inf if trial.value is None else trial.value for trial in study.trials]
-    return [min(values[:budget]) for budget in BUDGETS]
+def _runs(tasks, setting, sampler, seeds):
+    """For each task, a row of answers for each seed."""
+    jobs = [(task, setting, sampler, seed) for task in tasks for seed in range(seeds)]
+    found = run_all(answers, jobs, f"{sampler}, {setting}")
+    return {task: [found[task, setting, sampler, seed] for seed in range(seeds)] for task in tasks}
 
 
-def _free_objective(trial):
-    value = sum(np.sin(3 * x) + x * x / 9 for x in (trial.suggest_float(n, -4, 5) for n in "abc"))
-    value += abs(trial.suggest_int("n", 1, 100) - 37) / 50
-    return value + "xyz".index(trial.suggest_categorical("kind", list("zxy")))
+def peer_runs(tasks, setting, peer, seeds):
+    stored = json.loads(STORE.read_text()) if STORE.exists() else {}
+    keys = {task: f"{peer} {setting} {task}" for task in tasks}
+    if missing := [task for task in tasks if len(stored.get(keys[task], ())) < seeds]:
+        stored |= {keys[task]: rows for task, rows in _runs(missing, setting, peer, seeds).items()}
+        lines = (f"{json.dumps(key)}: {json.dumps(rows)}" for key, rows in sorted(stored.items()))
+        STORE.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    return {task: stored[key] for task, key in keys.items()}
 
 
-def milliseconds(sampler, trials):
-    """A trial's time, Optuna's own included: over the whole study, and over its last fifth."""
-    study, begun = _study(sampler, 0), time.perf_counter()
-    study.optimize(_free_objective, n_trials=trials * 4 // 5)
-    late = time.perf_counter()
-    study.optimize(_free_objective, n_trials=trials // 5)
-    return np.array([time.perf_counter() - begun, 5 * (time.perf_counter() - late)]) * 1e3 / trials
+def share_beaten(ours, theirs):
+    """At each budget, over all pairs of runs."""
+    return (1 + np.sign(np.array(theirs) - np.array(ours)[:, None]).mean(axis=(0, 1))) / 2
 
 
-def print_times():
-    jobs = [("TPE", 1000), ("random", 1000), ("MGAS", 1000), ("MGAS", 10_000)]
-    found = run_all(milliseconds, jobs, "Time", workers=1)
-    rows = [
-        [
-            *job,
-            *(
-                " / ".join(f"{t:.2f}" for t in row)
-                for row in (found[job], found[job] / found[jobs[0]])
-            ),
-        ]
-        for job in jobs
-    ]
-    header = ["Sampler", "Trials", "ms a trial", "Ratio to TPE at 1,000"]
-    print_table("Over the whole study / over its last fifth", header, rows)
+def shares(suite, parts, own_seeds=None):
+    """For each peer and each task, the share of its runs that ours beat."""
+    tasks, setting, seeds = SUITES[suite]
+    tasks = [task for task in tasks if part_of(task) in parts]
+    ours, found = _runs(tasks, setting, "MGAS", own_seeds or seeds["MGAS"]), {}
+    for peer in list(seeds)[1:]:
+        theirs = peer_runs(tasks, setting, peer, seeds[peer])
+        found[peer] = {task: share_beaten(ours[task], theirs[task]) for task in tasks}
+    return found
+
+
+def _mean(by_task, tasks):
+    return " / ".join(f"{share:.0%}" for share in np.mean([by_task[t] for t in tasks], axis=0))
+
+
+def measure(part):
+    """The share of each peer's runs on the tables that ours beat, at 30 / 100 trials."""
+    return {peer: _mean(found, found) for peer, found in shares("tables", [part], 5).items()}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tasks", nargs="+", choices=TASKS, default=list(TASKS))
-    parser.add_argument("--time", action="store_true")
+    parser.add_argument("--suites", nargs="+", choices=SUITES, default=list(SUITES))
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     args = parser.parse_args()
-    if args.time:
-        return print_times()
-    runs = [("MGAS", 0), *((peer, seed) for peer in PEERS for seed in SEEDS)]
-    found = run_all(best_values, [(task, *run) for task in args.tasks for run in runs], "Tuning")
-    shares = {
-        task: [
-            np.mean(
-                [
-                    np.less_equal(found[task, "MGAS", 0], np.add(found[task, peer, s], 1e-12))
-                    for s in SEEDS
-                ],
-                0,
-            )
-            for peer in PEERS
+    for suite in args.suites:
+        found = shares(suite, args.parts)
+        tasks = list(found["TPE"])
+        groups = {task: [task] for task in tasks}
+        groups |= {kind: [t for t in tasks if COLLECTION.get(t) == kind] for kind in TABLES}
+        groups |= {f"to {part} on": [t for t in tasks if part_of(t) == part] for part in PARTS}
+        rows = [
+            [label, *(_mean(by_task, group) for by_task in found.values())]
+            for label, group in (groups | {"all": tasks}).items()
+            if group
         ]
-        for task in args.tasks
-    }
-    shares["mean"] = np.mean(list(shares.values()), axis=0)
-    rows = [[task, *(f"{a:.0%} / {b:.0%}" for a, b in row)] for task, row in shares.items()]
-    print_table("Runs matched or beaten at 30 / 100 trials", ["Task", *PEERS], rows)
+        print_table(f"{suite}: runs beaten at 30 / 100 trials", ["Tasks", *found], rows)
 
 
 if __name__ == "__main__":
