@@ -56,6 +56,7 @@ class Landscape:
         # Factors from 0 to 1 for the lanes' weights: how badly the trend fits, how much covering
         # the space is still worth, and how much a slow lane's time is.
         self.roughness, self.coverable, self.fade = 0.0, 1.0, 1.0
+        self.noisy = False  # set by the lane whose probe shows it
         self._next_survey = self._next_trend = 0.0
         self._units: Floats = np.empty((0, self.space.dim))
         self._converted = self._restricted = 0

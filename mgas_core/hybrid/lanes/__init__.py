@@ -8,6 +8,7 @@ from .lead import LeadLane
 from .neighbours import NeighboursLane
 from .scan import ScanLane
 from .scout import ScoutLane
+from .smooth import SmoothLane
 from .surrogate import SurrogateLane
 
 # Of lanes that are equally far behind, the earlier goes first.
@@ -15,6 +16,7 @@ LANES: list[type[Lane]] = [
     SurrogateLane,
     NeighboursLane,
     LeadLane,
+    SmoothLane,
     CurveLane,
     OutwardLane,
     FunnelLane,

@@ -31,7 +31,7 @@ class LeadLane(Lane):
         self._bettered = False  # whether a record has been beaten from the bottom of its basin
 
     def weight(self) -> float:
-        if self._is_settled():
+        if self.land.noisy or self._is_settled():
             return 0.0
         stage = self._work.stage if self._work and self._holds_record() else Stage.DESCENDING
         if stage is Stage.DESCENDING:
@@ -42,13 +42,14 @@ class LeadLane(Lane):
 
     def propose(self) -> None:
         land, size = self.land, self.land.size
-        while land.size == size and not self._is_settled():
+        while land.size == size and not (land.noisy or self._is_settled()):
             if self._work is None or not self._holds_record():
                 self._bettered |= land.board.focus == 0
                 self._work, land.board.focus = None, math.inf
                 if land.board.is_claimed(land.record):
                     return
-                self._work, self._own = Refinement(land), {land.record}
+                self._work = Refinement(land, first=not self._own, suspect=self._bettered)
+                self._own = {land.record}
             work, self._work = self._work, None  # so that an interrupted one begins again
             self._own.add(land.record)
             waits = next(work.steps, False) is None
@@ -61,7 +62,9 @@ class LeadLane(Lane):
                 self._done, self._settled = work, land.record
                 land.board.ends.append(land.record)
 
-    def vouches(self) -> bool:
+    def vouches(self) -> bool | None:
+        if self.land.noisy:
+            return None
         return self._done is not None and self._done.proven and self._is_settled()
 
     def _holds_record(self) -> bool:

@@ -15,6 +15,7 @@ from .evolution import Evolution
 from .gauge import gauge
 from .optimality import Edge, check_edge
 from .plateau import cross_plateaus
+from .probe import shows_noise, stands_out
 from .stencil import Search, Stencil
 from .trust_region import TrustRegion
 
@@ -31,6 +32,9 @@ READINGS = 4
 FALLBACK_RADIUS = 1e-3
 # Such a search is evidence only if this share of its points were feasible.
 FEASIBLE = 0.2
+# The success rates of a trust region at which noise is looked for, in the first refinement and in
+# later ones. Higher finds it sooner, and costs an exact objective a trial more often.
+FIRST_WARY, WARY = (0.7, 0.3), (0.45,)
 
 
 class Stage(Enum):
@@ -42,21 +46,26 @@ class Stage(Enum):
 class Refinement:
     """The record goes through a trust region, differences and a search by ranks, as it needs.
 
-    Once `steps` ends, `proven` says if no nearby point is better by more than `slack`.
+    Once `steps` ends, `proven` says if no nearby point is better by more than `slack`. A start
+    that is `suspect`, as it beats a refined minimum, is first checked for being an outlier.
     """
 
-    def __init__(self, land: Landscape) -> None:
+    def __init__(self, land: Landscape, first: bool, suspect: bool) -> None:
         self._land, self.start = land, land.record
         self.stage, self.radius = Stage.DESCENDING, math.inf
         self.proven, self.slack = False, 0.0
         self.region: TrustRegion | None = None
-        self.steps = self._run()
+        self._wary = list(FIRST_WARY if first else WARY)
+        self.steps = self._run(suspect)
 
-    def _run(self) -> Search[None]:
+    def _run(self, suspect: bool) -> Search[None]:
         land = self._land
         axes = land.numeric_axes(self.start)
         smooth = axes[~land.space.discrete[axes]]
-        if len(smooth) == len(axes) >= MANY_AXES and not land.constraints.shape[1]:
+        many = len(smooth) == len(axes) >= MANY_AXES and not land.constraints.shape[1]
+        if many or suspect:
+            yield from self._probe(smooth)
+        if many:
             stencil = Stencil(land, self.start, axes)
             basis, slope = yield from first_basis(stencil)
             basis = yield from descend(stencil, basis, slope, stencil.rounding, rounds=FIRST_ROUNDS)
@@ -71,7 +80,16 @@ class Refinement:
             return
         while (yield from self._finish(Stencil(land, land.record, smooth), basis)):
             basis = yield from self._by_models(TrustRegion.at(land, land.record), smooth)
+        if stands_out(land, land.record):
+            yield from self._probe(smooth)
         self.proven &= bool(np.abs(land.units[land.record]).max() < REACH / 2)
+
+    def _probe(self, smooth: Ints) -> Search[None]:
+        """Noise ends this search: it is never resumed."""
+        land = self._land
+        if len(smooth) and (yield from shows_noise(land, land.record, smooth)):
+            land.noisy = True
+            yield
 
     def _by_models(self, region: TrustRegion, smooth: Ints) -> Search[Floats]:
         """Returns rows that span the continuous axes, shaped like the valley, in units."""
@@ -85,6 +103,9 @@ class Refinement:
             if region.done or (spent and len(region.axes) == len(smooth) and not constrained):
                 break
             yield
+            if self._wary and region.success < self._wary[0]:
+                del self._wary[0]
+                yield from self._probe(smooth)
         self.region = None
         if (region.done or region.radius < HANDOVER) and not land.frame.any_loose:
             self.stage = Stage.CHECKING
@@ -128,6 +149,7 @@ class Refinement:
             if before - stencil.score > 1e3 * stencil.rounding * stencil.unit and flat:
                 return True
         if rough:
+            yield from self._probe(stencil.axes)
             return (yield from self._by_ranks(stencil, basis, edge))
         self.proven = True
         return False

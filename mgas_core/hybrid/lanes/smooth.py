@@ -1,0 +1,102 @@
+"""The refinement of the best basin, once the objective has shown noise."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...arrays import Ints
+from ..landscape import Landscape
+from ..local.smoothing import Smoothing
+from ..local.stencil import Search, Stencil
+from .base import Lane
+
+# Its weight, which halves once it has gained nothing beyond the noise for IDLE trials an axis.
+WEIGHT, IDLE = 12.0, 40
+# A trial this many radii away, and this many times the noise lower, is a rival.
+APART, LEAD = 3.0, 2.0
+# A record that is this many times the noise below the model is an outlier, and no minimum.
+OUTLIER = 6.0
+
+
+class SmoothLane(Lane):
+    """Stays in one basin, until a trial elsewhere is better and its repeats agree."""
+
+    name = "smooth"
+
+    def __init__(self, land: Landscape) -> None:
+        super().__init__(land)
+        self._search: Smoothing | None = None
+        self._steps: Search[None] | None = None
+        self._rivals: Ints = np.empty(0, np.intp)
+        self._seen = 0
+
+    def weight(self) -> float:
+        if not self.land.noisy:
+            return 0.0
+        idle = self._search.idle if self._search else 0
+        return WEIGHT / (1 + (idle / (IDLE * self.land.space.dim)) ** 2)
+
+    def propose(self) -> None:
+        steps, self._steps = self._steps or self._run(), None
+        next(steps)
+        self._steps = steps
+
+    def vouches(self) -> bool | None:
+        land, search = self.land, self._search
+        if search is None or not self._has_stalled(search):
+            return None
+        near = search.distances(np.array([land.record]))[0] < APART
+        lucky = land.score[land.record] < search.score - OUTLIER * search.noise
+        return bool(near and not lucky and not land.violation[land.record])
+
+    def _has_stalled(self, search: Smoothing) -> bool:
+        return search.done or search.idle >= IDLE * self.land.space.dim
+
+    def _run(self) -> Search[None]:
+        land = self.land
+        while True:
+            if (rival := self._rival()) is not None:
+                yield from self._test(rival)
+            search = self._search
+            if search is not None:
+                next(search.steps, None)
+                land.board.estimate = search.best, search.score
+                land.board.focus = 0.0 if self._has_stalled(search) else math.inf
+            yield
+
+    def _axes(self, trial: int) -> Ints:
+        axes = self.land.numeric_axes(trial)
+        return axes[~self.land.space.discrete[axes]]
+
+    def _rival(self) -> int | None:
+        land, search = self.land, self._search
+        if search is None:  # the record may be an outlier, and has to pass as a rival if it can
+            ends = [end for end in land.board.ends if len(self._axes(end))]
+            return min(ends, key=land.rank, default=land.record)
+        if search.noise == math.inf:
+            return None
+        rivals = np.concatenate([self._rivals, np.arange(self._seen, land.size)])
+        self._seen, bar = land.size, search.score - LEAD * search.noise
+        rivals = rivals[~(land.violation[rivals] > 0)]
+        told = land.violation[rivals] == 0
+        ahead = rivals[told & (land.score[rivals] < bar)]
+        ahead = land.ranked(ahead[search.distances(ahead) > APART])
+        self._rivals = np.concatenate([ahead[1:], rivals[~told]])
+        return int(ahead[0]) if len(ahead) else None
+
+    def _test(self, rival: int) -> Search[None]:
+        land, axes, radius = self.land, self._axes(rival), math.inf
+        if not len(axes):
+            return
+        if self._search is not None:
+            stencil = Stencil(land, rival, axes)
+            step = np.where(stencil.above > stencil.below, 1e-9, -1e-9)
+            repeats = yield from stencil.evaluate(np.outer([1, 2], step))
+            scores = land.score[repeats].tolist()
+            if not (gain := self._search.score - max(scores)) > 0:
+                return
+            if max(abs(score - stencil.score) for score in scores) < 1e-6 * gain:  # it is exact
+                radius = max(land.around(rival, 4 * len(axes)).distance, 1e-7)
+        self._search = Smoothing(land, rival, axes, radius)

@@ -1,0 +1,105 @@
+"""A quadratic through noisy values, with the noise estimated from the same values.
+
+It is a Gaussian process. Its covariance is a sum of parts, whose sizes follow MacKay's fixed point
+for the marginal likelihood: the Hessian, the terms beyond it, and three kinds of noise.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ...arrays import Floats
+
+# The prior variance of the level, the slope and a round bowl, next to the typical rise.
+VAGUE = 1e2
+# The variance of the fourth-order terms, next to the third's. More forgets far points sooner.
+QUARTIC = 0.03
+# A value this many standard errors from what the others predict is an outlier.
+OUTLIER = 4.0
+# Rounds of the fixed point for each fit. The next fit goes on from their end.
+ROUNDS = 2
+HESSIAN, CUBIC, ADDITIVE, PROPORTIONAL, RISING = range(5)
+
+
+class Fit(NamedTuple):
+    level: float
+    slope: Floats
+    hessian: Floats
+    noise: float  # at the centre
+    misfit: float  # what is added to it one step away
+
+    def at(self, steps: Floats) -> Floats:
+        return np.asarray(self.level + ((self.slope + steps @ self.hessian / 2) * steps).sum(-1))
+
+    @property
+    def rise(self) -> float:
+        """The typical change over one step."""
+        parts = np.linalg.norm(self.slope) + np.linalg.norm(self.hessian) / 2
+        return float(parts) / math.sqrt(len(self.slope))
+
+
+class Regression:
+    """Keeps the sizes of the parts from one fit to the next."""
+
+    def __init__(self) -> None:
+        self._sizes = np.array([0.3, 1e-2, 1e-2, 1e-4, 1e-3])
+        self._unit = 0.0
+
+    def fit(self, steps: Floats, values: Floats, level: float, rise: float) -> Fit:
+        """`level` and `rise` are guesses of the results with those names."""
+        sizes, count = self._sizes, len(values)
+        sizes[ADDITIVE] *= min((self._unit or rise) / rise, 1e3) ** 2
+        self._unit = rise
+        heights = np.clip(values - level, -1e12 * rise, 1e12 * rise) / rise
+        base = max(min(level / rise, 1e12), -1e12)
+        inner = steps @ steps.T
+        squares = inner.diagonal()
+        smooth = np.stack([inner * inner, inner * inner * inner + np.diag(QUARTIC * squares**4)])
+        scatter = np.stack([np.ones(count), (heights + base) ** 2, np.maximum(heights, 0) ** 2])
+        sizes[PROPORTIONAL] = min(sizes[PROPORTIONAL], 1 / (base * base + 1e-9))
+        fixed = VAGUE * (1 + inner + np.outer(squares, squares))
+        extra = np.zeros(count)
+        for rounds_left in reversed(range(ROUNDS + 1)):
+            kernel = fixed + np.tensordot(sizes[:ADDITIVE], smooth, 1)
+            kernel.flat[:: count + 1] += (
+                sizes[ADDITIVE:] @ scatter + extra + 1e-11 * kernel.diagonal()
+            )
+            inverse = _without_outliers(_inverse(kernel), heights, extra)
+            weights = inverse @ heights
+            if rounds_left:
+                seen = np.concatenate([smooth @ weights @ weights, scatter @ weights**2])
+                due = np.concatenate(
+                    [(smooth * inverse).sum(axis=(1, 2)), scatter @ inverse.diagonal()]
+                )
+                sizes *= np.clip((sizes * seen + 0.1) / (sizes * np.abs(due) + 0.1), 0.1, 10)
+                np.clip(sizes, 1e-12, 1e4, out=sizes)
+        hessian = 2 * sizes[HESSIAN] * (steps.T * weights) @ steps
+        hessian += 2 * VAGUE * (weights @ squares) * np.eye(len(hessian))
+        centre = VAGUE * float(weights.sum())
+        noise = math.sqrt(sizes[ADDITIVE] + sizes[PROPORTIONAL] * (base + centre) ** 2)
+        misfit = math.sqrt(sizes[CUBIC] + sizes[PROPORTIONAL] + sizes[RISING])
+        slope = VAGUE * weights @ steps
+        return Fit(level + rise * centre, rise * slope, rise * hessian, rise * noise, rise * misfit)
+
+
+def _inverse(kernel: Floats) -> Floats:
+    half, _ = lapack.dtrtri(lapack.dpotrf(kernel, lower=True, clean=True)[0], lower=True)
+    return np.asarray(half.T @ half)
+
+
+def _without_outliers(inverse: Floats, heights: Floats, extra: Floats) -> Floats:
+    """Add noise to the worst value while it is an outlier. `extra` collects what was added."""
+    for _ in range(1 + len(heights) // 8):
+        weights, precisions = inverse @ heights, np.maximum(inverse.diagonal(), 1e-200)
+        worst = int((weights**2 / precisions).argmax())
+        if weights[worst] ** 2 < OUTLIER**2 * precisions[worst]:
+            break
+        added = (weights[worst] / precisions[worst]) ** 2
+        extra[worst] += added
+        column = inverse[worst]
+        inverse = inverse - np.outer(column, column / (1 / added + precisions[worst]))
+    return inverse

@@ -1,0 +1,192 @@
+"""A local search under noise: it samples an ellipsoid, and follows a regression on the samples.
+
+The ellipsoid takes the shape of the Hessian. While a step's gain can be seen, its size is that of
+a trust region. From there on it stays where the model's misfit equals the noise: a smaller one
+would show less of the bowl, and a larger one less of its bottom.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ..landscape import Landscape
+from .regression import Fit, Regression
+from .stencil import Search, evaluated
+from .step import in_ball, within_limits
+
+# The first radius, as a share of a long step.
+FIRST_RADIUS = 0.05
+# The most trials in a fit: this many an axis, up to a limit. More averages more, and is slower.
+POINTS_PER_AXIS, MOST_POINTS = 40, 160
+# The longest step, in radii.
+STRIDE = 2.0
+# A gain can be seen from this many times the noise on, and a radius rises by at least LEAST_RISE.
+SEEN, LEAST_RISE = 2.0, 3.0
+# How far each fit bends the ellipsoid toward its Hessian's, and the largest ratio that it heeds.
+RESHAPE, MAX_CONDITION = 0.3, 30.0
+MAX_ASPECT = 1e6
+# Curvatures below this share of the model's error count as equal.
+BLUR = 0.3
+# Samples an axis that go with each step, and while its gain can be seen. More makes surer steps.
+SAMPLES, FEW_SAMPLES = 0.8, 0.3
+# The factor on the radius after a step that failed.
+SHRINK = 0.6
+
+
+class Smoothing:
+    """Points are the centre + s · `_rows`, in units. `best` is the trial that is believed best."""
+
+    def __init__(self, land: Landscape, start: int, axes: Ints, radius: float) -> None:
+        self._land, self._axes, self._centre = land, axes, start
+        self._scale = land.scale(start)[axes]
+        self._rows = min(radius, FIRST_RADIUS) * np.diag(self._scale)
+        self._unit = land.unit_near(start)
+        self._pool: Ints = np.empty(0, np.intp)
+        self._seen = 0
+        self._random = land.settings.random(land.size)
+        self._directions: Floats = np.empty((0, len(axes)))
+        self._regression = Regression()
+        self.best, self.score, self.noise = start, land.score.item(start), math.inf
+        self.idle = 0  # the trials since the score last fell by more than the noise
+        self.done = False
+        self.steps = self._run()
+
+    def distances(self, trials: Ints) -> Floats:
+        """From the centre, in radii: inf where an axis differs that this search holds still."""
+        land = self._land
+        held = land.active(self._centre) | land.space.unordered
+        held[self._axes] = False
+        same = (land.units[trials][:, held] == land.units[self._centre, held]).all(axis=1)
+        return np.where(same, np.linalg.norm(self._local(trials), axis=1), math.inf)
+
+    def _run(self) -> Search[None]:
+        land, dim = self._land, len(self._axes)
+        yield from evaluated(land, self._points(self._samples(dim + 1)))
+        fit, mark = None, math.inf
+        while True:
+            size, fit = land.size, self._fit(fit)
+            step = self._step(fit)
+            gain = fit.level - float(fit.at(step))
+            seen = gain > SEEN * fit.noise
+            count = math.ceil(dim * (FEW_SAMPLES if seen else SAMPLES))
+            trials = yield from evaluated(
+                land, self._points(np.vstack([step, step + self._samples(count)]))
+            )
+            if land.size == size:
+                break
+            trial, length = int(trials[0]), float(np.linalg.norm(step))
+            fall = fit.level - float(self._values(trials[:1])[0])
+            sound = land.violation[trial] <= land.violation[self._centre]
+            if sound and fall > -3 * fit.noise:
+                self._centre = trial
+                fit = fit._replace(level=fit.level - (fall if seen else gain))
+            if not sound or (seen and fall < gain / 4 - fit.noise):
+                factor = SHRINK
+            elif seen:
+                factor = min(max(length, 0.6), 1.6)
+            else:
+                factor = min(max(fit.noise / fit.misfit, 0.5), 2) ** 0.33
+            if sound:
+                factor = max(factor, min(math.sqrt(LEAST_RISE * fit.noise / fit.rise), 1.5))
+            fit = self._reshape(fit, factor)
+            self.idle += land.size - size
+            if self.score < mark - self.noise:
+                mark, self.idle = self.score, 0
+            if np.abs(self._rows / self._scale).max() < land.tol:
+                break
+        self.done = True
+
+    def _fit(self, before: Fit | None) -> Fit:
+        land, dim = self._land, len(self._axes)
+        pool = np.concatenate([np.arange(self._seen, land.size)[::-1], self._pool])
+        self._seen, distances = land.size, self.distances(pool)
+        usable = (distances < 1e3) & (land.violation[pool] != math.inf)
+        # Within reach of a step, the later trials are the better ones to keep.
+        order = np.maximum(distances[usable], STRIDE).argsort(kind="stable")
+        self._pool = pool[usable][order[: min(POINTS_PER_AXIS * dim, MOST_POINTS + 2 * dim)]]
+        trials = self._pool[land.violation[self._pool] < math.inf]
+        trials = trials if len(trials) else np.array([self._centre])
+        steps, values = self._local(trials), self._values(trials)
+        lengths = np.linalg.norm(steps, axis=1)
+        if before is None:
+            near = values[lengths < 1.01]
+            level, rise = float(np.median(near)), float(np.ptp(near))
+        else:
+            level, rise = before.level, before.rise + before.noise
+        fit = self._regression.fit(steps, values, level, rise + 1e-14 * abs(level) + 1e-100)
+        near = np.flatnonzero((lengths < STRIDE) & (land.violation[trials] == 0))
+        if len(near):
+            expected = fit.at(steps[near])
+            self.best = int(trials[near[expected.argmin()]])
+            self.score = float(expected.min()) * self._unit
+        self.noise = fit.noise * self._unit
+        return fit
+
+    def _step(self, fit: Fit) -> Floats:
+        """The model's minimum within a stride, inside the box and the constraints' planes."""
+        land, rows = self._land, STRIDE * self._rows
+        here, size = land.units[self._centre, self._axes], fit.rise + 1e-300
+        normals = np.concatenate([rows.T, -rows.T])
+        gaps = np.concatenate(
+            [land.frame.high[self._axes] - here, here - land.frame.low[self._axes]]
+        )
+        if land.constraints.shape[1]:
+            slopes, room = self._planes()
+            normals, gaps = np.vstack([normals, STRIDE * slopes]), np.append(gaps, room)
+        slope, hessian = fit.slope / size, STRIDE * fit.hessian / size
+        step = in_ball(slope, hessian)
+        if (normals @ step > gaps).any():
+            sizes = np.linalg.norm(normals, axis=1) + 1e-100
+            limits = np.clip(gaps, -sizes, 2 * sizes) / sizes
+            step = within_limits(slope, hessian, normals / sizes[:, None], limits)[0]
+        return STRIDE * step
+
+    def _planes(self) -> tuple[Floats, Floats]:
+        """Each constraint's slope at the centre, and the room that it leaves, less a margin."""
+        land = self._land
+        trials = self._pool[land.violation[self._pool] < math.inf]
+        steps, limits = self._local(trials), np.clip(land.constraints[trials], -1e100, 1e100)
+        here = np.clip(land.constraints[self._centre], -1e100, 1e100)
+        weights = 1 / (0.1 + (steps * steps).sum(axis=1, keepdims=True)) ** 1.5
+        slopes = np.linalg.lstsq(steps * weights, (limits - here) * weights, rcond=None)[0].T
+        errors = np.median(np.abs(limits - here - steps @ slopes.T), axis=0)
+        return slopes, -here - errors / 10 - 1e-6 * np.linalg.norm(slopes, axis=1)
+
+    def _reshape(self, fit: Fit, factor: float) -> Fit:
+        """Resize and turn the ellipsoid. Returns the fit in its new terms."""
+        bends, vectors = np.linalg.eigh(fit.hessian)
+        bends = np.abs(bends) + BLUR * (fit.noise + fit.misfit) + 1e-300
+        logs = np.log(np.maximum(bends / bends.max(), 1 / MAX_CONDITION))
+        mix = (vectors * np.exp(-RESHAPE / 2 * (logs - logs.mean()))).T * factor
+        turn, lengths, back = np.linalg.svd(mix @ self._rows / self._scale)
+        longest = 0.5 * (self._land.scale(self._centre)[self._axes] / self._scale).max()
+        limited = np.clip(lengths, lengths[0] / MAX_ASPECT, longest)
+        mix = (turn * (limited / lengths)).T @ mix
+        self._rows = limited[:, None] * back * self._scale
+        return fit._replace(slope=mix @ fit.slope, hessian=mix @ fit.hessian @ mix.T)
+
+    def _samples(self, count: int) -> Floats:
+        """Steps of length 1, from one random orthogonal frame after another."""
+        dim = len(self._axes)
+        while len(self._directions) < count:
+            frame, triangle = np.linalg.qr(self._random.standard_normal((dim, dim)))
+            frame *= np.sign(triangle.diagonal()) * self._random.uniform(0.8, 1.2, dim)
+            self._directions = np.vstack([self._directions, frame.T])
+        samples, self._directions = self._directions[:count], self._directions[count:]
+        return samples
+
+    def _points(self, steps: Floats) -> Floats:
+        here = self._land.units[self._centre, self._axes]
+        return self._land.move(self._centre, self._axes, here + steps @ self._rows)
+
+    def _local(self, trials: Ints) -> Floats:
+        units = self._land.units
+        offsets = (units[trials] - units[self._centre])[:, self._axes] / self._scale
+        return np.asarray(offsets @ np.linalg.inv(self._rows / self._scale))
+
+    def _values(self, trials: Ints) -> Floats:
+        limit = self._unit * 1e100
+        return np.asarray(np.clip(self._land.score[trials], -limit, limit) / self._unit)

@@ -1,0 +1,94 @@
+"""Noisy values are smoothed, and exact ones are never taken for noisy."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+from mgas_core import MGAS
+from tests.support import CENTRE, sphere, wavy
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+BOX = [(-5, 5)] * 3
+
+
+def run(objective, budget, bounds=BOX, constraints=None, batch=None, **options):
+    search = MGAS(bounds, **options)
+    while search.nfev < budget:
+        points = search.ask(batch)
+        limits = None if constraints is None else [constraints(x) for x in points]
+        search.tell(points, [objective(x) for x in points], limits)
+    return search
+
+
+def with_noise(objective, size, seed=0):
+    random = np.random.default_rng(seed)
+    return lambda x: objective(x) + size * random.normal()
+
+
+@pytest.mark.parametrize("batch", [None, 5])
+def test_the_estimate_is_far_closer_than_additive_noise(batch):
+    search = run(with_noise(sphere, 0.3), 300, batch=batch)
+    assert sphere(search.estimate.x) < 0.05
+    assert abs(search.estimate.fun) < 0.2
+    assert search.best.fun < -0.4
+
+
+def test_noise_in_proportion_to_the_value_still_lets_it_fall():
+    random = np.random.default_rng(1)
+    search = run(lambda x: sphere(x) * np.exp(0.2 * random.normal()), 400)
+    assert sphere(search.estimate.x) < 1e-6
+
+
+@pytest.mark.parametrize("when", [3, 9, 14, 17, 20, 23, 26, 30, 80])
+def test_an_outlier_is_neither_the_estimate_nor_converged(when):
+    calls = iter(range(1000))
+    search = run(lambda x: sphere(x) - 100 * (next(calls) == when), 200)
+    assert search.best.fun < -1
+    assert sphere(search.estimate.x) < 1e-6
+    assert not search.converged
+
+
+def test_a_jagged_value_that_repeats_is_smoothed():
+    def jagged(x):
+        return sphere(x) + 0.3 * np.random.default_rng(x.view(np.uint64)).normal()
+
+    assert sphere(run(jagged, 300).estimate.x) < 0.05
+
+
+def test_the_estimate_meets_the_constraints_and_the_bounds():
+    bounds = [(-5, 1), (-5, 5), (-5, 5)]
+    search = run(with_noise(sphere, 0.02), 300, bounds, lambda x: [-1 - x[1]])
+    assert search.estimate.x[1] >= -1
+    assert search.estimate.x == pytest.approx([1, -1, 0.7], abs=0.1)
+
+
+def test_a_noisy_search_leaves_a_worse_basin_and_then_converges():
+    search = run(with_noise(wavy, 0.1), 600, BOX[:2], x0=[3.3, 2])
+    assert search.estimate.x == pytest.approx(CENTRE[:2], abs=0.05)
+    assert search.converged
+
+
+def test_a_noisy_search_goes_on_the_same_from_a_pickle():
+    search = run(with_noise(sphere, 0.3), 100)
+    twin = pickle.loads(pickle.dumps(search))
+    assert twin.estimate.fun == search.estimate.fun
+    assert np.array_equal(twin.ask(7), search.ask(7))
+
+
+@pytest.mark.parametrize(
+    "objective",
+    [
+        wavy,
+        lambda x: np.abs(x - CENTRE[:3]).sum(),
+        lambda x: sphere(x) ** 0.1,
+        lambda x: np.floor(sphere(x)),
+        lambda x: sphere(x) + 5 * (x[0] > 1),
+        lambda x: 1e9 + sphere(x),
+    ],
+)
+def test_exact_values_are_their_own_estimate(objective):
+    search = run(objective, 400)
+    assert search.estimate.fun == search.best.fun
+    assert np.array_equal(search.estimate.x, search.best.x)
