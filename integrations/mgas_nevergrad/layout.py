@@ -154,9 +154,20 @@ class Layout:
             part.write(data, coordinates)
         return child
 
-    def point(self, candidate: Any) -> Floats:
+    def point(self, candidate: Any) -> Floats | None:
+        """None if a value in use is no number, as when `suggest` gives a Log a negative one."""
         pieces = [part.read(data) for part, (data, _, _) in zip(self._parts, _leaves(candidate))]
-        return np.clip(np.concatenate(pieces), self._low, self._high)
+        point: Floats = np.clip(np.concatenate(pieces), self._low, self._high)
+        if not (lost := ~np.isfinite(point)).any():
+            return point
+        if (active := self.active(candidate)) is None or (lost & active).any():
+            return None
+        return np.where(lost, self.arguments()["x0"], point)
+
+    def values(self, candidate: Any) -> bytes:
+        """The same for all candidates that give the objective the same arguments."""
+        used = [np.ravel(data.value) for data, _, active in _leaves(candidate, True) if active]
+        return bytes((np.concatenate(used) + 0.0).tobytes())
 
     def active(self, candidate: Any) -> Mask | None:
         """The axes that are not inside an option that the candidate passed over; None for all."""

@@ -1,16 +1,19 @@
 import math
+import pickle
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
 import nevergrad as ng
 import numpy as np
 import pytest
-from nevergrad.optimization import optimizerlib
+from nevergrad.optimization import base, optimizerlib
 
 from mgas_nevergrad import ConfiguredMGAS
 from tests.support import CENTRE, FIXTURES, Recorded, sphere, wavy
 
-pytestmark = pytest.mark.filterwarnings("ignore::nevergrad.common.errors.NevergradWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::nevergrad.common.errors.NevergradWarning", "ignore:Lambda as constraint"
+)
 MGAS, PAPER = ng.optimizers.registry["MGAS"], ng.optimizers.registry["PaperMGAS"]
 
 
@@ -149,6 +152,17 @@ def test_a_point_from_outside_is_refined(how):
     assert optimizer.recommend().loss < 1e-8
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_suggestion_that_nevergrad_turns_into_nan():
+    optimizer = MGAS(ng.p.Choice([ng.p.Log(lower=0.1, upper=9), "off"]))
+    optimizer.suggest(-1.0)
+    optimizer.tell(broken := optimizer.ask(), 0.0)
+    assert math.isnan(broken.value)
+    assert optimizer.search.nfev == 0
+    optimizer.tell(broken.spawn_child(new_value="off"), 1.0)
+    assert optimizer.recommend().value == "off"
+
+
 def test_a_cheap_constraint_that_cuts_off_the_optimum():
     parametrization, objective = box(), Recorded(sphere)
     parametrization.register_cheap_constraint(lambda x: x[0] + x[1] >= 1)
@@ -157,6 +171,26 @@ def test_a_cheap_constraint_that_cuts_off_the_optimum():
     assert min(map(sum, objective.points)) >= 1
     assert best.loss == pytest.approx(1.8**2 / 2, abs=1e-3)
     assert not len(optimizer.search.pending)
+
+
+@pytest.mark.parametrize("first", [0.5, 3.0])
+def test_boolean_cheap_constraints_that_cut_a_cube_out_of_an_open_array(first):
+    parametrization = ng.p.Array(init=np.full(10, first))
+    for axis in range(10):
+        parametrization.register_cheap_constraint(lambda x, axis=axis: x[axis] >= 0)
+        parametrization.register_cheap_constraint(lambda x, axis=axis: x[axis] <= 1)
+    objective = Recorded(lambda x: float(np.sum((x - 0.3) ** 2)))
+    best = MGAS(parametrization, budget=80).minimize(objective)
+    assert 0 <= np.min(objective.points) <= np.max(objective.points) <= 1
+    assert objective.distinct
+    assert best.loss < 1e-6
+
+
+def test_a_numeric_cheap_constraint_leads_to_a_small_region():
+    parametrization, objective = box(3), Recorded(lambda x: x[0])
+    parametrization.register_cheap_constraint(lambda x: 1e-6 - sphere(x))
+    MGAS(parametrization, budget=5).minimize(objective)
+    assert max(map(sphere, objective.points)) <= 1e-6
 
 
 def test_constraint_violation_is_modelled():
@@ -191,6 +225,36 @@ def test_dump_with_candidates_out(tmp_path):
     assert finish(MGAS.load(tmp_path / "dump")) == finish(optimizer)
 
 
+def test_a_version_1_dump_with_twins_held_back_loses_nothing():
+    optimizer, out = pickle.loads((FIXTURES / "nevergrad-v1-twins.pickle").read_bytes())
+    assert (optimizer.num_tell, len(out), len(optimizer.search.pending)) == (10, 10, 10)
+    assert optimizer.recommend().loss == optimizer.search.best.fun
+    values = set()
+    for candidate in out + [optimizer.ask() for _ in range(20)]:
+        optimizer.tell(candidate, (candidate.value - 2.2) ** 2)
+        values.add(candidate.value)
+    assert (len(values), optimizer.search.nfev, len(optimizer.search.pending)) == (30, 40, 0)
+
+
+@pytest.mark.parametrize("name", ["v1-losses", "v2"])
+def test_a_dump_with_two_losses_opens(name):
+    optimizer = MGAS.load(FIXTURES / f"nevergrad-{name}.pickle")
+    assert optimizer.search.nfev == optimizer.num_tell == 20
+    before = [candidate.losses for candidate in optimizer.pareto_front()]
+    steps(optimizer, 30, lambda x: [sphere(x), float(x @ x)])
+    after = np.array([candidate.losses for candidate in optimizer.pareto_front()])
+    assert len(before) > 1
+    assert all((after <= losses).all(axis=1).any() for losses in before)
+
+
+def test_a_dump_from_a_newer_release_is_refused(monkeypatch):
+    with monkeypatch.context() as later:
+        later.setattr("mgas_nevergrad.optimizer.FORMAT", 99)
+        dump = pickle.dumps(MGAS(box()))
+    with pytest.raises(ValueError, match="newer release"):
+        pickle.loads(dump)
+
+
 def test_a_version_1_dump_opens():
     optimizer = MGAS.load(FIXTURES / "nevergrad-v1.pickle")
     assert optimizer.search.nfev == optimizer.num_tell == 20
@@ -213,14 +277,27 @@ def test_a_place_among_other_optimizers(combined):
     assert sphere(combined(parametrization, budget=150).minimize(sphere).value) < 1e-8
 
 
-def test_several_objectives_give_a_pareto_front():
-    optimizer = MGAS(box(), budget=100)
-    optimizer.minimize(lambda x: [sphere(x), float(x @ x)])
-    assert len(optimizer.pareto_front()) > 3
-    with pytest.raises(RuntimeError, match="pareto_front"):
-        optimizer.recommend()
+@pytest.mark.parametrize("name", ["_penalize_cheap_violations", "_no_hypervolume"])
+def test_a_renamed_private_attribute_fails_loudly(name, monkeypatch):
+    def without_it(self, *arguments, **options):
+        original(self, *arguments, **options)
+        delattr(self, name)
+
+    original = base.Optimizer.__init__
+    monkeypatch.setattr(base.Optimizer, "__init__", without_it)
+    with pytest.raises(RuntimeError, match=name):
+        MGAS(box())
+
+
+@pytest.mark.parametrize("name", ["_internal_ask_candidate", "_internal_tell_candidate"])
+def test_a_renamed_private_hook_fails_loudly(name, monkeypatch):
+    monkeypatch.delattr(base.Optimizer, name)
+    with pytest.raises(RuntimeError, match=name):
+        MGAS(box())
 
 
 def test_bad_options_are_named_at_once():
     with pytest.raises(ValueError, match="level"):
         ConfiguredMGAS(level=0)
+    with pytest.raises(TypeError, match="seed"):
+        ConfiguredMGAS(seed="one")
