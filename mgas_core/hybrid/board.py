@@ -24,13 +24,10 @@ class Board:
         self.ends: list[int] = []
         # The radius at which the record is being refined: inf before that begins, 0 once it ends.
         self.focus = math.inf
-<<<<<<< HEAD
         # Whether the record is too uncertain to be worth the trials of a local search.
         self.local_searches_wait = False
-=======
         # Under noise, the trial that a local model believes best, and its smoothed score.
         self.estimate: tuple[int, float] | None = None
->>>>>>> 1571253 (Smooth a noisy objective instead of polishing a lucky value)
         self._claims: dict[str, Collection[int]] = {}
 
     def claim(self, lane: str, trials: Collection[int]) -> None:
