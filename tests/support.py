@@ -1,5 +1,6 @@
 """Objectives and helpers that several test files use."""
 
+import re
 import subprocess
 import sys
 import time
@@ -35,6 +36,11 @@ class Recorded:
     @property
     def distinct(self):
         return len(set(self.points)) == len(self.points)
+
+
+def code_blocks(text):
+    """The language and the code of each block in a page of the manual."""
+    return re.findall(r"^```(\w*)\n(.*?)^```", text, re.M | re.S)
 
 
 def spawn(function, *args):

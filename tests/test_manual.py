@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 from mgas_core import MGAS
-from tests.support import ROOT
+from tests.support import ROOT, code_blocks
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = ROOT / "docs" / "examples"
-every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+RECIPES = ROOT / "docs" / "recipes.md"  # tests/recipes.py runs its code
 
 
 @pytest.fixture(autouse=True)
@@ -21,10 +21,10 @@ def scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@every_page
+@pytest.mark.parametrize("page", [p for p in PAGES if p != RECIPES], ids=lambda page: page.name)
 def test_code_blocks(page, tmp_path):
     names = {}
-    for language, code in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S):
+    for language, code in code_blocks(page.read_text("utf-8")):
         if language == "python":
             exec(compile(code, page.name, "exec"), names)
         elif language == "jsonl":
@@ -34,7 +34,7 @@ def test_code_blocks(page, tmp_path):
             assert (page.name, language) == ("README.md", "sh")
 
 
-@every_page
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_and_commands_exist(page):
     text = page.read_text("utf-8")
     for name, anchor in re.findall(r"(?<!\")\]\((?!http)([^)#]+)#?([^)]*)\)", text):
