@@ -1,12 +1,20 @@
-"""The landscape's overall shape: one robust quadratic through the widely spaced trials."""
+"""The landscape's overall shape: one robust quadratic through the widely spaced trials.
+
+It is fitted to the values as they are, or to an increasing function of them if that fits far
+better. So the square root or the log of a loss has the same trend as the loss.
+"""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy.special import boxcox1p
 
 from ..arrays import Floats, Ints
 
-# Above this dimension the cross terms cost more trials and time than they explain.
+# Above this dimension the cross terms cost more trials and time than they explain. Without them,
+# a warp would only stand in for them.
 FULL_DIMENSION = 6
 # Trials for each coefficient: the fewest that are fitted, and the most.
 FEWEST, MOST = 2, 12
@@ -14,6 +22,18 @@ FEWEST, MOST = 2, 12
 ROUNDS = 12
 # The least weight of a trial above the trend. It keeps the fit from sinking into wide dips.
 UPPER_WEIGHT = 0.3
+# A warp is used if it cuts the misfit to this share. More lets warps explain real dips away.
+WARP_GAIN = 0.5
+# The search for a warp: its rounds, and its first grid of bends and poles.
+WARP_ROUNDS = 30
+GRID = np.array([(bend, pole) for bend in (0, -0.6, -0.2, 0.2, 0.6) for pole in (0, -1.5, 1.5)])
+
+
+class _Fit(NamedTuple):
+    coefficients: Floats
+    warp: Floats
+    spread: float  # of the warped heights
+    misfit: float
 
 
 def _pairs(dim: int) -> tuple[Ints, ...]:
@@ -40,37 +60,70 @@ class Trend:
         deviations = np.sort(np.abs(values / 2 - self._level))
         self._scale = float(deviations[middle] or deviations[-1] or 1.0)
         terms, heights = self._terms(units), self._heights(values)
-        weights = 1 / (1 + (heights / 10) ** 2) ** 2
-        ceiling = np.minimum(UPPER_WEIGHT, weights)
-        typical = min((len(values) + terms.shape[1]) // 2, len(values) - 1)
-        for _ in range(ROUNDS):
-            weighted = terms.T * weights
-            normal = weighted @ terms
-            normal += np.diag(1e-12 * normal.diagonal() + 1e-12)
-            self._coefficients = np.linalg.solve(normal, weighted @ heights)
-            errors = heights - terms @ self._coefficients
-            self.misfit = float(np.partition(np.abs(errors), typical)[typical])
-            if self.misfit < 1e-6:
-                break
-            weights = 1 / (1 + (errors / self.misfit) ** 2)
-            weights = np.where(errors > 0, np.maximum(weights, ceiling), weights)
-        if not deviations[middle]:  # mostly one plateau, on which no model is of use
-            self.misfit = 1.0
+        self._span = min(float(heights.min()), -1.0), max(float(heights.max()), 1.0)
+        self._fit = self._fitted(terms, heights, GRID[:1], ROUNDS)
+        if self._fit.misfit > 1e-3 and self._dim <= FULL_DIMENSION:
+            warped = self._fitted(terms, heights, GRID, WARP_ROUNDS)
+            if warped.misfit < WARP_GAIN * self._fit.misfit:
+                self._fit = warped
+        # Where most values are one plateau, no model is of use.
+        self.misfit = self._fit.misfit if deviations[middle] else 1.0
 
     def residuals(self, units: Floats, values: Floats) -> Floats:
         """How far above the trend each trial is, on the scale of `misfit`."""
-        above: Floats = self._heights(values) - self._terms(units) @ self._coefficients
-        return above
+        fit = self._fit
+        heights = self._warped(self._heights(values), fit.warp[None])[0] / fit.spread
+        return np.asarray(heights - self._terms(units) @ fit.coefficients)
 
     def bottom(self) -> Floats | None:
         """The unit coordinates of the trend's minimum, if it is a bowl."""
-        hessian = np.zeros((self._dim, self._dim))
-        hessian[_pairs(self._dim)] = self._coefficients[1 + self._dim :]
+        hessian, coefficients = np.zeros((self._dim, self._dim)), self._fit.coefficients
+        hessian[_pairs(self._dim)] = coefficients[1 + self._dim :]
         bends, vectors = np.linalg.eigh(hessian + hessian.T)
         if not self._dim or bends[0] <= 1e-9:
             return None
-        step: Floats = -vectors @ (self._coefficients[1 : 1 + self._dim] @ vectors / bends)
+        step: Floats = -vectors @ (coefficients[1 : 1 + self._dim] @ vectors / bends)
         return self._origin + self._sides * step
+
+    def _fitted(self, terms: Floats, heights: Floats, grid: Floats, rounds: int) -> _Fit:
+        """Each round fits all warps of a grid, which moves to the best or else shrinks."""
+        count, warp = len(heights), np.zeros(2)
+        typical = min((count + terms.shape[1]) // 2 + (len(grid) > 1), count - 1)
+        weights = 1 / (1 + (heights / 10) ** 2) ** 2
+        ceiling = np.minimum(UPPER_WEIGHT, weights)
+        for _ in range(rounds):
+            warped = self._warped(heights, warp + grid)
+            spreads = np.sort(np.abs(warped), axis=1)[:, count // 2] + 1e-12
+            warped /= spreads[:, None]
+            weighted = terms.T * weights
+            normal = weighted @ terms
+            normal += np.diag(1e-12 * normal.diagonal() + 1e-12)
+            coefficients = np.linalg.solve(normal, weighted @ warped.T).T
+            errors = warped - coefficients @ terms.T
+            misfits = np.sort(np.abs(errors), axis=1)[:, typical]
+            best = int(misfits.argmin())
+            warp, grid, misfit = warp + grid[best], grid if best else grid / 2, float(misfits[best])
+            if misfit < 1e-6:
+                break
+            weights = 1 / (1 + (errors[best] / misfit) ** 2)
+            weights = np.where(errors[best] > 0, np.maximum(weights, ceiling), weights)
+        return _Fit(coefficients[best], warp, float(spreads[best]), misfit)
+
+    def _warped(self, heights: Floats, warps: Floats) -> Floats:
+        """Shifted Box-Cox transforms with slope 1 at 0: a row for each (bend, pole).
+
+        The bend is the curvature at 0. The pole puts the singularity below the fitted heights, or
+        above them if it is negative. At 0 there is none, and the transform is an exponential.
+        """
+        if not warps.any():
+            return heights[None].copy()
+        (low, high), (bend, pole) = self._span, warps.T[:, :, None]
+        rate = (np.tanh(pole / 2) + 1e-9) / np.where(pole < 0, high, -low) * (1 - 1e-6)
+        inside = np.clip(heights, low, high)
+        power = np.clip(1 + bend / rate, -1e300, 1e300)
+        with np.errstate(over="ignore"):
+            warped = boxcox1p(rate * inside, power) / rate
+        return np.asarray(np.clip(warped, -1e12, 1e12) + heights - inside)
 
     def _terms(self, units: Floats) -> Floats:
         x, (first, second) = (units - self._origin) / self._sides, _pairs(self._dim)
