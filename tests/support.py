@@ -1,15 +1,17 @@
 """Objectives and helpers that several test files use."""
 
+import multiprocessing
 import re
-import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
+PRELOADED = ["mgas_optuna", "mgas_scipy", "pytest", "alembic.command", "sqlalchemy.orm"]
 CENTRE = np.array([1.3, -2.1, 0.7, 3.1, -0.4])
 
 
@@ -44,9 +46,20 @@ def code_blocks(text):
 
 
 def spawn(function, *args):
-    """Call a module-level function with literal arguments in a new Python process."""
-    code = f"from {function.__module__} import {function.__name__} as f; f(*{args!r})"
-    return subprocess.Popen([sys.executable, "-c", code], cwd=ROOT)
+    """Call a module-level function in a new process, which shares no state with this one.
+
+    Imports take longer than most jobs, so it is forked from a server that has done nothing else.
+    """
+
+    def wait(seconds=300):
+        process.join(seconds)
+        return process.exitcode
+
+    context = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
+    context.set_forkserver_preload(PRELOADED)
+    process = context.Process(target=function, args=args, daemon=True)
+    process.start()
+    return SimpleNamespace(wait=wait, kill=process.kill)
 
 
 def wait_until(condition, seconds=120):

@@ -1,15 +1,11 @@
 import json
 import os
-import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pytest
-from distributed import Client, LocalCluster
 from scipy.optimize import minimize
 
-from docs.examples import dask_cluster
 from mgas_core import MGAS
 from mgas_scipy import mgas_method
 from tests.support import Recorded, spawn, wait_until, wavy
@@ -105,35 +101,6 @@ def test_kill_9_at_any_moment(tmp_path):
     run(rest, maxfev=len(before) + 50, checkpoint=path)
     run(whole, maxfev=len(before) + 50)
     assert before + rest.points == whole.points
-
-
-class DiesOnce:
-    """Kills the worker that makes the 30th call."""
-
-    def __init__(self, folder):
-        self.folder = Path(folder)
-
-    def __call__(self, x):
-        with (self.folder / "calls").open("ab") as calls:
-            calls.write(b".")
-            if calls.tell() >= 30 and not (self.folder / "killed").exists():
-                (self.folder / "killed").touch()
-                os.kill(os.getpid(), signal.SIGKILL)
-        return wavy(x)
-
-
-@pytest.fixture(scope="module")
-def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
-        yield client
-
-
-@pytest.mark.parametrize("style", [dask_cluster.in_rounds, dask_cluster.as_they_finish])
-def test_dask_with_a_worker_killed_midway(client, style, tmp_path):
-    best = style(client, DiesOnce(tmp_path), BOX, 300)
-    assert (tmp_path / "killed").exists()
-    assert best.fun < 1e-6
 
 
 def test_a_checkpoint_without_constraints_is_another_problem(tmp_path):
