@@ -10,7 +10,7 @@ from mgas_core import MGAS
 from mgas_scipy import mgas_method
 from tests.support import Recorded, spawn, wait_until, wavy
 
-from .test_method import BOX, run
+from .test_method import run
 
 
 def uneven(x):
