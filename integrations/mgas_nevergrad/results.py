@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -71,8 +72,14 @@ def subset_of(front: list[Any], reference: Floats | None, rng: Any, *how: Any) -
     if reference is None:
         losses = np.array([candidate.losses for candidate in front])
         reference = losses.max(axis=0) + np.where((span := np.ptp(losses, axis=0)), span, 1) / 10
-    chooser = ParetoFront(seed=rng)
-    require(chooser, "_hypervolume")
+
+    def choice(candidates: list[Any], size: int) -> Any:
+        """Nevergrad's own draw repeats candidates, and fails on those that are sequences."""
+        return np.fromiter(candidates, object)[rng.choice(len(candidates), size, replace=False)]
+
+    chooser = ParetoFront()
+    require(chooser, "_hypervolume", "_rng")
+    chooser._rng = SimpleNamespace(choice=choice)
     chooser._hypervolume = HypervolumeIndicator(reference)
     for candidate in front:
         chooser.add_to_pareto(candidate)

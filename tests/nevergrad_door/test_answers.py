@@ -101,8 +101,16 @@ def test_the_search_gets_the_losses_themselves():
         optimizer.recommend()
     for subset in ("random", "loss-covering", "domain-covering", "EPS", "hypervolume"):
         some = optimizer.pareto_front(3, subset, 2)
-        assert len(some) == 3
+        assert len({candidate.uid for candidate in some}) == 3
         assert {candidate.uid for candidate in some} <= {candidate.uid for candidate in front}
+
+
+@pytest.mark.parametrize("space", [ng.p.Choice([1, 2, 3]), ng.p.Tuple(ng.p.Choice([1, 2, 3]))])
+def test_a_part_of_a_front_whose_candidates_are_sequences(space):
+    optimizer = MGAS(space, budget=5)
+    optimizer.minimize(lambda x: [np.sum(x), -np.sum(x)])
+    assert rows(optimizer.pareto_front()) == [[1, -1], [2, -2], [3, -3]]
+    assert len(optimizer.pareto_front(2)) == 2
 
 
 def test_the_front_holds_only_feasible_and_finite_losses():
