@@ -52,6 +52,7 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
         self._results = Results()
         self._reference: Floats | None = None  # the user's upper limits on several losses
         self._violations: Floats | None = None  # of the `tell` under way
+        self._loss: Any = None  # likewise, before Nevergrad clips it
         self._constraint_count = 0
         # For cheap constraints: the misses in a row, a point that passed, and if one was sought.
         self._misses, self._sought = 0, False
@@ -84,7 +85,7 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
     def tell(
         self, candidate: Any, loss: Any, constraint_violation: Any = None, penalty_style: Any = None
     ) -> None:
-        """As Nevergrad's, but the search gets the constraint values, not a penalized loss."""
+        """As Nevergrad's, but the search gets the loss and the constraint values as given."""
         violations = np.ravel([] if constraint_violation is None else constraint_violation)
         if violations.dtype.kind not in "fiub":
             raise TypeError(f"constraint_violation must hold numbers: {constraint_violation!r}")
@@ -95,11 +96,11 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
             )
         if self._no_hypervolume and not self.num_tell and isinstance(candidate, p.Parameter):
             self._set_objectives(self.num_objectives or np.size(loss))
-        self._violations = violations
+        self._violations, self._loss = violations, loss
         try:
             super().tell(candidate, loss, constraint_violation, penalty_style)
         finally:
-            self._violations = None
+            self._violations = self._loss = None
         self._constraint_count = violations.size or self._constraint_count
         if isinstance(candidate, p.MultiobjectiveReference):
             self._reference = np.ravel(loss).astype(float)
@@ -188,6 +189,13 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
         values = np.full(self._objectives, math.nan)
         self.search.tell(point, values, active=self._layout.active(candidate))
 
+    def _values(self, candidate: Any) -> Floats:
+        """What the search is told. It is free of Nevergrad's penalties, which change with time."""
+        if self._no_hypervolume:
+            given = np.asarray(self._loss, float).ravel()
+            return np.where(given == CLIPPED_LOSS, math.nan, given)  # passed on by a Portfolio
+        return np.array([candidate.loss if candidate.loss < CLIPPED_LOSS else math.nan])
+
     def _internal_tell_candidate(self, candidate: Any, loss: float) -> None:
         asked = self._points.pop(candidate.uid, None)
         point = self._layout.point(candidate) if asked is None else asked
@@ -198,9 +206,7 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
             return
         if not self.parametrization.function.deterministic:
             point = self._results.same_point(self._layout, candidate, point, asked is not None)
-        values = candidate.losses
-        if self._objectives == 1:  # `loss` has penalties in it, which change with time
-            values = candidate.loss if candidate.loss < CLIPPED_LOSS else math.nan
+        values = self._values(candidate)
         self.search.tell(point, values, self._violations, active=self._layout.active(candidate))
         if np.isfinite(values).all():
             self._results.keep(point, candidate, self.search)

@@ -212,6 +212,13 @@ def test_nan_losses():
     assert best.loss < 1e-10
 
 
+def test_losses_that_nevergrad_clips():
+    best = MGAS(box(), budget=40).minimize(lambda x: 1e30 * (1 + sphere(x)))
+    assert best.value == pytest.approx(CENTRE[:2])
+    loose = ng.p.Scalar(lower=0, upper=1e14)  # it starts in the middle
+    assert MGAS(loose, budget=100).minimize(lambda x: (x - 0.3) ** 2).value == pytest.approx(0.3)
+
+
 def test_dump_with_candidates_out(tmp_path):
     def finish(optimizer):
         for candidate in out:
