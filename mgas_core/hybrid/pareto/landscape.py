@@ -73,9 +73,9 @@ class FrontLandscape(Landscape):
     def score(self) -> Floats:
         return self._score
 
-    def scaled(self, trials: Ints) -> Floats:
-        """The values of trials that have succeeded, on the scale on which the front spans 1."""
-        return self.scaling(self._archive.values[trials])
+    def scaled(self, trials: Ints, scaling: Scaling | None = None) -> Floats:
+        """The values of trials that have succeeded, by default so that the front spans 1."""
+        return (scaling or self.scaling)(self._archive.values[trials])
 
     def spread(self) -> Scaling:
         """A scale from the latest trials, for while the front is too small to give one."""

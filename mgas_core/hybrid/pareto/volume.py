@@ -6,10 +6,11 @@ Values are scaled so that the front spans [0, 1], and volume is counted up to `R
 from __future__ import annotations
 
 from functools import cache
+from typing import TypeVar
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Ints
 
 # More favours the front's ends over its middle.
 REFERENCE = 1.15
@@ -18,6 +19,7 @@ REFERENCE = 1.15
 RAYS, NEAREST, MOST = 16, 24, 500
 # Points are measured this many at a time, which bounds the memory.
 _PART = 64
+_Rows = TypeVar("_Rows", Floats, Ints)
 
 
 def gains(values: Floats, front: Floats) -> Floats:
@@ -32,7 +34,7 @@ def gains(values: Floats, front: Floats) -> Floats:
     return np.concatenate([np.empty(0), *(_volumes(part, front) for part in parts)])
 
 
-def thinned(rows: Floats, most: int) -> Floats:
+def thinned(rows: _Rows, most: int) -> _Rows:
     """At most so many rows, evenly spaced."""
     return rows[:: -(-len(rows) // most) or 1]
 
@@ -64,14 +66,15 @@ def _volumes(values: Floats, front: Floats) -> Floats:
     if len(front) > NEAREST:
         nearest = np.argpartition(shares.max(axis=0), NEAREST, axis=1)[:, :NEAREST]
         shares = np.take_along_axis(shares, nearest[None], axis=2)
-    lengths = (shares[:, None] / _rays(objectives)[:, :, None, None]).max(axis=0).min(axis=2)
+    rays = _rays(objectives, RAYS)
+    lengths = (shares[:, None] / rays[:, :, None, None]).max(axis=0).min(axis=2)
     volumes = np.zeros(len(values))
     volumes[new] = sides[:, new].prod(axis=0) * (np.minimum(lengths, 1) ** objectives).mean(axis=0)
     return volumes
 
 
 @cache
-def _rays(objectives: int) -> Floats:
+def _rays(objectives: int, count: int) -> Floats:
     """Points on the far faces of the unit cube, one a column."""
-    inside = 1e-3 + np.random.RandomState(0).rand(objectives, RAYS)
+    inside = 1e-3 + np.random.RandomState(0).rand(objectives, count)
     return np.asarray(inside / inside.max(axis=0))

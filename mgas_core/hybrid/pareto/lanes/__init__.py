@@ -8,9 +8,12 @@ from ..landscape import FrontLandscape
 from .breed import BreedLane
 from .descent import DescentLane, DriftLane, RestartLane
 from .fill import FillLane
+from .forecast import ForecastLane
+from .scan import ScanLane
 
 # Of lanes that are equally far behind, the earlier goes first.
 FRONT_LANES: list[Callable[[FrontLandscape], Lane]] = [
+    ForecastLane,
     DescentLane,
     FillLane,
     CurveLane,
@@ -18,4 +21,5 @@ FRONT_LANES: list[Callable[[FrontLandscape], Lane]] = [
     RestartLane,
     DriftLane,
     BreedLane,
+    ScanLane,
 ]

@@ -11,7 +11,7 @@ from ..landscape import FrontLandscape
 
 # The weight of the lane that earns most, next to 1 for the curve, at first and from LATE trials
 # an axis on. More refines the known pieces of the front sooner, and finds new ones later.
-FIRST_WEIGHT, LATE_WEIGHT, LATE = 30.0, 10.0, 500
+FIRST_WEIGHT, LATE_WEIGHT, LATE = 30.0, 3.0, 100
 # Earnings are a moving mean over this many trials an axis. Less follows luck.
 MEMORY = 4
 # Before this many trials an axis, lanes that earn nothing keep less than their floor.
@@ -50,16 +50,20 @@ class EarningLane(Lane):
         self._settle()
         rate = land.rates[self.name] = self._earned / (self._spent or 1)
         top = max(land.rates.values())
-        floor = self.floor * min(1.0, land.told / (RIPE * (land.space.dim + 1)))
-        share = max(floor, rate / top) if top and self._spent else 1.0
+        share = max(self.least_share(), rate / top if top and self._spent else 1.0)
         age = min(1.0, land.told / (LATE * land.space.dim))
         return share * (FIRST_WEIGHT + age * (LATE_WEIGHT - FIRST_WEIGHT))
+
+    def least_share(self) -> float:
+        return self.floor * min(1.0, self.land.told / (RIPE * (self.land.space.dim + 1)))
 
     def _settle(self) -> None:
         land, kept, out = self.land, 1 - 1 / self.memory, []
         for trial in self._out:
             if not math.isnan(gain := land.gain.item(trial)):
-                self._earned, self._spent = self._earned * kept + gain, self._spent * kept + 1
+                # The root keeps a few large gains from holding the trials long after.
+                self._earned = self._earned * kept + math.sqrt(gain)
+                self._spent = self._spent * kept + 1
             elif land.is_told(trial) or land.is_awaited(trial):
                 out.append(trial)
         self._out = out
