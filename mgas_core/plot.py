@@ -14,6 +14,7 @@ import numpy as np
 from .archive import Archive, Origin
 from .arrays import Floats, Ints, as_count
 from .engine import Engine
+from .front import front_trials
 from .optimizer import MGAS
 from .paper.curve import Curve
 from .paper.iteration import Iteration
@@ -22,7 +23,7 @@ from .paper.partition import lower_right_hull
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["along_curve", "convergence", "diagram", "iterations", "trials"]
+__all__ = ["along_curve", "convergence", "diagram", "front", "iterations", "trials"]
 
 # Okabe and Ito's colours, which people with any colour vision can tell apart.
 _BLUE, _ORANGE, _GREEN, _RED, _GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#C8C8C8"
@@ -37,6 +38,8 @@ _BACKDROP_BITS = 10
 _TALLEST = 1e300
 # The view reaches this many times as far above the least value as the lower quartile does.
 _VIEW = 20
+# The view reaches this many times the extent of a front.
+_FRONT_VIEW = 3
 
 
 def trials(search: MGAS, axes: tuple[int, int] = (0, 1), ax: Axes | None = None) -> Axes:
@@ -45,10 +48,7 @@ def trials(search: MGAS, axes: tuple[int, int] = (0, 1), ax: Axes | None = None)
     archive, space = engine.archive, engine.space
     if len(space.low) == 1:
         raise ValueError("search has one axis, and trials needs two: along_curve draws one")
-    pair = [as_count("axes", axis, 0, len(space.low) - 1) for axis in axes]
-    if len(pair) != 2 or pair[0] == pair[1]:
-        raise ValueError(f"axes must be two different axes, got {axes!r}")
-    ax = _canvas(ax)
+    pair, ax = _pair("axes", axes, len(space.low)), _canvas(ax)
     if space.bounded and 1 < space.dim <= _BACKDROP_BITS:
         curve = Curve(space.dim, min(_line(engine).curve.level, _BACKDROP_BITS // space.dim))
         centres = (curve.cells(range(curve.last_cell + 1)) + 0.5) / 2**curve.level
@@ -59,7 +59,9 @@ def trials(search: MGAS, axes: tuple[int, int] = (0, 1), ax: Axes | None = None)
     if len(failed := told[archive.violation[told] == math.inf]):
         x, y = archive.points[failed][:, pair].T
         ax.scatter(x, y, s=16, c="grey", marker="x", label="failed")
-    if archive.record >= 0:
+    if archive.values.shape[1] > 1:
+        _rings(ax, archive.points[front_trials(archive)][:, pair])
+    elif archive.record >= 0:
         x, y = archive.points[archive.record, pair]
         _star(ax, x, y, "record")
     x_scale, y_scale = ("log" if space.log[axis] else "linear" for axis in pair)
@@ -69,7 +71,10 @@ def trials(search: MGAS, axes: tuple[int, int] = (0, 1), ax: Axes | None = None)
 
 def diagram(search: MGAS, ax: Axes | None = None) -> Axes:
     """The Hölder diagram, its hull, and the intervals that are split next (the paper's Fig. 6)."""
-    engine, ax = _engine(search), _canvas(ax)
+    engine = _engine(search)
+    if engine.archive.values.shape[1] > 1:
+        raise ValueError("search has several objectives, and diagram needs one: front draws them")
+    ax = _canvas(ax)
     partition, value = _line(engine).partition, _heights(engine.archive)
     every = [(partition.radius(depth), value[trial]) for depth, _, trial in partition.intervals()]
     h, height = np.reshape(every, (-1, 2)).T
@@ -122,6 +127,40 @@ def convergence(search: MGAS, ax: Axes | None = None) -> Axes:
     _focus(ax, archive, values)
     ax.set(xlabel="trials", ylabel="value")
     return _finish(ax)
+
+
+def front(search: MGAS, objectives: tuple[int, int] = (0, 1), ax: Axes | None = None) -> Axes:
+    """The front among all trials, by two of the objectives. Far trials are out of view."""
+    archive = _engine(search).archive
+    count = archive.values.shape[1]
+    if count == 1:
+        raise ValueError("search has one objective, and front needs two: convergence draws one")
+    pair, ax, told = _pair("objectives", objectives, count), _canvas(ax), _told(search)
+    told = np.unique(told[archive.violation[told] < math.inf])
+    values = archive.values[:, pair].clip(-_TALLEST, _TALLEST)
+    _scatter(ax, archive, told, values[told])
+    best = values[front_trials(archive)]
+    _rings(ax, best)
+    if count == 2:
+        stairs = best[best[:, 0].argsort()]
+        ax.step(*stairs.T, where="post", color=_RED, linewidth=0.8, zorder=0)
+    for limit, column, ours in zip(("xlim", "ylim"), values[told].T, best.T):
+        if len(ours) and (reach := _FRONT_VIEW * np.ptp(ours)):
+            near = column[np.abs(column - ours.min()) <= reach]
+            if len(near) < len(column):
+                margin = np.ptp(near) / 20
+                ax.set(**{limit: (near.min() - margin, near.max() + margin)})
+    ax.set(xlabel=f"objective {pair[0]}", ylabel=f"objective {pair[1]}")
+    return _finish(ax)
+
+
+def _pair(name: str, indices: tuple[int, int], count: int) -> list[int]:
+    if not np.iterable(indices):
+        raise TypeError(f"{name} must be a pair of numbers, such as (0, 1), got {indices!r}")
+    pair = [as_count(name, index, 0, count - 1) for index in indices]
+    if len(pair) != 2 or pair[0] == pair[1]:
+        raise ValueError(f"{name} must be two different {name}, got {indices!r}")
+    return pair
 
 
 def _engine(search: MGAS) -> Engine:
@@ -197,6 +236,11 @@ def _scatter(
 
 def _star(ax: Axes, x: float, y: float, label: str) -> None:
     ax.scatter(x, y, s=170, c=_RED, marker="*", edgecolors="black", zorder=4, label=label)
+
+
+def _rings(ax: Axes, places: Floats) -> None:
+    x, y = places.T
+    ax.scatter(x, y, s=55, facecolors="none", edgecolors=_RED, zorder=4, label="front")
 
 
 def _finish(ax: Axes) -> Axes:

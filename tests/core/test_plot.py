@@ -22,7 +22,7 @@ def drawn(ax, label):
     return artist.get_offsets() if artist in ax.collections else artist.get_xydata()
 
 
-@pytest.mark.parametrize("name", plot.__all__)
+@pytest.mark.parametrize("name", sorted({*plot.__all__} - {"front"}))
 def test_every_picture_of_any_run(name):
     for search in (
         MGAS([(0, 1)] * 2),
@@ -72,7 +72,39 @@ def test_infeasible_trials_are_marked():
         assert len(drawn(picture(search), "infeasible")) == np.sum(points[:, 0] > 0)
 
 
+def test_the_front_stands_among_all_trials_with_penalties_out_of_view():
+    search = MGAS([(0, 1)] * 2, objectives=3)
+    x, y = (points := search.ask(60)).T
+    values = np.column_stack([x, 1 - x + y, x**2 + y])
+    values[y > 0.7], values[5, 1] = 1e30, math.nan
+    search.tell(points, values, x - 0.9)
+    ax, front = plot.front(search, objectives=(2, 0)), search.front
+    assert drawn(ax, "front").tolist() == front.fun[:, [2, 0]].tolist()
+    labels = ("global trials", "local trials", "infeasible")
+    assert sum(len(drawn(ax, label)) for label in labels) == 59
+    assert front.fun[:, 2].max() < ax.get_xlim()[1] < 5
+    assert drawn(plot.trials(search), "front").tolist() == front.x.tolist()
+
+
+@pytest.mark.parametrize("value", [None, math.nan, 1.7e308])
+def test_the_front_of_any_run(value):
+    search = MGAS([(0, 1)] * 2, objectives=2)
+    if value is not None:
+        search.tell(points := search.ask(9), value * np.sign(points[:, :1] - 0.4) * [1, -1])
+    ax = plot.front(search)
+    ax.figure.canvas.draw()
+    assert len(drawn(ax, "front")) == len(search.front.x)
+    assert plot.front(search, ax=ax) is ax
+
+
 def test_bad_input():
+    with pytest.raises(ValueError, match="search has one objective"):
+        plot.front(MGAS([(0, 1)]))
+    with pytest.raises(ValueError, match="search has several objectives"):
+        plot.diagram(MGAS([(0, 1)], objectives=2))
+    for objectives in ((0, 2), (1, 1), (0,), 1):
+        with pytest.raises((TypeError, ValueError), match="objectives must"):
+            plot.front(MGAS([(0, 1)], objectives=2), objectives)
     with pytest.raises(TypeError, match="search must be an MGAS"):
         plot.trials({"x": 1})
     with pytest.raises(ValueError, match="axes"):
