@@ -24,6 +24,9 @@ FAMILIES = {
     "nist": "nist:measure",
     "noise": "noise:measure",
     "tuning": "tuning:measure",
+    "front-bbob": "front_bbob:measure",
+    "front-problems": "front_problems:measure",
+    "front-tables": "front_tables:measure",
     "time": "overhead:measure",
 }
 
