@@ -81,7 +81,7 @@ def values_in(data):
     total = 0
     for line in data.splitlines():
         try:
-            fields = json.loads(line.strip(b"\0 "))
+            fields = json.loads(line.strip(b"\0 \x1a"))
         except (ValueError, RecursionError):
             continue
         if isinstance(fields, dict) and fields.get("call") == "tell":
