@@ -9,6 +9,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from mgas_core import MGAS
+
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
 PRELOADED = ["mgas_optuna", "mgas_scipy", "pytest", "alembic.command", "sqlalchemy.orm"]
@@ -43,6 +45,17 @@ class Recorded:
 def code_blocks(text):
     """The language and the code of each block in a page of the manual."""
     return re.findall(r"^```(\w*)\n(.*?)^```", text, re.M | re.S)
+
+
+def converge(objective, bounds, budget, constraints=None, **options):
+    search = MGAS(bounds, **options)
+    while search.nfev < budget and not search.converged:
+        points = search.ask()
+        with np.errstate(all="ignore"):
+            values = [objective(x) for x in points]
+            limits = None if constraints is None else [constraints(x) for x in points]
+        search.tell(points, values, limits)
+    return search
 
 
 def spawn(function, *args):

@@ -148,6 +148,11 @@ class Landscape:
         """The ordered axes that a trial depended on."""
         return np.flatnonzero(self.active(trial) & ~self.space.unordered)
 
+    def has_same_choices(self, trial: int, other: int) -> bool:
+        """Whether two trials agree on all discrete axes. False if the first is −1."""
+        columns = self.space.free[self.space.discrete]
+        return trial >= 0 and np.array_equal(*self.points[[trial, other]][:, columns])
+
     def scale(self, trial: int) -> Floats:
         """What a long step is on each axis, in units, near a trial."""
         return self.frame.scale(self.units[trial])

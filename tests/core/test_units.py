@@ -6,21 +6,10 @@ import sys
 import numpy as np
 import pytest
 
-from mgas_core import MGAS
 from tests.benchmarks import nist
+from tests.support import converge
 
 pytestmark = pytest.mark.filterwarnings("error")
-
-
-def converge(objective, bounds, budget, constraints=None, **options):
-    search = MGAS(bounds, **options)
-    while search.nfev < budget and not search.converged:
-        points = search.ask()
-        with np.errstate(all="ignore"):
-            values = [objective(x) for x in points]
-            limits = None if constraints is None else [constraints(x) for x in points]
-        search.tell(points, values, limits)
-    return search
 
 
 @pytest.mark.parametrize("x0", [[1, 1], [0, 0], None])

@@ -3,6 +3,7 @@
 from .base import Lane
 from .cloud import CloudLane
 from .curve import CurveLane, OutwardLane
+from .exchange import ExchangeLane
 from .funnel import FunnelLane
 from .lead import LeadLane
 from .neighbours import NeighboursLane
@@ -14,6 +15,7 @@ from .surrogate import SurrogateLane
 # Of lanes that are equally far behind, the earlier goes first.
 LANES: list[type[Lane]] = [
     SurrogateLane,
+    ExchangeLane,
     NeighboursLane,
     LeadLane,
     SmoothLane,

@@ -62,9 +62,4 @@ class NeighboursLane(Lane):
                 land.board.offers += [Offer(trial, held=True) for trial in others.tolist()]
 
     def vouches(self) -> bool | None:
-        if not self._axes:
-            return None
-        points, columns = self.land.points, self.land.space.free[self._axes]
-        return self._cleared >= 0 and bool(
-            (points[self._cleared, columns] == points[self.land.record, columns]).all()
-        )
+        return self.land.has_same_choices(self._cleared, self.land.record) if self._axes else None
