@@ -12,7 +12,7 @@ from .base import Lane
 # While it only checks a minimum: more reports `converged` sooner.
 WEIGHTS = {Stage.DESCENDING: 12.0, Stage.STRUGGLING: 1.0, Stage.CHECKING: 3.0}
 # The last once a minimum has been bettered, as the next may well be. Not if the user sets a `tol`.
-LATER_CHECKS = 0.25
+LATER_CHECKS = 0.05
 # Above this dimension the other lanes find little, so a descent's weight grows in proportion.
 DIMENSION = 4
 
