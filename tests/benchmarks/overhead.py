@@ -24,7 +24,7 @@ CASES = {
 }
 
 
-def _peak_megabytes():
+def peak_megabytes():
     scale = 1e6 if sys.platform == "darwin" else 1e6 / 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / scale
 
@@ -44,13 +44,13 @@ def run(method, name, dim, budget):
             raise Stop
         return value
 
-    before, begun = _peak_megabytes(), time.perf_counter()
+    before, begun = peak_megabytes(), time.perf_counter()
     if method in PEERS:
         run_peer(method, objective, [(-1.0, 1.0)] * dim, budget)
     else:
         drive(objective, [(-1, 1)] * dim, budget, variant=method)
     own = time.perf_counter() - begun - inside
-    return own / calls * 1e6, _peak_megabytes(), _peak_megabytes() - before
+    return own / calls * 1e6, peak_megabytes(), peak_megabytes() - before
 
 
 def least_of(repeats, *job):
