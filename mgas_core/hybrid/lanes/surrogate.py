@@ -19,8 +19,10 @@ from .base import Lane
 # It sits out above this dimension, where its few trials cannot tell the axes apart.
 MOST_AXES = 40
 # The size of the first design, and the fewest results that a model is fitted to.
-DESIGN = 8
+DESIGN = 10
 FEWEST = 4
+# The share of an ordered axis that the design spans. The model goes to the faces by itself.
+SPAN = 0.75
 # Unless the values prove smooth, the local searches wait for this many trials. More suits noisy
 # studies, and delays the exact answer of a stepped or a discrete problem.
 HEAD_START = 120
@@ -121,9 +123,9 @@ class SurrogateLane(Lane):
         """Fill the trials up to a multiple of the design's size."""
         land, frame = self.land, self.land.frame
         known = frame.to_place(land.units[land.size - land.size % DESIGN :])
-        land.add(
-            frame.spread(latin_design(self._random(), DESIGN, known), frame.loose), Origin.CURVE
-        )
+        span = np.where(land.space.unordered, 1.0, SPAN)
+        design = latin_design(self._random(), DESIGN, 0.5 + (known - 0.5) / span)
+        land.add(frame.spread(0.5 + (design - 0.5) * span, frame.loose), Origin.CURVE)
 
     def _add_best_candidates(self, count: int, pending: list[int]) -> None:
         land, frame, random = self.land, self.land.frame, self._random()

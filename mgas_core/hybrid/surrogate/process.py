@@ -1,7 +1,8 @@
 """Gaussian process regression over ordered and unordered axes.
 
-Values are a constant of unknown size, plus a signal, plus independent noise. The signal at two
-points has the covariance
+Values are a constant of unknown size, plus an effect of each axis alone, plus a joint signal, plus
+independent noise. An ordered axis's effect is a sum of two slow waves, and an unordered axis has
+one for each category. The joint signal at two points has the covariance
 
     amplitude · (1 + r + r²/3) · exp(−r),   r² = 5 · Σ (gap / length)²     (Matérn 5/2)
 
@@ -22,10 +23,12 @@ from ...arrays import Floats, Mask
 # The medians of the log-normal priors, for values of variance 1. The lengths are for five axes, and
 # grow with the root of their number. Longer ones trust a trend further, and explore less.
 LENGTH = 0.6
-CATEGORY_LENGTH = 1.5
-NOISE = 0.05
+CATEGORY_LENGTH = 2.0
+NOISE = 0.03
+# The variance of all the axes' own effects. More carries what one trial shows of an axis further.
+EFFECTS = 1.5
 # The priors' deviations, in the log. Wider heeds the data sooner, and overfits the first trials.
-LENGTH_DOUBT = 0.8
+LENGTH_DOUBT = 1.0
 AMPLITUDE_DOUBT = 1.0
 NOISE_DOUBT = 1.5
 # A parameter stays within this many deviations, which keeps the covariance well conditioned.
@@ -40,6 +43,12 @@ def _matern(squares: Floats) -> tuple[Floats, Floats]:
     decay = np.exp(-r)
     linear = (1 + r) * decay
     return linear + 5 / 3 * squares * decay, -5 / 6 * linear
+
+
+def _waves(places: Floats) -> Floats:
+    """Four features for each axis, whose squares sum to 1."""
+    cos, sin = np.cos(np.pi * places), np.sin(np.pi * places)
+    return np.hstack([0.8 * cos, 0.8 * sin, 0.6 * (cos * cos - sin * sin), 1.2 * cos * sin])
 
 
 class GaussianProcess:
@@ -69,27 +78,27 @@ class GaussianProcess:
         """The variance of the noise."""
         return math.exp(self._logs[-1])
 
-    def tune(self, x: Floats, y: Floats) -> None:
+    def tune(self, x: Floats, y: Floats, counts: Floats | float = 1.0) -> None:
         """Choose the most probable lengths, amplitude and noise. `fit` has to follow."""
         gaps = (x.T[:, :, None] - x.T[:, None, :]).reshape(x.shape[1], -1) ** 2
         gaps[self._unordered] = gaps[self._unordered] > 0
         self._logs = minimize(
             self._surprise,
             self._logs,
-            args=(gaps, y),
+            args=(gaps, self._effects(x, x), y, counts),
             jac=True,
             method="L-BFGS-B",
             bounds=self._prior[:, None] + np.outer(self._doubt, [-REACH, REACH]),
             options={"maxfun": EFFORT, "ftol": 1e-4},
         ).x
 
-    def fit(self, x: Floats, y: Floats) -> Floats:
-        """Condition on these values alone. Returns them with the noise taken out."""
+    def fit(self, x: Floats, y: Floats, counts: Floats | float = 1.0) -> Floats:
+        """Condition on these values alone, each a mean of `counts`. Returns them without noise."""
         self._x = x
-        covariance = self._covariance(x) + self.noise * np.eye(len(x))
+        covariance = self._covariance(x) + self.noise / counts * np.eye(len(x))
         self._whitener = lapack.dtrtri(lapack.dpotrf(covariance, lower=1)[0], lower=1)[0]
         self._white = self._whitener @ y
-        return y - self.noise * (self._white @ self._whitener)
+        return y - self.noise / counts * (self._white @ self._whitener)
 
     def expect(self, x: Floats) -> None:
         """Count points as measured, at their predicted values. Only the deviations change."""
@@ -109,7 +118,7 @@ class GaussianProcess:
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
         """The mean and the standard deviation of the noiseless value at each point."""
         shared = self._covariance(x) @ self._whitener.T
-        variance = 1 + math.exp(self._logs[-2]) - np.einsum("ij,ij->i", shared, shared)
+        variance = 1 + EFFECTS + math.exp(self._logs[-2]) - np.einsum("ij,ij->i", shared, shared)
         return shared @ self._white, np.sqrt(np.maximum(variance, 1e-12))
 
     def _covariance(self, x: Floats) -> Floats:
@@ -119,14 +128,24 @@ class GaussianProcess:
         squares = cdist(x * ordered, self._x * ordered, "sqeuclidean")
         for axis in np.flatnonzero(named):
             squares += inverse[axis] ** 2 * (x[:, axis, None] != self._x[:, axis])
-        return 1 + math.exp(self._logs[-2]) * _matern(squares)[0]
+        return self._effects(x, self._x) + math.exp(self._logs[-2]) * _matern(squares)[0]
 
-    def _surprise(self, logs: Floats, gaps: Floats, y: Floats) -> tuple[float, Floats]:
+    def _effects(self, x: Floats, others: Floats) -> Floats:
+        """The covariance of the constant and of the axes' own effects."""
+        named = self._unordered
+        shared = _waves(x[:, ~named]) @ _waves(others[:, ~named]).T
+        for axis in np.flatnonzero(named):
+            shared += x[:, axis, None] == others[:, axis]
+        return 1 + EFFECTS / len(named) * shared
+
+    def _surprise(
+        self, logs: Floats, gaps: Floats, effects: Floats, y: Floats, counts: Floats | float
+    ) -> tuple[float, Floats]:
         """Minus the log of the parameters' posterior density, and its gradient."""
         count, weights, (amplitude, noise) = len(y), np.exp(-2 * logs[:-2]), np.exp(logs[-2:])
         correlation, slope = _matern((weights @ gaps).reshape(count, count))
-        covariance = 1 + amplitude * correlation
-        covariance.flat[:: count + 1] += noise
+        covariance = effects + amplitude * correlation
+        covariance.flat[:: count + 1] += noise / counts
         factor = lapack.dpotrf(covariance, lower=1)[0]
         whitener = lapack.dtrtri(factor, lower=1)[0]
         inverse = whitener.T @ whitener
@@ -135,7 +154,8 @@ class GaussianProcess:
         pull = inverse - np.outer(solved, solved)
         gradient = np.empty(len(logs))
         gradient[:-2] = -amplitude * weights * (gaps @ (pull * slope).ravel())
-        gradient[-2:] = amplitude * np.vdot(pull, correlation) / 2, noise * pull.trace() / 2
+        gradient[-2] = amplitude * np.vdot(pull, correlation) / 2
+        gradient[-1] = noise * (pull.diagonal() / counts).sum() / 2
         offsets = (logs - self._prior) / self._doubt
         value = (y @ solved + offsets @ offsets) / 2 + np.log(factor.diagonal()).sum()
         return value, gradient + offsets / self._doubt
