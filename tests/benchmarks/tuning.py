@@ -17,6 +17,7 @@ from .tuning_tasks import TASKS
 
 STORE = DATA / "tuning_peers.json"
 PARTS = ("tune", "report")
+NUMERIC = [name for name, kind in COLLECTION.items() if kind != "NASBench201"]
 # For each suite: its tasks, their setting, and the seeds of each sampler.
 SUITES = {
     "tables": (COLLECTION, "table", {"MGAS": 10, "TPE": 12, "GP": 5}),
@@ -25,6 +26,8 @@ SUITES = {
     "median": (CURVES, "median", {"MGAS": 5, "TPE": 5}),
     "hyperband": (CURVES, "hyperband", {"MGAS": 5, "TPE": 5}),
     "five": (COLLECTION | CURVES, "five", {"MGAS": 5, "TPE": 5}),
+    "floats": (NUMERIC, "floats", {"MGAS": 5, "TPE": 8}),
+    "steps": (NUMERIC, "steps", {"MGAS": 5, "TPE": 8}),
 }
 
 

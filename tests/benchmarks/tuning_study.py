@@ -49,6 +49,17 @@ class Reordered:
         return self._trial.suggest_categorical(self._name(name), choices)
 
 
+class Floats(Reordered):
+    """A trial that has only plain floats, which the objective rounds."""
+
+    def suggest_int(self, name, low, high):
+        return low + min(int(self.suggest_float(name, 0, high - low + 1)), high - low)
+
+    def suggest_categorical(self, name, choices):
+        order = self._rng(name).permutation(len(choices))
+        return choices[order[self.suggest_int(name, 0, len(choices) - 1)]]
+
+
 def _measure(task, setting, trial, draw):
     """The losses that a trial reports, of which the last is its value."""
     if task in CURVES:
@@ -56,7 +67,7 @@ def _measure(task, setting, trial, draw):
     if task in TASKS:
         return [TASKS[task](trial, 0 if setting == "plain" else draw)]
     runs = tuning_tables.runs(task, trial)
-    return [runs[draw % len(runs)]]
+    return [runs.mean() if setting == "steps" else runs[draw % len(runs)]]
 
 
 def _true_value(task, setting, trial):
@@ -91,14 +102,16 @@ def answers(task, setting, sampler, seed):
     """The true value of the study's best trial at each of the budgets.
 
     `setting` is "plain", "shuffled" (new folds in each trial), "five" (the same, with five trials
-    out at a time) or the name of a pruner.
+    out at a time) or the name of a pruner. A table is seen as a "table", through "floats", or
+    through floats and without its noise, as "steps".
     """
     study, out = new_study(sampler, seed, PRUNERS.get(setting)), deque()
     draws = np.random.default_rng([seed, zlib.crc32(sampler.encode())])
+    view = Floats if setting in ("floats", "steps") else Reordered
     with config_context(assume_finite=True, skip_parameter_validation=True):
         for _ in range(BUDGETS[-1]):
             trial, draw = study.ask(), int(draws.integers(100, 2**31))
-            losses = _measure(task, setting, Reordered(trial, seed), draw)
+            losses = _measure(task, setting, view(trial, seed), draw)
             out.append(_run(trial, losses, setting in PRUNERS))
             if len(out) == (5 if setting == "five" else 1):
                 study.tell(*out.popleft())
@@ -106,5 +119,5 @@ def answers(task, setting, sampler, seed):
             study.tell(*out.popleft())
         done = study.get_trials(states=[TrialState.COMPLETE])
         best = [min((t for t in done if t.number < n), key=lambda t: t.value) for n in BUDGETS]
-        values = [_true_value(task, setting, Reordered(FixedTrial(t.params), seed)) for t in best]
+        values = [_true_value(task, setting, view(FixedTrial(t.params), seed)) for t in best]
     return [float(f"{np.nan_to_num(value, nan=1e300):.9g}") for value in values]
