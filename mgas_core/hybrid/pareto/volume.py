@@ -5,18 +5,21 @@ Values are scaled so that the front spans [0, 1], and volume is counted up to `R
 
 from __future__ import annotations
 
-from functools import cache
+from functools import cache, reduce
 from typing import TypeVar
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ...arrays import Floats, Ints
 
 # More favours the front's ends over its middle.
 REFERENCE = 1.15
-# Beyond two objectives the volume is estimated, along this many rays, against the nearest of
-# at most this many points of the front. More is more exact, and slower.
-RAYS, NEAREST, MOST = 16, 24, 500
+# Beyond two objectives the volume is estimated, along this many rays, against this many nearest
+# points of the front. More is more exact, and slower.
+RAYS, NEAREST = 16, 24
+# Of a larger front than this, a point meets only its neighbours, which keeps the time linear.
+SMALL = 128
 # Points are measured this many at a time, which bounds the memory.
 _PART = 64
 _Rows = TypeVar("_Rows", Floats, Ints)
@@ -29,9 +32,16 @@ def gains(values: Floats, front: Floats) -> Floats:
         return _areas(values, front)
     if not len(front):
         return np.asarray((REFERENCE - values).prod(axis=1))
-    front = thinned(front, MOST)
-    parts = (values[first : first + _PART] for first in range(0, len(values), _PART))
-    return np.concatenate([np.empty(0), *(_volumes(part, front) for part in parts)])
+    reach, near = np.full(len(values), np.inf), None
+    if len(front) > SMALL:
+        distances, near = KDTree(front, balanced_tree=False).query(values, NEAREST)
+        reach = distances[:, -1]
+    volumes = np.empty(len(values))
+    for first in range(0, len(values), _PART):
+        part = slice(first, first + _PART)
+        rows = front.T[:, None] if near is None else front.T[:, near[part]]
+        volumes[part] = _volumes(values[part], rows, reach[part])
+    return volumes
 
 
 def thinned(rows: _Rows, most: int) -> _Rows:
@@ -52,22 +62,22 @@ def _areas(values: Floats, front: Floats) -> Floats:
     return np.where(last > first, np.maximum(areas, 0), 0.0)
 
 
-def _volumes(values: Floats, front: Floats) -> Floats:
+def _volumes(values: Floats, rows: Floats, reach: Floats) -> Floats:
     """The new region is seen whole from the point, so the lengths of rays give its volume."""
     objectives = values.shape[1]
-    gaps = front.T[:, None, :] - values.T[:, :, None]  # by objective, point and row of the front
+    gaps = rows - values.T[:, :, None]  # by objective, point and row of the front
     worse = gaps > 0
     counts = worse.sum(axis=0, dtype=np.int16)
     # A row that is worse in one objective alone closes the region's box on that side.
     sides = np.where(worse & (counts == 1), gaps, np.inf).min(axis=2)
-    sides = np.minimum(sides, REFERENCE - values.T)
+    sides = np.minimum(np.minimum(sides, reach), REFERENCE - values.T)
     new = np.flatnonzero(counts.all(axis=1) & (sides > 1e-12).all(axis=0))
     shares = gaps[:, new] / sides[:, new, None]
-    if len(front) > NEAREST:
+    if gaps.shape[2] > NEAREST:
         nearest = np.argpartition(shares.max(axis=0), NEAREST, axis=1)[:, :NEAREST]
         shares = np.take_along_axis(shares, nearest[None], axis=2)
     rays = _rays(objectives, RAYS)
-    lengths = (shares[:, None] / rays[:, :, None, None]).max(axis=0).min(axis=2)
+    lengths = reduce(np.maximum, map(np.multiply.outer, 1 / rays, shares)).min(axis=2)
     volumes = np.zeros(len(values))
     volumes[new] = sides[:, new].prod(axis=0) * (np.minimum(lengths, 1) ** objectives).mean(axis=0)
     return volumes

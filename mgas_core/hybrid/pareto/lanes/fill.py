@@ -21,8 +21,8 @@ from .earning import EarningLane
 BATCH = 0.06
 # The candidates for a batch, and those for each of its points.
 CANDIDATES, CANDIDATES_EACH = 60, 10
-# A batch takes no point that promises less than this share of its first.
-WORTH = 0.3
+# Past the share SURE of a batch, it takes no gap narrower than WORTH times its first one.
+SURE, WORTH = 0.25, 0.55
 # The share of candidates beyond a pair, by which the front grows at its edges; how far they reach;
 # and the bulge that is added for the risk.
 BEYOND, REACH, RISK = 0.2, 0.7, 0.3
@@ -76,11 +76,11 @@ class FillLane(EarningLane):
             free &= np.abs(expected[top] - guess.expected).max(axis=1) > room
         least = 0.0
         for place, pick in enumerate(top.tolist()):
-            if land.size - size >= count or worth[pick] < least:
+            if land.size - size >= (count if worth[pick] >= least else SURE * count):
                 break
             start, end = land.front.item(first[pick]), land.front.item(second[pick])
             if free[place] and self._try(start, end, shares[pick], expected[pick]):
-                least = least or WORTH * worth[pick]
+                least = least or WORTH**land.objectives * worth[pick]
                 free &= np.abs(expected[top] - expected[pick]).max(axis=1) > room
         if land.size == size:
             self._barren = land.front
