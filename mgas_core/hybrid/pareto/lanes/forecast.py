@@ -17,7 +17,7 @@ from .earning import FIRST_WEIGHT, EarningLane
 FADE, END = 100, 3
 # Up to this many points of the front are modelled, however they ranked when they were told.
 KEPT = 32
-# Up to this dimension it keeps a full share while it earns nothing. Above, the share falls.
+# Up to this dimension it keeps its whole floor. Above, local models do better, and it falls.
 FULL = 3
 
 
@@ -25,8 +25,8 @@ class ForecastLane(EarningLane, surrogate.SurrogateLane):
     """Opens a space that has integers, categories or log axes. In any other it joins in."""
 
     name = "forecast"
-    floor = 1.0
-    delay = 3
+    floor = 2.0
+    delay = 2
 
     def __init__(self, land: FrontLandscape) -> None:
         super().__init__(land)
