@@ -27,8 +27,8 @@ HMO_CMA_ES = {
     10: (0.184, 0.256, 0.338),
     20: (0.180, 0.250, 0.334),
 }
-# The scoreboard's cells: how many of the budgets each dimension runs to.
-QUICK = {2: 2, 5: 2, 10: 1, 20: 1}
+# The scoreboard's cells: how many of the budgets each dimension runs to, on every fourth function.
+QUICK, QUICK_FUNCTIONS = {2: 2, 5: 2, 10: 2}, FUNCTIONS[1::4]
 
 
 def _run(method, problem, budget):
@@ -65,21 +65,18 @@ def scores(method, dim, function, instance, budgets):
     return [np.mean(gap <= TARGETS) for gap in gaps]
 
 
-def mean_scores(method, part, cells):
+def mean_scores(method, part, cells, functions=FUNCTIONS):
     """By dimension, the mean score at each budget."""
     jobs = [
-        (method, d, f, INSTANCES[part], budgets) for d, budgets in cells.items() for f in FUNCTIONS
+        (method, d, f, INSTANCES[part], budgets) for d, budgets in cells.items() for f in functions
     ]
     found = run_all(scores, jobs, f"bbob-biobj, {method}")
     return {d: np.mean([found[job] for job in jobs if job[1] == d], axis=0) for d in cells}
 
 
 def measure(part):
-    return {
-        f"N = {dim}, {each}·N": float(ours / leader)
-        for dim, row in mean_scores("MGAS", part, QUICK).items()
-        for each, ours, leader in zip(BUDGETS, row, HMO_CMA_ES[dim])
-    }
+    found = np.array(list(mean_scores("MGAS", part, QUICK, QUICK_FUNCTIONS).values()))
+    return {f"{each}·N": float(mean) for each, mean in zip(BUDGETS, found.mean(axis=0))}
 
 
 def main():

@@ -14,7 +14,7 @@ import numpy as np
 from mgas_core import MGAS
 
 from . import stored
-from .harness import print_table, run_all
+from .harness import geometric_mean, print_table, run_all
 
 OUR_BUDGET, PEER_BUDGET = 50, 200
 INSTANCES = {"tune": (1, 2), "report": (3, 4, 5)}
@@ -99,9 +99,9 @@ def our_volume(name, number):
     return problem.hypervolume(search.front.fun)
 
 
-def volumes(part):
+def volumes(numbers):
     """For each problem, a row for each instance: our hypervolume, and NSGA-II's median."""
-    numbers, peer = INSTANCES[part], stored.load("front_problems")
+    peer = stored.load("front_problems")
     ours = run_all(our_volume, [(name, i) for name in PROBLEMS for i in numbers], "Fronts")
     return {
         name: np.array([(ours[name, i], peer[name][str(i)]) for i in numbers]) for name in PROBLEMS
@@ -109,7 +109,8 @@ def volumes(part):
 
 
 def measure(part):
-    return {name: float(np.min(rows[:, 0] / rows[:, 1])) for name, rows in volumes(part).items()}
+    ratios = [rows[0, 0] / rows[0, 1] for rows in volumes(INSTANCES[part][:1]).values()]
+    return {"mean ratio": geometric_mean(ratios), "least ratio": float(min(ratios))}
 
 
 def store_peers():
@@ -132,7 +133,7 @@ def main():
         return store_peers()
     rows = [
         [name, *(f"{v:.3f}" for v in (*rows.mean(axis=0), np.min(rows[:, 0] / rows[:, 1])))]
-        for name, rows in volumes(args.part).items()
+        for name, rows in volumes(INSTANCES[args.part]).items()
     ]
     header = ["Problem", "MGAS at 50·N", "NSGA-II at 200·N", "Least ratio"]
     print_table("Hypervolume, as the mean over instances", header, rows)

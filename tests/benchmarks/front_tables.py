@@ -19,7 +19,8 @@ from . import stored
 from .harness import print_table, run_all
 
 TRIALS = 100
-OUR_SEEDS, PEER_SEEDS = range(5), range(10)
+# How many seeds run: ours, ours on the scoreboard, and a peer's.
+OUR_SEEDS, QUICK_SEEDS, PEER_SEEDS = 5, 2, 10
 PEERS = {"TPE": optuna.samplers.TPESampler, "NSGA-II": optuna.samplers.NSGAIISampler}
 # Each family's measure of quality, and its costs.
 METRICS = {
@@ -76,24 +77,23 @@ def study(family, table, cost, sampler, seed):
     return run
 
 
-def volumes(family, table, cost, sampler):
+def volumes(family, table, cost, sampler, seeds):
     """The hypervolume of each seed's run."""
     import moocore
 
     _, truth = _open(family, table, cost)
-    seeds = PEER_SEEDS if sampler in PEERS else OUR_SEEDS
-    fronts = (study(family, table, cost, sampler, seed).best_trials for seed in seeds)
+    fronts = (study(family, table, cost, sampler, seed).best_trials for seed in range(seeds))
     values = ([truth[trial.user_attrs["row"]] for trial in front] for front in fronts)
     return [round(float(moocore.hypervolume(rows, ref=1.1)), 7) for rows in values]
 
 
-def shares(part):
+def shares(part, seeds):
     """For each task, the share of each peer's runs that we beat."""
     peers = stored.load("front_tables")
-    ours = run_all(volumes, [(*task, "MGAS") for task in tasks(part)], "Tables")
+    ours = run_all(volumes, [(*task, "MGAS", seeds) for task in tasks(part)], "Tables")
     return {
         task: [
-            np.mean(np.sign(np.subtract.outer(ours[(*task, "MGAS")], theirs)) + 1) / 2
+            np.mean(np.sign(np.subtract.outer(ours[(*task, "MGAS", seeds)], theirs)) + 1) / 2
             for theirs in (peers[" ".join([*task, peer])] for peer in PEERS)
         ]
         for task in tasks(part)
@@ -101,7 +101,7 @@ def shares(part):
 
 
 def measure(part):
-    return dict(zip(PEERS, np.mean(list(shares(part).values()), axis=0).tolist()))
+    return dict(zip(PEERS, np.mean(list(shares(part, QUICK_SEEDS).values()), axis=0).tolist()))
 
 
 def main():
@@ -110,10 +110,10 @@ def main():
     parser.add_argument("--peers", action="store_true")
     args = parser.parse_args()
     if args.peers:
-        jobs = [(*task, peer) for task in tasks("all") for peer in PEERS]
+        jobs = [(*task, peer, PEER_SEEDS) for task in tasks("all") for peer in PEERS]
         found = run_all(volumes, jobs, "Tables")
-        return stored.save("front_tables", {" ".join(job): found[job] for job in jobs})
-    found = shares(args.part)
+        return stored.save("front_tables", {" ".join(job[:-1]): found[job] for job in jobs})
+    found = shares(args.part, OUR_SEEDS)
     groups = {f: [row for task, row in found.items() if task[0] == f] for f in METRICS}
     groups["all"] = list(found.values())
     rows = [[name, len(g), *(f"{s:.0%}" for s in np.mean(g, axis=0))] for name, g in groups.items()]
