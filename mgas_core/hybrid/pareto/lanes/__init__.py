@@ -6,7 +6,7 @@ from ...lanes.base import Lane
 from ...lanes.curve import CurveLane, OutwardLane
 from ..landscape import FrontLandscape
 from .breed import BreedLane
-from .descent import DescentLane, DriftLane, RestartLane
+from .descent import DescentLane, RestartLane
 from .fill import FillLane
 from .forecast import ForecastLane
 from .scan import ScanLane
@@ -19,7 +19,6 @@ FRONT_LANES: list[Callable[[FrontLandscape], Lane]] = [
     CurveLane,
     OutwardLane,
     RestartLane,
-    DriftLane,
     BreedLane,
     ScanLane,
 ]

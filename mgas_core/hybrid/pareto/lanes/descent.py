@@ -7,7 +7,6 @@ import math
 import numpy as np
 
 from ....arrays import Floats
-from ...local.evolution import Evolution
 from ...local.trust_region import TrustRegion
 from ..landscape import Aim, FrontLandscape
 from .earning import EarningLane
@@ -33,8 +32,6 @@ FIRST_EFFORT, SLOWED, EFFORT = 6, 0.1, 30
 KEPT = 6
 # A search from afar goes on while this many stretches like its last would reach the front.
 HOPE = 10.0
-# A cloud's first radius, and the spread of its scores at which it ends.
-CLOUD_RADIUS, CLOUD_SPREAD = 0.07, 1e-3
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -187,28 +184,3 @@ class RestartLane(DescentLane):
         start = int(aim.ranked(starts)[0])
         self._used.append(start)
         return Descent(aim, start, RADIUS) if len(land.numeric_axes(start)) else None
-
-
-class DriftLane(DescentLane):
-    """Evolution toward one aim after another, for the ripples and noise that models cannot fit."""
-
-    name = "drift"
-    floor = 0.2
-    delay = 25
-
-    def __init__(self, land: FrontLandscape) -> None:
-        super().__init__(land)
-        self._cloud: Evolution | None = None
-
-    def add_points(self) -> None:
-        land = self.land
-        if self._cloud is None:
-            scaling = land.scaling if len(land.front) else land.spread()
-            aim = land.aim(scaling, self._between(self._begun))
-            self._begun += 1
-            if not len(axes := land.numeric_axes(aim.record)):
-                return
-            self._cloud = Evolution(aim, aim.record, axes, CLOUD_RADIUS * np.eye(len(axes)), 0)
-        self._cloud.propose()
-        if self._cloud.done or self._cloud.spread < CLOUD_SPREAD:
-            self._cloud = None
