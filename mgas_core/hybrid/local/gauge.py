@@ -71,7 +71,7 @@ class _Lines(NamedTuple):
     @property
     def rough(self) -> bool:
         """Whether some line rises more slowly than a parabola, or jumps."""
-        slow = self.errors * np.sign(self.bends) < -1.5 * self.curvatures
+        slow = self.errors * np.sign(self.bends) < -self.curvatures / 2  # a kink gives twice that
         return bool((~self.fits | (slow & ~self.held)).any())
 
 

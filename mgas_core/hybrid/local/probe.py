@@ -11,7 +11,7 @@ from ..landscape import Landscape
 from .stencil import Search, Stencil
 
 # The probes' step, as a share of each axis's value, or of a long step if that is less.
-STEP = 1e-9
+STEP = 1e-12
 # A change counts from this share of the typical one on. Less mistakes rounding for noise.
 NOTICED = 1e-7
 # The trials that tell what is typical.
@@ -33,6 +33,7 @@ def shows_noise(land: Landscape, trial: int, axes: Ints) -> Search[bool]:
     """Whether the scores right beside a trial scatter, or agree that it was an outlier."""
     stencil = Stencil(land, trial, axes)
     step = STEP * np.clip(np.abs(stencil.here), 1e-6 * (stencil.here == 0), 1)
+    step = np.maximum(step, 1e3 * stencil.grain)
     step = np.where(stencil.above > 2 * step, step, -step)[None]
     others = np.flatnonzero(land.violation[: land.size] == 0)[-SAMPLE:]
     changes = np.sort(np.abs(stencil.changes_at(others[others != trial])))
