@@ -61,6 +61,10 @@ def test_fits_in_random_units(name):
     assert not false
 
 
+def test_a_narrow_curved_valley():
+    assert nist.fit("Bennett5", 1, budget=1000)[0] < math.inf
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_units_offsets_loose_bounds_and_order_change_no_minimum(seed):
     random = np.random.default_rng(seed)

@@ -44,6 +44,7 @@ def descend(
     doubt: float,
     noise: float = 0.0,
     rounds: float = math.inf,
+    enough: float = 0.0,
 ) -> Search[Floats]:
     """Go downhill until a step promises less than `doubt`, or fails. Returns the last basis."""
     tried_zeros = np.zeros(len(basis), bool)
@@ -59,7 +60,7 @@ def descend(
         if gain <= max(2 * stencil.rounding, noise, 1e-6 * min(fall, doubt)):
             return basis
         stencil.recentre()
-        if (rounds := rounds - 1) <= 0:
+        if (rounds := rounds - 1) <= 0 or max(gain, fall) < enough:
             return basis
         zeros = (np.abs(stencil.here) < ZERO) & (stencil.here != 0)
         if (zeros & ~tried_zeros).any():
@@ -72,7 +73,7 @@ def descend(
         gain = min(gain, abs(stencil.score) / stencil.unit)  # a sum of squares has no more to give
         length = max(TIGHT * math.sqrt(gain), math.sqrt(30 * doubt), 30 * hidden)
         doubt += hidden * hidden
-        after = yield from _slope(stencil, basis, inverse, length)
+        after = yield from slope_along(stencil, basis, inverse, length)
         if after is None:
             return basis
         basis, slope = _update(basis, moved @ inverse, slope, after)
@@ -126,7 +127,7 @@ def _line_search(stencil: Stencil, offset: Floats, fall: float) -> Search[None]:
             return
 
 
-def _slope(
+def slope_along(
     stencil: Stencil, basis: Floats, inverse: Floats, length: float
 ) -> Search[Floats | None]:
     """Forward differences along the basis, less the known curvature. None if one fails."""

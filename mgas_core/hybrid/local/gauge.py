@@ -69,10 +69,14 @@ class _Lines(NamedTuple):
         return float(hidden[~self.held].sum())
 
     @property
+    def kinks(self) -> Mask:
+        """The lines that rise more slowly than a parabola. On |t| the share is 1."""
+        shares = -self.errors * np.sign(self.bends) / self.curvatures
+        return np.asarray((shares > 0.5) & ~self.held)
+
+    @property
     def rough(self) -> bool:
-        """Whether some line rises more slowly than a parabola, or jumps."""
-        slow = self.errors * np.sign(self.bends) < -self.curvatures / 2  # a kink gives twice that
-        return bool((~self.fits | (slow & ~self.held)).any())
+        return bool((~self.fits | self.kinks).any())
 
 
 def gauge(stencil: Stencil, basis: Floats) -> Search[Reading]:
@@ -87,14 +91,16 @@ def gauge(stencil: Stencil, basis: Floats) -> Search[Reading]:
         known = lines.doubt <= max(LAST * hidden, _tolerance(stencil, lines), gain / 100)
         if (known and not lines.rough) or lines.level <= FIT * LAST * hidden:
             break
-        level = max(0 if lines.rough else lines.level * LADDER, LAST * hidden, lines.level * 1e-30)
+        level = max(lines.level * LADDER * lines.fits.all(), LAST * hidden, lines.level * 1e-30)
         steps = lines.steps * max(math.sqrt(level / lines.level), 1e-6)
         finer = yield from _lines(stencil, steps, lines.faces, level)
         smooth = not lines.rough and (np.abs(lines.errors) < lines.curvatures / 10).all()
         if smooth and (finer.rough or finer.doubt > lines.doubt):
             noise = float(np.abs(lines.errors).max())
             break
-        lines = finer
+        lines, kinked = finer, lines.kinks & finer.kinks
+        if kinked.any():
+            break
     doubt = max(lines.doubt, noise, hidden, _tolerance(stencil, lines))
     return (yield from _reading(stencil, lines, doubt, noise))
 

@@ -16,6 +16,7 @@ from .gauge import gauge
 from .optimality import Edge, check_edge
 from .plateau import cross_plateaus
 from .probe import shows_noise, stands_out
+from .ravine import follow_ravine
 from .stencil import Search, Stencil
 from .trust_region import TrustRegion
 
@@ -132,9 +133,12 @@ class Refinement:
                 if promise > 1e6 * doubt:
                     self.stage = Stage.DESCENDING
                 rounds = FIRST_ROUNDS + ROUNDS * len(basis)
+                moves = len(stencil.path)
                 basis = yield from descend(
                     stencil, basis, reading.slope, doubt, reading.noise, rounds
                 )
+                if len(stencil.path) - moves == rounds:
+                    basis = yield from follow_ravine(stencil, basis, rounds)
             stencil.recentre()
             gain = (before - stencil.score) / stencil.unit
             near = max(gain, promise) <= 30 * reading.level

@@ -45,12 +45,14 @@ class Stencil:
         self.land, self.axes, self.best = land, axes, start
         self.scale = land.scale(start)[axes]
         self.unit = land.unit_near(start)
+        self.path: list[int] = []  # the centres so far
         self.recentre()
 
     def recentre(self) -> None:
         """Move to the best trial."""
         land, axes = self.land, self.axes
         self.centre, self.score = self.best, land.score.item(self.best)
+        self.path.append(self.centre)
         self._units = land.units[self.centre, axes]
         self.here = self._units / self.scale
         self.below = (self._units - land.frame.low[axes]) / self.scale
@@ -58,6 +60,11 @@ class Stencil:
         # What rounding hides: of the score, and on each axis.
         self.rounding = EPS * abs(self.score) / self.unit + 1e-150
         self.grain = EPS * np.abs(self.here)
+
+    def move_to(self, trial: int) -> None:
+        """Go on from a trial, even if a better one has been seen."""
+        self.best = trial
+        self.recentre()
 
     @property
     def reach(self) -> Floats:
