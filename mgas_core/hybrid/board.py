@@ -22,6 +22,8 @@ class Board:
         self.offers: list[Offer] = []
         # Trials at which local searches have ended, so that none need go there again.
         self.ends: list[int] = []
+        # Trials that all but repeat another. They tell the noise, and would crowd an exact model.
+        self.repeats: set[int] = set()
         # The radius at which the record is being refined: inf before that begins, 0 once it ends.
         self.focus = math.inf
         # Whether the record is too uncertain to be worth the trials of a local search.

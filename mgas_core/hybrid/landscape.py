@@ -174,6 +174,7 @@ class Landscape:
             offsets[:, self.space.unordered] = offsets[:, self.space.unordered] != 0
         squares = np.einsum("ij,ij->i", offsets, offsets)
         squares[~(self.violation[: self.size] < math.inf) | (squares == 0)] = math.inf
+        squares[list(self.board.repeats)] = math.inf
         count = min(count, self.size - 1)
         near = np.flatnonzero(squares < np.partition(squares, count)[count])
         near = near[np.argsort(squares[near], kind="stable")]

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ...arrays import Ints
+from ...arrays import Floats, Ints
 from ..landscape import Landscape
 from .stencil import Search, Stencil
 
@@ -16,6 +16,13 @@ STEP = 1e-12
 NOTICED = 1e-7
 # The trials that tell what is typical.
 SAMPLE = 100
+
+
+def beside(stencil: Stencil) -> Floats:
+    """An offset into the box that is all but 0, as a row."""
+    step = STEP * np.clip(np.abs(stencil.here), 1e-6 * (stencil.here == 0), 1)
+    step = np.maximum(step, 1e3 * stencil.grain)
+    return np.array([np.where(stencil.above > stencil.below, step, -step)])
 
 
 def stands_out(land: Landscape, trial: int) -> bool:
@@ -32,9 +39,7 @@ def stands_out(land: Landscape, trial: int) -> bool:
 def shows_noise(land: Landscape, trial: int, axes: Ints) -> Search[bool]:
     """Whether the scores right beside a trial scatter, or agree that it was an outlier."""
     stencil = Stencil(land, trial, axes)
-    step = STEP * np.clip(np.abs(stencil.here), 1e-6 * (stencil.here == 0), 1)
-    step = np.maximum(step, 1e3 * stencil.grain)
-    step = np.where(stencil.above > 2 * step, step, -step)[None]
+    step = beside(stencil)
     others = np.flatnonzero(land.violation[: land.size] == 0)[-SAMPLE:]
     changes = np.sort(np.abs(stencil.changes_at(others[others != trial])))
     typical = changes[len(changes) // 3] if len(changes) else 1.0
@@ -42,6 +47,7 @@ def shows_noise(land: Landscape, trial: int, axes: Ints) -> Search[bool]:
 
     def change(factor: int) -> Search[float]:
         trials = yield from stencil.evaluate(factor * step)
+        land.board.repeats |= {int(trials[0])} - {trial}
         if land.violation[trials[0]] == math.inf:
             return math.nan
         return (land.score.item(trials[0]) / 2 - stencil.score / 2) / stencil.unit * 2

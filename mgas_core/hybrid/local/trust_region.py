@@ -34,6 +34,9 @@ MAX_ASPECT = 1e7
 GROW, SHRINK, SOFT, FLOOR = 2.0, 0.5, 0.85, 0.2
 # A search may end below the first. If an accurate model sees no gain, it drops to the second.
 FINAL_RADIUS, CHECK_RADIUS = 1e-3, 1e-4
+# Under constraints it ends after this many steps an axis below the radius: as the margin follows
+# the radius, it could otherwise gain for ever.
+LAST_STEPS, LAST_RADIUS = 10, 1e-6
 # The latest step's share in the success rate.
 MEMORY = 0.2
 # The radius never passes this, in a bounded space.
@@ -88,6 +91,7 @@ class TrustRegion:
         self._step: Step | None = None
         self._seen = land.size
         self._repairs = 0  # points spent on the model since the radius or the centre changed
+        self._last_steps = 0
         self._repair = False
         self._accurate = False
         self._fence = Fence()
@@ -124,7 +128,8 @@ class TrustRegion:
             self._drop_settled_integers()
             far = np.abs(self.land.units[self.centre, self.axes] / self._scale).max(initial=0)
             self._zoom = min(1.0, max(ZOOM * float(far), 1 / ZOOM**4))
-            if self.radius * np.abs(self.basis).max(initial=0) <= self.tol * self._zoom:
+            small = self.radius * np.abs(self.basis).max(initial=0) <= self.tol * self._zoom
+            if small or self._last_steps > LAST_STEPS * len(self.axes):
                 self.done = True
             elif not self._advance():
                 break
@@ -165,6 +170,8 @@ class TrustRegion:
             units = land.units
             trials = trials[(units[trials][:, held] == units[self.centre, held]).all(axis=1)]
         for trial in trials.tolist():
+            if trial in land.board.repeats:
+                continue
             (self._pool if land.is_told(trial) and not self.steps else self._out).append(trial)
 
     def _recentre(self, trials: list[int]) -> None:
@@ -301,6 +308,7 @@ class TrustRegion:
             self._out += land.add(point)
             self._step = Step(self._out[-1], self.centre, gain, length, doubt)
             self.steps += 1
+            self._last_steps += radius < LAST_RADIUS and self.merit.outputs > 1
         elif tiny and self._accurate and radius > FINAL_RADIUS:
             self._resize(CHECK_RADIUS / radius)
         elif doubt > DOUBT and self._repairs <= len(self.axes) and self._probe(model, walls, 1):
