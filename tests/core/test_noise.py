@@ -4,9 +4,10 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy.optimize import rosen
 
 from mgas_core import MGAS
-from tests.support import CENTRE, sphere, wavy
+from tests.support import CENTRE, converge, sphere, wavy
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -68,6 +69,12 @@ def test_a_noisy_search_leaves_a_worse_basin_and_then_converges():
     search = run(with_noise(wavy, 0.1), 600, BOX[:2], x0=[3.3, 2])
     assert search.estimate.x == pytest.approx(CENTRE[:2], abs=0.05)
     assert search.converged
+
+
+def test_the_bend_of_a_valley_is_not_taken_for_noise():
+    search = converge(with_noise(rosen, 1e-3), [(None, None)] * 2, 1500, x0=[-1.2, 1])
+    assert search.converged
+    assert rosen(search.estimate.x) < 5e-3
 
 
 def test_a_noisy_search_goes_on_the_same_from_a_pickle():

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Ints
 from ..landscape import Landscape
+from ..local.probe import beside
 from ..local.smoothing import Smoothing
 from ..local.stencil import Search, Stencil
 from .base import Lane
@@ -92,8 +93,7 @@ class SmoothLane(Lane):
             return
         if self._search is not None:
             stencil = Stencil(land, rival, axes)
-            step = np.where(stencil.above > stencil.below, 1e-9, -1e-9)
-            repeats = yield from stencil.evaluate(np.outer([1, 2], step))
+            repeats = yield from stencil.evaluate(np.outer([1, 2], beside(stencil)))
             scores = land.score[repeats].tolist()
             if not (gain := self._search.score - max(scores)) > 0:
                 return

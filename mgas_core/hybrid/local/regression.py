@@ -68,7 +68,7 @@ class Regression:
             kernel.flat[:: count + 1] += (
                 sizes[ADDITIVE:] @ scatter + extra + 1e-11 * kernel.diagonal()
             )
-            inverse = _without_outliers(_inverse(kernel), heights, extra)
+            inverse = _inverse_without_outliers(kernel, heights, extra)
             weights = inverse @ heights
             if rounds_left:
                 seen = np.concatenate([smooth @ weights @ weights, scatter @ weights**2])
@@ -86,17 +86,18 @@ class Regression:
         return Fit(level + rise * centre, rise * slope, rise * hessian, rise * noise, rise * misfit)
 
 
-def _inverse(kernel: Floats) -> Floats:
-    half, _ = lapack.dtrtri(lapack.dpotrf(kernel, lower=True, clean=True)[0], lower=True)
-    return np.asarray(half.T @ half)
-
-
-def _without_outliers(inverse: Floats, heights: Floats, extra: Floats) -> Floats:
+def _inverse_without_outliers(kernel: Floats, heights: Floats, extra: Floats) -> Floats:
     """Add noise to the worst value while it is an outlier. `extra` collects what was added."""
+    factor, failed = lapack.dpotrf(kernel, lower=True, clean=True)
+    least = 1 / kernel.diagonal()  # no precision is lower, but for rounding
+    if failed:
+        return np.diag(least)
+    half, _ = lapack.dtrtri(factor, lower=True)
+    inverse: Floats = half.T @ half
     for _ in range(1 + len(heights) // 8):
-        weights, precisions = inverse @ heights, np.maximum(inverse.diagonal(), 1e-200)
-        worst = int((weights**2 / precisions).argmax())
-        if weights[worst] ** 2 < OUTLIER**2 * precisions[worst]:
+        weights, precisions = inverse @ heights, inverse.diagonal()
+        errors = weights**2 / np.maximum(precisions, least) * (precisions > least / 2)
+        if errors[worst := int(errors.argmax())] < OUTLIER**2:
             break
         added = (weights[worst] / precisions[worst]) ** 2
         extra[worst] += added

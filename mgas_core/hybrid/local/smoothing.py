@@ -13,8 +13,9 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ..landscape import Landscape
+from .probe import beside
 from .regression import Fit, Regression
-from .stencil import Search, evaluated
+from .stencil import Search, Stencil, evaluated
 from .step import in_ball, within_limits
 
 # The first radius, as a share of a long step.
@@ -34,6 +35,9 @@ BLUR = 0.3
 SAMPLES, FEW_SAMPLES = 0.8, 0.3
 # The factor on the radius after a step that failed.
 SHRINK = 0.6
+# A fit may take its own misfit for noise, and stall. So after this many steps of unseen gain the
+# centre is repeated, and the noise is held below a multiple of what the latest repeats show.
+REPEAT_EVERY, REPEATS, NOISE_CAP = 4, 4, 2.0
 
 
 class Smoothing:
@@ -49,6 +53,7 @@ class Smoothing:
         self._random = land.settings.random(land.size)
         self._directions: Floats = np.empty((0, len(axes)))
         self._regression = Regression()
+        self._scatter: list[float] = []  # how far each repeat was from its original
         self.best, self.score, self.noise = start, land.score.item(start), math.inf
         self.idle = 0  # the trials since the score last fell by more than the noise
         self.done = False
@@ -65,7 +70,7 @@ class Smoothing:
     def _run(self) -> Search[None]:
         land, dim = self._land, len(self._axes)
         yield from evaluated(land, self._points(self._samples(dim + 1)))
-        fit, mark = None, math.inf
+        fit, mark, unseen = None, math.inf, 0
         while True:
             size, fit = land.size, self._fit(fit)
             step = self._step(fit)
@@ -92,12 +97,20 @@ class Smoothing:
             if sound:
                 factor = max(factor, min(math.sqrt(LEAST_RISE * fit.noise / fit.rise), 1.5))
             fit = self._reshape(fit, factor)
+            if not seen and (unseen := unseen + 1) % REPEAT_EVERY == 0:
+                yield from self._repeat()
             self.idle += land.size - size
-            if self.score < mark - self.noise:
+            if not mark - self.noise <= self.score <= mark + 3 * self.noise:
                 mark, self.idle = self.score, 0
             if np.abs(self._rows / self._scale).max() < land.tol:
                 break
         self.done = True
+
+    def _repeat(self) -> Search[None]:
+        stencil = Stencil(self._land, self._centre, self._axes)
+        trials = yield from stencil.evaluate((len(self._scatter) + 1) * beside(stencil))
+        if self._land.violation[trials[0]] < math.inf and trials[0] != self._centre:
+            self._scatter.append(float(np.ptp(self._values(np.append(trials, self._centre)))))
 
     def _fit(self, before: Fit | None) -> Fit:
         land, dim = self._land, len(self._axes)
@@ -117,6 +130,10 @@ class Smoothing:
         else:
             level, rise = before.level, before.rise + before.noise
         fit = self._regression.fit(steps, values, level, rise + 1e-14 * abs(level) + 1e-100)
+        if len(self._scatter) > 1:
+            cap = NOISE_CAP * float(np.mean(self._scatter[-REPEATS:])) + 1e-3 * fit.noise
+            excess = max(fit.noise - cap, 0.0)
+            fit = fit._replace(noise=fit.noise - excess, misfit=fit.misfit + excess)
         near = np.flatnonzero((lengths < STRIDE) & (land.violation[trials] == 0))
         if len(near):
             expected = fit.at(steps[near])
