@@ -53,3 +53,15 @@ def test_no_exchange_gains_where_the_costs_interact():
     moved = [search.best.x + up - down for up in np.eye(5) for down in np.eye(5)]
     assert search.converged
     assert search.best.fun == min(cost(x) for x in moved if x.min() >= 0)
+
+
+def test_an_integer_is_not_settled_until_its_neighbours_are_refined():
+    search = converge(
+        lambda x: 100 * (x[0] - 1.7 * x[1]) ** 2 + (x[0] - 40) ** 2,
+        [(0, 100)] * 2,
+        1500,
+        x0=[0, 0],
+        integrality=[True, False],
+    )
+    assert search.converged
+    assert search.best.fun < 1e-12

@@ -12,7 +12,7 @@ from .starts import Starts
 WEIGHT = 1.5
 # A scout ends when its radius has fallen to this share of the first, and its next step promises
 # less than 1/HOPE of its gap to the record.
-COARSE = 0.3
+COARSE = 0.5
 HOPE = 100.0
 # It also ends within this many radii of where a better search ended.
 MERGE = 1.5
@@ -33,6 +33,7 @@ class ScoutLane(Lane):
         self._starts = Starts(land)
         self._searches: list[TrustRegion] = []
         self._thorough: list[TrustRegion] = []  # those that may not end by merging
+        self._following: list[TrustRegion] = []  # those whose integers are held
         self._dismissed: list[int] = []
         self._next_revisit = float(REVISIT_FROM * land.space.dim)
 
@@ -60,6 +61,11 @@ class ScoutLane(Lane):
             land.board.ends.append(search.centre)
             self._drop(search)
 
+    def vouches(self) -> bool | None:
+        """A neighbouring integer may be better once its continuous axes have followed."""
+        due = self._following or any(offer.held for offer in self.land.board.offers)
+        return False if due else None
+
     def _recruit(self) -> TrustRegion | None:
         land, thorough = self.land, True
         urgent = [offer for offer in land.board.offers if offer.held or offer.urgent]
@@ -69,6 +75,7 @@ class ScoutLane(Lane):
             axes = land.numeric_axes(urgent[0].trial)
             axes = axes[~(land.space.discrete[axes] & urgent[0].held)]
             search = TrustRegion(land, urgent[0].trial, axes, URGENT_RADIUS, [])
+            self._following += [search] * urgent[0].held
         elif start := self._starts.pop():
             axes, thorough = land.numeric_axes(start.trial), False
             search = TrustRegion(land, start.trial, axes, start.radius, start.seeds)
@@ -87,6 +94,8 @@ class ScoutLane(Lane):
         self._searches.remove(search)
         if search in self._thorough:
             self._thorough.remove(search)
+        if search in self._following:
+            self._following.remove(search)
 
     def _is_outclassed(self, search: TrustRegion) -> bool:
         land, shrunk = self.land, search.radius / search.first_radius

@@ -17,7 +17,7 @@ EXAMINED = 1000
 # A trial is a dip if it is this many misfits below the trend, and at least this share of the
 # values' spread. Less finds a basin from its rim, and follows more false leads.
 DIP_MISFITS = 3.0
-DIP_SPREAD = 0.01
+DIP_SPREAD = 0.003
 # A dip's first radius, as a share of the distance to its neighbours. It is small, because the
 # trend around it slopes away from its basin.
 DIP_RADIUS = 0.15
