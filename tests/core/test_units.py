@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.optimize import rosen
 
 from tests.benchmarks import nist
 from tests.support import converge
@@ -53,6 +54,34 @@ def test_a_kinked_equality_is_solved_or_not_called_converged():
     assert not search.converged or search.best.fun == pytest.approx(-math.sqrt(8), rel=1e-6)
 
 
+def test_a_kinked_ridge_is_followed_to_its_end():
+    search = converge(
+        lambda x: 10 * abs(x[0] - x[1]) + abs(x.sum() - 1), [(None, None)] * 2, 2500, x0=[3, 2]
+    )
+    assert search.converged
+    assert search.best.fun < 1e-8
+
+
+def test_random_failures_cost_no_precision():
+    random = np.random.default_rng(0)
+    search = converge(
+        lambda x: math.nan if random.random() < 0.3 else rosen(x), [(-5, 5)] * 2, 1000
+    )
+    assert search.best.fun < 1e-12
+
+
+def test_a_search_on_an_equality_comes_to_an_end():
+    search = converge(
+        lambda x: x @ np.log(x),
+        [(0, 1)] * 4,
+        300,
+        lambda x: [x.sum() - 1 - 1e-8, 1 - x.sum() - 1e-8],
+        x0=[0.9, 0.05, 0.03, 0.02],
+    )
+    assert search.converged
+    assert search.best.x == pytest.approx([0.25] * 4, abs=1e-6)
+
+
 @pytest.mark.parametrize("name", ["Hahn1", "Misra1a", "Roszman1"])
 def test_fits_in_random_units(name):
     trials, success, false = nist.fit(name, 1, units=3, budget=1500 if name == "Hahn1" else 500)
@@ -62,7 +91,7 @@ def test_fits_in_random_units(name):
 
 
 def test_a_narrow_curved_valley():
-    assert nist.fit("Bennett5", 1, budget=1000)[0] < math.inf
+    assert nist.fit("Bennett5", 1)[0] < math.inf
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -13,6 +13,9 @@ from .base import Lane
 WEIGHTS = {Stage.DESCENDING: 12.0, Stage.STRUGGLING: 1.0, Stage.CHECKING: 3.0}
 # The last once a minimum has been bettered, as the next may well be. Not if the user sets a `tol`.
 LATER_CHECKS = 0.05
+# The slow stages gain a weight of 1 by this many trials an axis, and go on to gain as much as a
+# descent has. So a long run does end with a verdict.
+VERDICT = 200
 # Above this dimension the other lanes find little, so a descent's weight grows in proportion.
 DIMENSION = 4
 
@@ -36,9 +39,9 @@ class LeadLane(Lane):
         stage = self._work.stage if self._work and self._holds_record() else Stage.DESCENDING
         if stage is Stage.DESCENDING:
             return WEIGHTS[stage] * max(1.0, self.land.space.dim / DIMENSION)
-        if stage is Stage.CHECKING and self._bettered and self.land.settings.tol is None:
-            return LATER_CHECKS
-        return WEIGHTS[stage]
+        later = stage is Stage.CHECKING and self._bettered and self.land.settings.tol is None
+        urgency = (self.land.told / (VERDICT * self.land.space.dim)) ** 2
+        return min((LATER_CHECKS if later else WEIGHTS[stage]) + urgency, WEIGHTS[Stage.DESCENDING])
 
     def propose(self) -> None:
         land, size = self.land, self.land.size

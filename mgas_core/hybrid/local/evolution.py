@@ -23,10 +23,16 @@ class Evolution:
     """A Gaussian cloud that moves, turns and shrinks toward its best samples."""
 
     def __init__(
-        self, land: Landscape, start: int, axes: Ints, shape: Floats, doublings: int
+        self,
+        land: Landscape,
+        start: int,
+        axes: Ints,
+        shape: Floats,
+        doublings: int,
+        hope: float = HOPE,
     ) -> None:
         dim = len(axes)
-        self.land, self.axes = land, axes
+        self.land, self.axes, self._hope = land, axes, hope
         self._scale = land.scale(start)[axes]
         self.centre = start  # it gives the values of the other axes
         self.done = False
@@ -142,7 +148,7 @@ class Evolution:
         stale = self._generation - self._improved > 10 + 30 * dim / self.size
         level = 0 < self.spread <= 1e-14 * abs(land.score.item(first))
         gap = land.score.item(self.best) - land.score.item(land.record)
-        hopeless = self.best >= 0 and 0 < HOPE * self.spread < gap
+        hopeless = self.best >= 0 and 0 < self._hope * self.spread < gap
         barren = trials.max() < self._first  # only known points, as on a used-up grid
         self.done = (
             hopeless or stale or level or barren or not max(land.tol, 1e-15) < self.radius < 1e15

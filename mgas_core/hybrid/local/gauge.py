@@ -22,6 +22,8 @@ FIRST, LONGEST = 5e-5, 1e-2
 FIT, TRIES = 30.0, 10
 # The factor from one level to the next. The last is this many times what rounding hides.
 LADDER, LAST = 1e-5, 1e3
+# A kink is believed at two levels in a row, or at once if it is this close to |t|.
+SHARP = 0.01
 # Up to this many axes, all N(N − 1)/2 cross terms are measured.
 CROSS_DIMENSION = 40
 # They are not if this many mixes of the steps put their norm below CROSS. A valley needs 1.
@@ -69,10 +71,13 @@ class _Lines(NamedTuple):
         return float(hidden[~self.held].sum())
 
     @property
+    def shortfalls(self) -> Floats:
+        """How much more slowly than a parabola each line rises: 1 for |t|."""
+        return np.asarray(-self.errors * np.sign(self.bends) / self.curvatures)
+
+    @property
     def kinks(self) -> Mask:
-        """The lines that rise more slowly than a parabola. On |t| the share is 1."""
-        shares = -self.errors * np.sign(self.bends) / self.curvatures
-        return np.asarray((shares > 0.5) & ~self.held)
+        return np.asarray((self.shortfalls > 0.5) & ~self.held)
 
     @property
     def rough(self) -> bool:
@@ -89,7 +94,8 @@ def gauge(stencil: Stencil, basis: Floats) -> Search[Reading]:
         hidden = _rounding(stencil, lines)
         gain = float((lines.slopes**2 / lines.curvatures)[~lines.held].sum()) / 2
         known = lines.doubt <= max(LAST * hidden, _tolerance(stencil, lines), gain / 100)
-        if (known and not lines.rough) or lines.level <= FIT * LAST * hidden:
+        sharp = (lines.kinks & (np.abs(lines.shortfalls - 1) < SHARP)).any()
+        if sharp or (known and not lines.rough) or lines.level <= FIT * LAST * hidden:
             break
         level = max(lines.level * LADDER * lines.fits.all(), LAST * hidden, lines.level * 1e-30)
         steps = lines.steps * max(math.sqrt(level / lines.level), 1e-6)

@@ -8,12 +8,12 @@ from .stencil import Search, Stencil
 
 # An axis is on a plateau if a move by this share of its value changes nothing.
 MOVE = 0.05
-# How many powers of ten are tried each way.
-DECADES = 24
+# How many powers of ten are tried each way, and how many at once.
+DECADES, BATCH = 24, 3
 
 
-def cross_plateaus(stencil: Stencil, doubt: float) -> Search[None]:
-    """Try each axis that makes no difference at other magnitudes, until one gains."""
+def cross_plateaus(stencil: Stencil, doubt: float) -> Search[bool]:
+    """Try each axis that makes no difference at other magnitudes. Returns whether one gains."""
     frame, here = stencil.land.frame, stencil.here
     # The distance from 0, or from the face that is nearest to it.
     away = np.where(here > 0, np.minimum(here, stencil.below), np.maximum(here, -stencil.above))
@@ -22,11 +22,16 @@ def cross_plateaus(stencil: Stencil, doubt: float) -> Search[None]:
     powers = 10.0 ** np.arange(1, DECADES + 1)
     for index in np.flatnonzero(np.abs(changes) <= 100 * doubt):
         size = away[index] or moves[index]
-        values = size / powers
+        ways = [size / powers]
         if frame.loose[stencil.axes[index]]:
-            values = np.concatenate([values, size * powers, -size * powers[:: DECADES // 4]])
-        points = np.tile(here, (len(values), 1))
-        points[:, index] = here[index] - away[index] + values
-        yield from stencil.evaluate_at(points)
-        if stencil.changes_at(np.array([stencil.best]))[0] < -10 * doubt:
-            return
+            ways += [size * powers, -size * powers[::2]]
+        for values in ways:
+            for some in values.reshape(-1, BATCH):
+                points = np.tile(here, (BATCH, 1))
+                points[:, index] = here[index] - away[index] + some
+                found = stencil.changes_at((yield from stencil.evaluate_at(points)))
+                if found.min() < -1e3 * doubt:
+                    return True
+                if found[-1] > 1e3 * doubt:  # past the edge
+                    break
+    return False

@@ -56,6 +56,8 @@ class Refinement:
         self.stage, self.radius = Stage.DESCENDING, math.inf
         self.proven, self.slack = False, 0.0
         self.region: TrustRegion | None = None
+        self._paused: TrustRegion | None = None  # one that has handed over before its end
+        self._patient = False  # whether trust regions run to their end
         self._wary = list(FIRST_WARY if first else WARY)
         self.steps = self._run(suspect)
 
@@ -101,13 +103,16 @@ class Refinement:
             self.radius = region.radius
             self.stage = Stage.STRUGGLING if region.struggling else Stage.DESCENDING
             spent = region.steps > MODEL_STEPS * len(smooth) or region.radius < HANDOVER
-            if region.done or (spent and len(region.axes) == len(smooth) and not constrained):
+            if region.done:
+                break
+            if spent and len(region.axes) == len(smooth) and not (constrained or self._patient):
+                self._paused = region
                 break
             yield
             if self._wary and region.success < self._wary[0]:
                 del self._wary[0]
                 yield from self._probe(smooth)
-        self.region = None
+        self.region, self.radius = None, 0.0
         if (region.done or region.radius < HANDOVER) and not land.frame.any_loose:
             self.stage = Stage.CHECKING
         else:
@@ -124,6 +129,7 @@ class Refinement:
             self.proven, self.slack = True, 1e-9 * abs(stencil.score)
             return False
         rough, flat, idle = edge is not Edge.INSIDE, False, 0
+        shape = basis  # readings of a kink give none that is of use
         while not rough and idle < READINGS:
             before = stencil.score
             reading = yield from gauge(stencil, basis)
@@ -148,13 +154,20 @@ class Refinement:
         self.stage, self.slack = Stage.CHECKING, 100 * doubt * stencil.unit
         if flat or rough:
             before = stencil.score
-            yield from cross_plateaus(stencil, stencil.rounding)
+            crossed = yield from cross_plateaus(stencil, stencil.rounding)
             stencil.recentre()
-            if before - stencil.score > 1e3 * stencil.rounding * stencil.unit and flat:
+            gained = before - stencil.score > 1e3 * stencil.rounding * stencil.unit
+            if gained and (crossed or not rough):
                 return True
         if rough:
             yield from self._probe(stencil.axes)
-            return (yield from self._by_ranks(stencil, basis, edge))
+            if self._paused is not None:  # kinks and failures harm models less than differences
+                region, self._paused, self._patient = self._paused, None, True
+                if not region.holds(land.record):
+                    region = TrustRegion.at(land, land.record)
+                shape = (yield from self._by_models(region, stencil.axes)) / stencil.scale
+                stencil.move_to(land.record)
+            return (yield from self._by_ranks(stencil, shape, edge))
         self.proven = True
         return False
 
@@ -164,7 +177,7 @@ class Refinement:
         shape *= (
             FALLBACK_RADIUS / np.linalg.norm(shape / np.abs(shape).max(), 2) / np.abs(shape).max()
         )
-        cloud = Evolution(land, stencil.centre, stencil.axes, shape, 0)
+        cloud = Evolution(land, stencil.centre, stencil.axes, shape, 0, hope=math.inf)
         while not cloud.done:
             cloud.propose()
             if not cloud.done:
