@@ -90,6 +90,7 @@ def test_a_noisy_search_goes_on_the_same_from_a_pickle():
         wavy,
         lambda x: np.abs(x - CENTRE[:3]).sum(),
         lambda x: sphere(x) ** 0.1,
+        lambda x: np.sqrt(np.abs(x)).sum(),
         lambda x: np.floor(sphere(x)),
         lambda x: sphere(x) + 5 * (x[0] > 1),
         lambda x: 1e9 + sphere(x),

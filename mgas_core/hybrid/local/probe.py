@@ -45,7 +45,7 @@ def shows_noise(land: Landscape, trial: int, axes: Ints) -> Search[bool]:
     typical = changes[len(changes) // 3] if len(changes) else 1.0
     least = max(NOTICED * typical, 1e3 * stencil.rounding)
 
-    def change(factor: int) -> Search[float]:
+    def change(factor: float) -> Search[float]:
         trials = yield from stencil.evaluate(factor * step)
         land.board.repeats |= {int(trials[0])} - {trial}
         if land.violation[trials[0]] == math.inf:
@@ -58,5 +58,7 @@ def shows_noise(land: Landscape, trial: int, axes: Ints) -> Search[bool]:
     if not abs(second - 2 * first) > abs(first) / 10:  # a slope, however steep
         return False
     if abs(second - first) > abs(first) / 100:
-        return True
+        if not 0 < first < second < 2 * first:
+            return True
+        return not (first + second) / 2 <= (yield from change(1.5)) < second  # or else a cusp
     return abs((yield from change(-1)) - first) < abs(first) / 100  # or else it is a jump
