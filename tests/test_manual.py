@@ -64,6 +64,15 @@ def test_example_fit_eeg(capsys):
     assert abs(ours - strongest) < 0.01 < abs(local - strongest)
 
 
+def test_example_error_against_size(tmp_path, capsys):
+    runpy.run_path(str(EXAMPLES / "error_against_size.py"))
+    front = np.array(re.findall(r"(\d+) nodes, +([\d.]+)%", capsys.readouterr().out), float)
+    assert len(front) >= 8
+    assert front[0, 0] < 50
+    assert front[-1, 1] < 3.5
+    assert (tmp_path / "front.png").exists()
+
+
 def test_example_pictures(tmp_path):
     runpy.run_path(str(EXAMPLES / "pictures.py"))
     assert sorted(path.name for path in tmp_path.iterdir()) == ["hybrid.png", "paper.png"]
