@@ -210,7 +210,7 @@ class Landscape:
         misfit = 0.0 if self.trend is None else self.trend.misfit
         self.roughness = (min(1.0, misfit / ROUGH) * min(1.0, archive.told / EARLY)) ** 2
         self.coverable = 1 - self.roughness * max(0.0, 1 - COVERED_DIMENSION / max(dim, 1))
-        self.fade = 1 / (1 + (archive.told / (FADE * max(dim, 1))) ** 2)
+        self.fade = 1 / (1 + (archive.told / (FADE * max(dim, 1))) ** 3)
 
     def residuals(self, trials: Ints) -> Floats:
         """How far above the trend each trial is, on the scale of its misfit."""
