@@ -48,7 +48,7 @@ class History:
             self._journal.flush()
 
     def note_for_later(self, call: Call) -> None:
-        call = call._replace(trials=array("I", call.trials))  # a tenth of a list's memory
+        call = Call(call.call, array("I", call.trials), *call[2:])  # a tenth of a list's memory
         self.calls.append(call)
         if self._journal is not None:
             self._stored += 1

@@ -57,6 +57,11 @@ class Frame:
         self._angles = np.arctan(WIDTH * (self._edges - self._anchor))
         self._corner = self._scaled(space.corner)
         self.middle = np.where(self.loose, self._anchor, self._corner + 0.5)
+        # Where no axis is special, most moves are a mere change of units, which is much faster.
+        special = self.any_loose or space.log.any() or space.integer.any()
+        self._plain = not special and space.dim == len(space.low)
+        margin = 1e-13 * np.maximum(np.abs(self.low), np.abs(self.high))
+        self._inner = self.low + margin, self.high - margin
 
     def _first_point(self) -> Floats:
         """x0, or else the centre, as one row. The centre of an open axis is its value nearest 0."""
@@ -80,6 +85,8 @@ class Frame:
         The other axes keep their exact values, and a move to a face lands exactly on it.
         """
         space = self._space
+        if self._plain and len(axes) == space.dim and self._is_well_inside(units):
+            return np.where(units == base / self.width, base, units * self.width + 0.0)
         low, high, here = self.low[axes], self.high[axes], self.to_unit(base[None])
         full = here.repeat(len(units), axis=0)
         full[:, axes] = units = np.minimum(np.maximum(units, low), high)
@@ -95,6 +102,9 @@ class Frame:
         points = base[None].repeat(len(units), axis=0)
         points[:, columns] = np.where(units == here, base[columns], values)
         return points
+
+    def _is_well_inside(self, units: Floats) -> bool:
+        return not np.count_nonzero((units <= self._inner[0]) | (units >= self._inner[1]))
 
     def scale(self, units: Floats) -> Floats:
         """What a long step is on each axis, near one point. On a loose axis it follows |x|."""

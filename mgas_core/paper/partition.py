@@ -199,7 +199,7 @@ class Partition:
             index = entry >> _TRIAL_BITS & self._index_mask
             heappush(heaps[slot + 1], entry + (2 * index + 1 << _TRIAL_BITS))  # the middle inherits
             thirds += ((depth, 3 * index), (depth, 3 * index + 2))  # (3.4) to (3.6)
-        self._deepest = max([self._deepest, *[depth for depth, _ in thirds]])
+        self._deepest = max(self._deepest, max(thirds, default=(0,))[0])
         return thirds
 
     @property

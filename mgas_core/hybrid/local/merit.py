@@ -36,16 +36,19 @@ class Merit:
     def outputs_at(self, trials: Ints | int) -> Floats:
         """The objective and then the constraints, a row for each trial."""
         land = self._land
-        rows = np.empty((np.size(trials), self.outputs))
-        limit = self._unit * 1e120
-        rows[:, 0] = np.minimum(np.maximum(land.score[trials], -limit), limit) / self._unit
-        rows[land.score[trials] == math.inf, 0] = 1e120
-        if self.outputs > 1:
-            rows[:, 1:] = np.clip(land.constraints[trials], -1e120, 1e120)
-        return rows
+        scores, limit = land.score[trials].reshape(-1, 1), self._unit * 1e120
+        rows: Floats = np.minimum(np.maximum(scores, -limit), limit) / self._unit
+        if limit == math.inf:
+            rows[scores == math.inf] = 1e120
+        if self.outputs == 1:
+            return rows
+        limits = np.clip(land.constraints[trials], -1e120, 1e120)
+        return np.hstack([rows, limits.reshape(len(rows), self.outputs - 1)])
 
     def of(self, trials: Ints, radius: float) -> Floats:
         rows = self.outputs_at(trials)
+        if not self._weight:
+            return rows[:, 0]
         return rows[:, 0] + self._weight * self._excess(rows, radius)
 
     def value(self, trial: int, radius: float) -> float:
