@@ -13,16 +13,14 @@ from ..landscape import Landscape
 from ..surrogate.acquisition import Acquisition
 from ..surrogate.branches import Branches
 from ..surrogate.candidates import latin_design, variations
-from ..surrogate.probe import Probe
+from ..surrogate.probe import Probe, Texture, is_loud
 from .base import Lane
 
 # It sits out above this dimension, where its few trials cannot tell the axes apart.
 MOST_AXES = 40
 # The size of the first design, and the fewest results that a model is fitted to.
-DESIGN = 10
+DESIGN = 8
 FEWEST = 4
-# The share of an ordered axis that the design spans. The model goes to the faces by itself.
-SPAN = 0.75
 # Unless the values prove smooth, the local searches wait for this many trials. More suits noisy
 # studies, and delays the exact answer of a stepped or a discrete problem.
 HEAD_START = 120
@@ -31,6 +29,8 @@ OPENING = 32
 # Its weight on rough values, which is halved at this many trials.
 WEIGHT = 40.0
 FADE = 250
+# Its weight beside the local searches on plain floats, if the values are stepped or loudly noisy.
+JOINING_WEIGHT = 24.0
 # Its weight on smooth values, which is halved after this many trials an axis that set no record.
 SMOOTH_WEIGHT = 12.0
 SMOOTH_PATIENCE = 1.0
@@ -41,6 +41,8 @@ REST = 1.2
 MOST_TRIALS = 128
 MOST_PENDING = 64
 GRAIN = 1 / 256
+# No point is proposed this close to a trial, once the values have proved rough.
+ROUGH_GRAIN = 1 / 32
 # After the head start, a turn adds this share of the trials so far, so that turns become rare.
 BATCH = 0.04
 MOST_BATCH = 32
@@ -54,7 +56,8 @@ class SurrogateLane(Lane):
     """Opens the search of a space that has integers, categories or log axes.
 
     One trial right beside the record then shows whether the values are exact. If so, the local
-    searches take over. If they are noisy or stepped, this lane keeps nearly all trials.
+    searches take over. If they are noisy or stepped, this lane keeps nearly all trials. On plain
+    floats the local searches open, and it joins them once the values have proved rough.
     """
 
     name = "surrogate"
@@ -72,14 +75,17 @@ class SurrogateLane(Lane):
         self._own: set[int] = set()
         self._misses = 0  # its trials since one of them was the record
         self._rests_until = 0.0
+        self._loud: bool | None = None
         self._offered: set[bytes] = set()  # branches, as the axes that they use
 
     def weight(self) -> float:
         land = self.land
-        if not (self._usable and self._opens):
+        if not self._usable or land.frame.any_loose:
             return 0.0
+        if not self._opens:
+            return self._joining_weight()
         # Where feasible points are rare, it takes local models of the constraints to find them.
-        local = self._probe.is_smooth() or self._feasible_is_rare()
+        local = self._probe.texture() is Texture.SMOOTH or self._feasible_is_rare()
         resting = land.size < self._rests_until
         land.board.local_searches_wait = not (local or resting) and land.size < HEAD_START
         if resting:
@@ -97,9 +103,11 @@ class SurrogateLane(Lane):
         pending = [trial for trial in untold.tolist() if land.is_awaited(trial)]
         if len(pending) == MOST_PENDING:
             return
-        if size < DESIGN or land.told < FEWEST or land.record < 0:
+        if not (self._opens or self._is_rough()):
+            self._probe.add()
+        elif size < DESIGN or land.told < FEWEST or land.record < 0:
             self._add_design()
-        elif not self._probe.add():
+        elif land.noisy or not self._probe.add():
             batch = 1 if size < HEAD_START else min(int(BATCH * size), MOST_BATCH)
             self._add_best_candidates(batch, pending)
             self._misses = 0 if land.record in self._own else self._misses
@@ -108,6 +116,23 @@ class SurrogateLane(Lane):
             self._misses += land.size - size
         if land.size == size:
             self._rests_until = size * REST + 1
+
+    def _joining_weight(self) -> float:
+        """On plain floats it costs exact values no trial, unless they tie."""
+        land = self.land
+        if land.size < self._rests_until:
+            return 0.0
+        if not self._is_rough():
+            return math.inf if land.record >= 0 and self._probe.is_called_for() else 0.0
+        if land.noisy and self._loud is None:
+            self._loud = is_loud(land)
+        return JOINING_WEIGHT * self._fade() * (self._loud is not False)
+
+    def _is_rough(self) -> bool:
+        """A steep slope scatters too, so local searches that have begun are the judges of noise."""
+        texture = self._probe.texture()
+        scattered = self._opens and texture is Texture.SCATTERED
+        return self.land.noisy or scattered or texture is Texture.FLAT
 
     def _fade(self) -> float:
         return 1 / (1 + (self.land.told / FADE) ** 2)
@@ -123,9 +148,8 @@ class SurrogateLane(Lane):
         """Fill the trials up to a multiple of the design's size."""
         land, frame = self.land, self.land.frame
         known = frame.to_place(land.units[land.size - land.size % DESIGN :])
-        span = np.where(land.space.unordered, 1.0, SPAN)
-        design = latin_design(self._random(), DESIGN, 0.5 + (known - 0.5) / span)
-        land.add(frame.spread(0.5 + (design - 0.5) * span, frame.loose), Origin.CURVE)
+        design = latin_design(self._random(), DESIGN, known)
+        land.add(frame.spread(design, frame.loose), Origin.CURVE)
 
     def _add_best_candidates(self, count: int, pending: list[int]) -> None:
         land, frame, random = self.land, self.land.frame, self._random()
@@ -145,14 +169,15 @@ class SurrogateLane(Lane):
             land.told,
         )
         acquisition.expect(out := branches.collapse(places[pending], middle))
-        seen = {*self._cells(places[trials]), *self._cells(out)}
+        grain = ROUGH_GRAIN if self._is_rough() else GRAIN
+        seen = {*self._cells(places[trials], grain), *self._cells(out, grain)}
         spacing = frame.spacing(land.points[land.record]) * ~frame.loose
 
         def appraise(cube: Floats) -> tuple[Floats, Floats, Floats]:
             """The user's points, their places and their worth, for those that are new."""
             points = self._points(cube)
             cube = branches.collapse(frame.to_place(frame.to_unit(points)), middle)
-            rows = {key: row for row, key in enumerate(self._cells(cube)) if key not in seen}
+            rows = {key: row for row, key in enumerate(self._cells(cube, grain)) if key not in seen}
             seen.update(rows)
             known = land.find(points)
             new = [row for row in rows.values() if known[row] is None]
@@ -184,16 +209,19 @@ class SurrogateLane(Lane):
         """The best trial of each cell. Of too many, the best and a sample of the others."""
         land = self.land
         trials = land.ranked(np.flatnonzero(~np.isnan(land.violation[: land.size])))
-        firsts = dict(zip(reversed(self._cells(places[trials])), reversed(range(len(trials)))))
-        trials = trials[sorted(firsts.values())]
+        # Near repeats are what shows the model the noise.
+        if not (land.noisy or self._probe.texture() is Texture.SCATTERED):
+            cells = self._cells(places[trials], GRAIN)
+            firsts = dict(zip(reversed(cells), reversed(range(len(trials)))))
+            trials = trials[sorted(firsts.values())]
         if len(trials) <= MOST_TRIALS:
             return trials
         half = MOST_TRIALS // 2
         others = np.linspace(half, len(trials) - 1, half).astype(np.intp)
         return np.concatenate([trials[:half], trials[others]])
 
-    def _cells(self, places: Floats) -> list[bytes]:
-        return row_keys(np.where(self.land.space.discrete, places, np.rint(places / GRAIN)) + 0.0)
+    def _cells(self, places: Floats, grain: float) -> list[bytes]:
+        return row_keys(np.where(self.land.space.discrete, places, np.rint(places / grain)) + 0.0)
 
     def _points(self, cube: Floats) -> Floats:
         """The user's points. The cube's faces are exactly the bounds, unless those are loose."""

@@ -1,4 +1,8 @@
-"""What a trial at a point is worth: its expected improvement, times its chance to be feasible."""
+"""What a trial at a point is worth: its expected improvement, times its chance to be feasible.
+
+Later there is a third factor, 1 − √(noise / (noise + variance)). Without it, the trials crowd
+around a lucky value, where more of them show the model nothing.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +19,9 @@ from .process import GaussianProcess
 CLIP = 0.7
 # The parameters of the models are tuned again when the trials have grown by this factor.
 TUNE_GROWTH = 1.15
+# From this many trials on, a point counts for less if the model knows it better than one noisy
+# trial could. Sooner leaves a short study less time near its best trial.
+WARY_FROM = 30
 
 
 def _standard(values: Floats) -> Floats:
@@ -57,7 +64,7 @@ class Acquisition:
     def __init__(self, unordered: Mask) -> None:
         self._objective, self._limits = GaussianProcess(unordered), GaussianProcess(unordered)
         self._next_tuning = 0.0
-        self._constrained = False
+        self._constrained = self._wary = False
         self._best = math.inf  # the least fitted height of a feasible trial
 
     def fit(
@@ -66,6 +73,7 @@ class Acquisition:
         """Learn from some of the `told` trials. Returns a merit for each, the best one's least."""
         failed, feasible = violations == math.inf, violations == 0
         constrained = not (failed | feasible).all()
+        self._wary = told >= WARY_FROM
         tasks = [(self._objective, heights(scores))]
         if constrained:
             tasks.append((self._limits, excesses(constraints, failed)))
@@ -94,6 +102,8 @@ class Acquisition:
         if self._best < math.inf:
             mean, deviation = self._objective.predict(x)
             worth += log_improvement(self._best - mean, deviation)
+            if self._wary:
+                worth += np.log(-np.expm1(-np.log1p(deviation**2 / self._objective.noise) / 2))
         if self._constrained:
             mean, deviation = self._limits.predict(x)
             worth += log_ndtr(-mean / deviation)
