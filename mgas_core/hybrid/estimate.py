@@ -2,18 +2,79 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..archive import Archive
+from ..arrays import Floats, Ints
+from .landscape import Landscape
+from .surrogate.acquisition import CLIP
+from .surrogate.probe import is_loud, probes_scatter
+from .surrogate.process import GaussianProcess
+
+# With fewer trials than this, or more axes, a model adds nothing to each trial's own mean.
+FEWEST, MOST_AXES = 8, 40
+# The most trials that are modelled. The time grows with their cube.
+MOST_TRIALS = 200
+# From this many trials on, the local model's estimate stands even under loud noise.
+LONG_RUN = 1000
 
 
-def estimate(archive: Archive) -> tuple[int, float]:
-    """The feasible trial with the least mean of its results, and that mean."""
+def estimate(archive: Archive, land: Landscape) -> tuple[int, float]:
+    """The record and its value, unless results at one point or right beside it have differed."""
     record = archive.record
-    if not archive.repeats or archive.violation[record]:
+    repeats = {
+        trial: np.array(rows)[:, 0]
+        for trial, rows in archive.repeats.items()
+        if archive.violation[trial] < math.inf
+    }
+    if not any(results.min() < results.max() for results in repeats.values()):
+        if land.board.estimate and (
+            land.size > LONG_RUN or not (is_loud(land) or probes_scatter(land))
+        ):
+            return land.board.estimate
+        # A local search that has ended would have found noise itself.
+        if not (land.noisy or (not land.board.ends and probes_scatter(land))):
+            return record, archive.value.item(record)
+    if archive.violation[record]:
         return record, archive.value.item(record)
-    means = np.where(archive.violation == 0, archive.value, np.inf)
-    for trial, rows in archive.repeats.items():
-        if not archive.violation[trial]:
-            means[trial] = sum(row[0] / len(rows) for row in rows)
-    return int(means.argmin()), float(means.min())
+    means, counts = archive.value[: archive.size].copy(), np.ones(archive.size)
+    for trial, results in repeats.items():
+        means[trial], counts[trial] = (results / len(results)).sum(), len(results)
+    means[list(archive.copies)] = math.inf
+    trials = np.flatnonzero(means < math.inf)
+    trials = trials[np.lexsort((means[trials], archive.violation[trials] > 0))]
+    if len(trials) >= FEWEST and land.space.dim <= MOST_AXES:
+        places = land.frame.to_place(land.units)
+        trials = _around_the_best(trials, places, land)
+        means[trials] = _smoothed(land, places[trials], means[trials], counts[trials])
+    feasible = trials[archive.violation[trials] == 0]
+    best = feasible.item(means[feasible].argmin())
+    return best, means.item(best)
+
+
+def _around_the_best(ranked: Ints, places: Floats, land: Landscape) -> Ints:
+    """The best few trials and their neighbours. Many chosen by value would all be lucky."""
+    if len(ranked) <= MOST_TRIALS:
+        return ranked
+    gaps = np.full(len(ranked), math.inf)
+    for leader in ranked[: MOST_TRIALS // 20]:
+        offsets = places[ranked] - places[leader]
+        offsets[:, land.space.unordered] = offsets[:, land.space.unordered] != 0
+        gaps = np.minimum(gaps, (offsets * offsets).sum(axis=1))
+    return ranked[gaps.argsort(kind="stable")[:MOST_TRIALS]]
+
+
+def _smoothed(land: Landscape, x: Floats, means: Floats, counts: Floats) -> Floats:
+    """The means with the noise taken out. The worst ones are only known to be bad."""
+    unit = np.abs(means).max() or 1.0
+    clipped = np.minimum(means / unit, np.quantile(means / unit, CLIP))
+    level, spread = clipped.mean(), np.ptp(clipped) / 4
+    if not spread:
+        return means
+    model, y = GaussianProcess(land.space.unordered), (clipped - level) / spread
+    for _ in range(3):
+        model.tune(x, y, counts)
+    fitted = np.maximum(level + spread * model.fit(x, y, counts), clipped.min())
+    return np.asarray(unit * fitted + (means - unit * clipped))

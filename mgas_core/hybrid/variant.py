@@ -48,4 +48,4 @@ class Hybrid:
         return True
 
     def estimate(self) -> tuple[int, float]:
-        return self.land.board.estimate or estimate(self._archive)
+        return estimate(self._archive, self.land)
