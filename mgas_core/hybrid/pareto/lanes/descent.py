@@ -32,6 +32,9 @@ FIRST_EFFORT, SLOWED, EFFORT = 6, 0.1, 30
 KEPT = 6
 # A search from afar goes on while this many stretches like its last would reach the front.
 HOPE = 10.0
+# One whose steps succeed at the rate SURE ends when they promise less than POLISH / n², for a front
+# of n > FEW points: filling a gap gains more. More leaves the front's points rougher.
+POLISH, SURE, FEW = 0.1, 0.6, 4
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -59,11 +62,13 @@ class Descent:
     def promise(self) -> float:
         return math.inf if len(self.course) <= self.stretch else self.pace(self.stretch)
 
-    def is_spent(self) -> bool:
-        """Whether it has ended, or is too slow to reach what others have found."""
+    def is_spent(self, fine: float) -> bool:
+        """Whether it has ended, gains less than `fine`, or is too slow to reach the others."""
         aim = self._aim
         if self.search.done or not self.course or aim.violation[aim.record]:
             return self.search.done
+        if self.search.outlook < fine and self.search.success > SURE:
+            return True
         return HOPE * self.stretch * self.promise() < self.course[-1] - aim.score.item(aim.record)
 
 
@@ -92,7 +97,8 @@ class DescentLane(EarningLane):
         self._turns += 1
         descents = self._descents
         descents.sort(key=Descent.promise, reverse=True)
-        while descents and descents[0].is_spent():
+        fine = POLISH / len(land.front) ** 2 if len(land.front) > FEW else 0.0
+        while descents and descents[0].is_spent(fine):
             del descents[0]
         if self._latest is not None and len(self._latest.course) <= 2 * self._latest.stretch:
             self._novice = self._latest.pace(2 * self._latest.stretch)
