@@ -13,7 +13,7 @@ import optuna
 from mgas_optuna import MGASSampler
 
 from .harness import drive, print_table, run_all
-from .overhead import _peak_megabytes
+from .overhead import peak_megabytes
 
 DIM = 5
 STUDY, FEW = 1000, 3000
@@ -37,9 +37,9 @@ def study_seconds(sampler, objectives):
 
 def core_cost(objectives, budget):
     """Seconds, the growth of the peak megabytes, and the size of the front."""
-    before, begun = _peak_megabytes(), time.process_time()
+    before, begun = peak_megabytes(), time.process_time()
     front = drive(_bowls(objectives), [(-1, 1)] * DIM, budget, objectives=objectives).front
-    return time.process_time() - begun, _peak_megabytes() - before, len(front.x)
+    return time.process_time() - begun, peak_megabytes() - before, len(front.x)
 
 
 def _alone(function, *job):
