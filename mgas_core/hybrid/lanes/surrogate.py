@@ -26,9 +26,9 @@ FEWEST = 4
 HEAD_START = 120
 # The curve waits for this many, as it adds little to a first design.
 OPENING = 32
-# Its weight on rough values, which is halved at this many trials.
+# Its weight on rough values, which is halved at FADE trials and ends at END. Later takes more time.
 WEIGHT = 40.0
-FADE = 250
+FADE, END = 200, 600
 # Its weight beside the local searches on plain floats, if the values are stepped or loudly noisy.
 JOINING_WEIGHT = 24.0
 # Its weight on smooth values, which is halved after this many trials an axis that set no record.
@@ -120,7 +120,7 @@ class SurrogateLane(Lane):
     def _joining_weight(self) -> float:
         """On plain floats it costs exact values no trial, unless they tie."""
         land = self.land
-        if land.size < self._rests_until:
+        if land.size < self._rests_until or land.told >= END:
             return 0.0
         if not self._is_rough():
             return math.inf if land.record >= 0 and self._probe.is_called_for() else 0.0
@@ -135,7 +135,8 @@ class SurrogateLane(Lane):
         return self.land.noisy or scattered or texture is Texture.FLAT
 
     def _fade(self) -> float:
-        return 1 / (1 + (self.land.told / FADE) ** 2)
+        told = self.land.told
+        return (told < END) / (1 + (told / FADE) ** 4)
 
     def _feasible_is_rare(self) -> bool:
         """Whether the design has broken constraints, and met them nowhere but at the start."""

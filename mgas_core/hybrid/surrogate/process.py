@@ -124,11 +124,18 @@ class GaussianProcess:
     def _covariance(self, x: Floats) -> Floats:
         """Of the noiseless values at `x` with those at the known points."""
         inverse, named = np.exp(-self._logs[:-2]), self._unordered
-        ordered = inverse * ~named
+        ordered = math.sqrt(5) * inverse * ~named
         squares = cdist(x * ordered, self._x * ordered, "sqeuclidean")
         for axis in np.flatnonzero(named):
-            squares += inverse[axis] ** 2 * (x[:, axis, None] != self._x[:, axis])
-        return self._effects(x, self._x) + math.exp(self._logs[-2]) * _matern(squares)[0]
+            squares += 5 * inverse[axis] ** 2 * (x[:, axis, None] != self._x[:, axis])
+        # As `_matern`, in place: most of a turn's time is spent here.
+        r = np.sqrt(squares)
+        squares /= 3
+        squares += r
+        squares += 1
+        squares *= np.exp(np.subtract(self._logs[-2], r, out=r), out=r)
+        squares += self._effects(x, self._x)
+        return np.asarray(squares)
 
     def _effects(self, x: Floats, others: Floats) -> Floats:
         """The covariance of the constant and of the axes' own effects."""
@@ -136,7 +143,9 @@ class GaussianProcess:
         shared = _waves(x[:, ~named]) @ _waves(others[:, ~named]).T
         for axis in np.flatnonzero(named):
             shared += x[:, axis, None] == others[:, axis]
-        return 1 + EFFECTS / len(named) * shared
+        shared *= EFFECTS / len(named)
+        shared += 1
+        return shared
 
     def _surprise(
         self, logs: Floats, gaps: Floats, effects: Floats, y: Floats, counts: Floats | float
