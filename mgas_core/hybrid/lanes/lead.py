@@ -11,8 +11,9 @@ from .base import Lane
 # Its weight while it descends: more converges sooner, and wastes more on records that do not last.
 # While it only checks a minimum: more reports `converged` sooner.
 WEIGHTS = {Stage.DESCENDING: 12.0, Stage.STRUGGLING: 1.0, Stage.CHECKING: 3.0}
-# The last once a minimum has been bettered, as the next may well be. Not if the user sets a `tol`.
-LATER_CHECKS = 0.05
+# Once a minimum has been bettered, the next may well be: its check waits until it has stood for
+# this many trials an axis. Not if the user sets a `tol`.
+WAIT = 100
 # The slow stages gain a weight of 1 by this many trials an axis, and go on to gain as much as a
 # descent has. So a long run does end with a verdict.
 VERDICT = 200
@@ -29,19 +30,22 @@ class LeadLane(Lane):
         super().__init__(land)
         self._work: Refinement | None = None
         self._own: set[int] = set()  # the trials of that work
+        self._began = 0  # the trials before them
         self._done: Refinement | None = None
         self._settled = -1  # the record when that ended
         self._bettered = False  # whether a record has been beaten from the bottom of its basin
 
     def weight(self) -> float:
-        if self.land.noisy or self._is_settled():
+        land, dim = self.land, self.land.space.dim
+        if land.noisy or self._is_settled():
             return 0.0
         stage = self._work.stage if self._work and self._holds_record() else Stage.DESCENDING
         if stage is Stage.DESCENDING:
-            return WEIGHTS[stage] * max(1.0, self.land.space.dim / DIMENSION)
-        later = stage is Stage.CHECKING and self._bettered and self.land.settings.tol is None
-        urgency = (self.land.told / (VERDICT * self.land.space.dim)) ** 2
-        return min((LATER_CHECKS if later else WEIGHTS[stage]) + urgency, WEIGHTS[Stage.DESCENDING])
+            return WEIGHTS[stage] * max(1.0, dim / DIMENSION)
+        young = self._bettered and land.size - self._began < WAIT * dim
+        if young and stage is Stage.CHECKING and land.settings.tol is None:
+            return 0.0
+        return min(WEIGHTS[stage] + (land.told / (VERDICT * dim)) ** 2, WEIGHTS[Stage.DESCENDING])
 
     def propose(self) -> None:
         land, size = self.land, self.land.size
@@ -52,7 +56,7 @@ class LeadLane(Lane):
                 if land.board.is_claimed(land.record):
                     return
                 self._work = Refinement(land, first=not self._own, suspect=self._bettered)
-                self._own = {land.record}
+                self._own, self._began = {land.record}, land.size
             work, self._work = self._work, None  # so that an interrupted one begins again
             self._own.add(land.record)
             waits = next(work.steps, False) is None

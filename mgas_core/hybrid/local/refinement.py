@@ -115,6 +115,7 @@ class Refinement:
         self.region, self.radius = None, 0.0
         if (region.done or region.radius < HANDOVER) and not land.frame.any_loose:
             self.stage = Stage.CHECKING
+            yield  # so that the check is weighed as one from its first trial on
         else:
             self.stage = Stage.DESCENDING
         if not np.array_equal(region.axes, smooth):
