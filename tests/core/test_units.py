@@ -62,6 +62,12 @@ def test_a_kinked_ridge_is_followed_to_its_end():
     assert search.best.fun < 1e-8
 
 
+@pytest.mark.parametrize("x0", [[-1.2, 1], [0, 0], [2, -1], [-0.5, 2], [3, 3]])
+def test_single_precision_is_not_taken_for_a_minimum(x0):
+    search = converge(lambda x: rosen(x.astype(np.float32)), [(None, None)] * 2, 1000, x0=x0)
+    assert search.best.fun < 1e-9
+
+
 def test_random_failures_cost_no_precision():
     random = np.random.default_rng(0)
     search = converge(

@@ -35,7 +35,7 @@ ROUND = 1e-2
 class Reading(NamedTuple):
     basis: Floats  # rows along which the curvature is 1
     slope: Floats  # along those rows
-    level: float  # the rise over its steps: it holds for gains of that size
+    scope: float  # the largest gain after which it still holds
     doubt: float  # a gain that is too small to be seen, or to matter
     noise: float  # how far scores stray from a parabola, where shorter steps do not help
     rough: bool  # some line has a kink, a jump or a wall
@@ -199,5 +199,7 @@ def _reading(stencil: Stencil, lines: _Lines, doubt: float, noise: float) -> Sea
     flat = bool((~bent & ~lines.held).any())
     if not np.isfinite(lengths_of(basis)).all():
         basis = lines.steps
-    slope, complete = mix @ lines.slopes, bends[0] > ROUND
-    return Reading(basis, slope, lines.level, doubt, noise, lines.rough, flat, complete)
+    blur = float(np.abs(lines.shortfalls[inner]).max(initial=0))  # of each entry of the Hessian
+    slope, complete = mix @ lines.slopes, bends[0] > min(ROUND + 3 * blur, 0.5)
+    scope = FIT * lines.level * (blur < ROUND)
+    return Reading(basis, slope, scope, doubt, noise, lines.rough, flat, complete)

@@ -36,8 +36,8 @@ def stands_out(land: Landscape, trial: int) -> bool:
     return land.score.item(near[0]) / 2 - half > NOTICED * (early.item(len(early) // 2) / 2 - half)
 
 
-def shows_noise(land: Landscape, trial: int, axes: Ints) -> Search[bool]:
-    """Whether the scores right beside a trial scatter, or agree that it was an outlier."""
+def noise_at(land: Landscape, trial: int, axes: Ints) -> Search[float]:
+    """How far the scores right beside a trial scatter, or show it as an outlier: 0 if exact."""
     stencil = Stencil(land, trial, axes)
     step = beside(stencil)
     others = np.flatnonzero(land.violation[: land.size] == 0)[-SAMPLE:]
@@ -53,12 +53,14 @@ def shows_noise(land: Landscape, trial: int, axes: Ints) -> Search[bool]:
         return (land.score.item(trials[0]) / 2 - stencil.score / 2) / stencil.unit * 2
 
     if not abs(first := (yield from change(1))) > least:
-        return False
+        return 0.0
     second = yield from change(2)
     if not abs(second - 2 * first) > abs(first) / 10:  # a slope, however steep
-        return False
-    if abs(second - first) > abs(first) / 100:
-        if not 0 < first < second < 2 * first:
-            return True
-        return not (first + second) / 2 <= (yield from change(1.5)) < second  # or else a cusp
-    return abs((yield from change(-1)) - first) < abs(first) / 100  # or else it is a jump
+        return 0.0
+    if abs(second - first) <= abs(first) / 100:  # an outlier, or else a jump
+        noisy = abs((yield from change(-1)) - first) < abs(first) / 100
+    elif 0 < first < second < 2 * first:  # it may be a cusp
+        noisy = not (first + second) / 2 <= (yield from change(1.5)) < second
+    else:
+        noisy = True
+    return max(abs(first), abs(second)) * stencil.unit if noisy else 0.0

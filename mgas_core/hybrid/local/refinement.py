@@ -15,7 +15,7 @@ from .evolution import Evolution
 from .gauge import gauge
 from .optimality import Edge, check_edge
 from .plateau import cross_plateaus
-from .probe import shows_noise, stands_out
+from .probe import noise_at, stands_out
 from .ravine import follow_ravine
 from .stencil import Search, Stencil
 from .trust_region import TrustRegion
@@ -33,6 +33,8 @@ READINGS = 4
 FALLBACK_RADIUS = 1e-3
 # Such a search is evidence only if this share of its points were feasible.
 FEASIBLE = 0.2
+# A trust region goes on under noise while its steps promise this many times as much.
+SIGNAL = 100.0
 # The success rates of a trust region at which noise is looked for, in the first refinement and in
 # later ones. Higher finds it sooner, and costs an exact objective a trial more often.
 FIRST_WARY, WARY = (0.7, 0.3), (0.45,)
@@ -58,6 +60,7 @@ class Refinement:
         self.region: TrustRegion | None = None
         self._paused: TrustRegion | None = None  # one that has handed over before its end
         self._patient = False  # whether trust regions run to their end
+        self._noise = 0.0
         self._wary = list(FIRST_WARY if first else WARY)
         self.steps = self._run(suspect)
 
@@ -87,10 +90,12 @@ class Refinement:
             yield from self._probe(smooth)
         self.proven &= bool(np.abs(land.units[land.record]).max() < REACH / 2)
 
-    def _probe(self, smooth: Ints) -> Search[None]:
-        """Noise ends this search: it is never resumed."""
+    def _probe(self, smooth: Ints, outlook: float = 0.0) -> Search[None]:
+        """Noise ends this search for good, once it is not small beside the expected gain."""
         land = self._land
-        if len(smooth) and (yield from shows_noise(land, land.record, smooth)):
+        if len(smooth) and not self._noise:
+            self._noise = yield from noise_at(land, land.record, smooth)
+        if outlook < SIGNAL * self._noise:
             land.noisy = True
             yield
 
@@ -102,6 +107,10 @@ class Refinement:
             region.propose()
             self.radius = region.radius
             self.stage = Stage.STRUGGLING if region.struggling else Stage.DESCENDING
+            if self._noise:
+                yield from self._probe(smooth, 0.0 if region.done else region.outlook)
+                yield
+                continue
             spent = region.steps > MODEL_STEPS * len(smooth) or region.radius < HANDOVER
             if region.done:
                 break
@@ -111,7 +120,7 @@ class Refinement:
             yield
             if self._wary and region.success < self._wary[0]:
                 del self._wary[0]
-                yield from self._probe(smooth)
+                yield from self._probe(smooth, region.outlook)
         self.region, self.radius = None, 0.0
         if (region.done or region.radius < HANDOVER) and not land.frame.any_loose:
             self.stage = Stage.CHECKING
@@ -148,7 +157,7 @@ class Refinement:
                     basis = yield from follow_ravine(stencil, basis, rounds)
             stencil.recentre()
             gain = (before - stencil.score) / stencil.unit
-            near = max(gain, promise) <= 30 * reading.level
+            near = max(gain, promise) <= reading.scope
             if reading.complete and (near or gain <= 10 * doubt):
                 break
             idle = 0 if gain > 10 * doubt else idle + 1
