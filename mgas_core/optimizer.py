@@ -79,7 +79,8 @@ class MGAS:
         eta: No interval this short is split (3.7). The default is one cell for the paper
             variant, and 0 for the hybrid.
         eps: The relative gain that an interval must promise to be split (4.1).
-        tol: The step, as a share of the box's side, at which a refinement has converged.
+        tol: The step, as a share of the box's side, that is too small to matter. By default a
+            refinement goes on until rounding hides any gain.
         seed: None is the one fixed run. Each whole number from 0 on picks another.
         objectives: How many values `tell` takes for each point. All are minimized.
         checkpoint: A file to which every call is appended, and from which the run resumes.
@@ -248,9 +249,9 @@ class MGAS:
 
     @property
     def converged(self) -> bool:
-        """Whether the refinement of `best` has finished.
+        """Whether there is evidence that no point near `best` is better, beyond any noise.
 
-        It stays False in the paper variant, which has none, and with several objectives.
+        It stays False in the paper variant, which refines nothing, and with several objectives.
         """
         return self._engine.variant.converged
 

@@ -77,6 +77,11 @@ def test_the_bend_of_a_valley_is_not_taken_for_noise():
     assert rosen(search.estimate.x) < 5e-3
 
 
+def test_faint_noise_does_not_slow_the_way_down_a_second_basin():
+    search = run(with_noise(rosen, 1e-9), 1500, [(None, None)] * 4, x0=[-1.2, 1, 1, 1])
+    assert rosen(search.estimate.x) < 1e-7
+
+
 def test_a_noisy_search_goes_on_the_same_from_a_pickle():
     search = run(with_noise(sphere, 0.3), 100)
     twin = pickle.loads(pickle.dumps(search))

@@ -8,9 +8,10 @@ import numpy as np
 
 from ...arrays import Ints
 from ..landscape import Landscape
-from ..local.probe import beside
+from ..local.probe import SIGNAL, beside
 from ..local.smoothing import Smoothing
 from ..local.stencil import Search, Stencil
+from ..local.trust_region import TrustRegion
 from .base import Lane
 
 # Its weight, which halves once it has gained nothing beyond the noise for IDLE trials an axis.
@@ -97,6 +98,11 @@ class SmoothLane(Lane):
             scores = land.score[repeats].tolist()
             if not (gain := self._search.score - max(scores)) > 0:
                 return
-            if max(abs(score - stencil.score) for score in scores) < 1e-6 * gain:  # it is exact
-                radius = max(land.around(rival, 4 * len(axes)).distance, 1e-7)
+            scatter = max(abs(score - stencil.score) for score in scores)
+            if SIGNAL**2 * scatter < gain:  # exact models are faster, as long as they can see
+                region = TrustRegion.at(land, rival)
+                while not region.done and region.outlook > SIGNAL * scatter:
+                    region.propose()
+                    rival, radius = region.centre, max(region.radius, 1e-7)
+                    yield
         self._search = Smoothing(land, rival, axes, radius)

@@ -14,6 +14,8 @@ from .stencil import Search, Stencil
 STEP = 1e-12
 # A change counts from this share of the typical one on. Less mistakes rounding for noise.
 NOTICED = 1e-7
+# A trust region goes on under noise while its steps promise this many times as much.
+SIGNAL = 100.0
 # The trials that tell what is typical.
 SAMPLE = 100
 

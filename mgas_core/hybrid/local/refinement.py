@@ -15,7 +15,7 @@ from .evolution import Evolution
 from .gauge import gauge
 from .optimality import Edge, check_edge
 from .plateau import cross_plateaus
-from .probe import noise_at, stands_out
+from .probe import SIGNAL, noise_at, stands_out
 from .ravine import follow_ravine
 from .stencil import Search, Stencil
 from .trust_region import TrustRegion
@@ -33,8 +33,6 @@ READINGS = 4
 FALLBACK_RADIUS = 1e-3
 # Such a search is evidence only if this share of its points were feasible.
 FEASIBLE = 0.2
-# A trust region goes on under noise while its steps promise this many times as much.
-SIGNAL = 100.0
 # The success rates of a trust region at which noise is looked for, in the first refinement and in
 # later ones. Higher finds it sooner, and costs an exact objective a trial more often.
 FIRST_WARY, WARY = (0.7, 0.3), (0.45,)
