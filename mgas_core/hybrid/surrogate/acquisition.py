@@ -16,7 +16,7 @@ from .process import GaussianProcess
 
 # Among values above this quantile, only the order counts. Lower spends less of the model on how
 # bad the bad trials are, and more on the noise among the good ones.
-CLIP = 0.7
+CLIP = 0.6
 # The parameters of the models are tuned again when the trials have grown by this factor.
 TUNE_GROWTH = 1.15
 # From this many trials on, a point counts for less if the model knows it better than one noisy
