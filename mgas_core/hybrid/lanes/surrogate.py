@@ -29,8 +29,9 @@ OPENING = 32
 # Its weight on rough values, which is halved at FADE trials and ends at END. Later takes more time.
 WEIGHT = 40.0
 FADE, END = 200, 600
-# Its weight beside the local searches on plain floats, if the values are stepped or loudly noisy.
-JOINING_WEIGHT = 24.0
+# On plain floats under faint noise, a local model soon does better. Its weight is then halved after
+# this many trials an axis that set no record.
+FAINT_PATIENCE = 2.0
 # Its weight on smooth values, which is halved after this many trials an axis that set no record.
 SMOOTH_WEIGHT = 12.0
 SMOOTH_PATIENCE = 1.0
@@ -126,7 +127,8 @@ class SurrogateLane(Lane):
             return math.inf if land.record >= 0 and self._probe.is_called_for() else 0.0
         if land.noisy and self._loud is None:
             self._loud = is_loud(land)
-        return JOINING_WEIGHT * self._fade() * (self._loud is not False)
+        idle = self._misses / (FAINT_PATIENCE * land.space.dim) if self._loud is False else 0.0
+        return WEIGHT * self._fade() / (1 + idle**4)
 
     def _is_rough(self) -> bool:
         """A steep slope scatters too, so local searches that have begun are the judges of noise."""
