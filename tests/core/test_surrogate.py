@@ -63,8 +63,10 @@ def test_a_point_that_is_out_moves_the_next_one_elsewhere():
     acquisition = Acquisition(np.array([False]))
     acquisition.fit(x, np.array([2, 1, 0.9, 1.1, 2]), np.zeros(5), np.empty((5, 0)), 5)
     first = line[[acquisition(line).argmax()]]
+    worth = acquisition(first)
     acquisition.expect(first)
-    assert abs(line[acquisition(line).argmax()] - first).item() > 0.1
+    assert acquisition(first) < worth - np.log(2)
+    assert abs(line[acquisition(line).argmax()] - first).item() > 0.02
 
 
 def test_it_keeps_to_a_constraint_that_cuts_off_the_minimum():
