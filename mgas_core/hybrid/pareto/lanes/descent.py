@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ....arrays import Floats
 from ...local.trust_region import TrustRegion
 from ..landscape import Aim, FrontLandscape
+from ..volume import thinned
 from .earning import EarningLane
 
 # The first radius. Later searches draw theirs between this and the share NARROW of it.
@@ -35,6 +37,8 @@ HOPE = 10.0
 # One whose steps succeed at the rate SURE ends when they promise less than POLISH / n², for a front
 # of n > FEW points: filling a gap gains more. More leaves the front's points rougher.
 POLISH, SURE, FEW = 0.1, 0.6, 4
+# A restart keeps this far from the front and from earlier starts, as far as EXAMINED of each show.
+APART, EXAMINED = 0.3, 200
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -187,6 +191,9 @@ class RestartLane(DescentLane):
         if not len(land.front) or not len(starts := np.setdiff1d(land.wide, self._used)):
             return None
         aim = land.aim(land.scaling, self._between(self._begun))
-        start = int(aim.ranked(starts)[0])
+        starts = aim.ranked(starts)[:EXAMINED]
+        known = land.units[[*thinned(land.front, EXAMINED), *self._used[-EXAMINED:]]]
+        gaps = cdist(land.units[starts], known, "chebyshev").min(axis=1)
+        start = int(starts[np.minimum(gaps, APART).argmax()])
         self._used.append(start)
         return Descent(aim, start, RADIUS) if len(land.numeric_axes(start)) else None
