@@ -117,6 +117,16 @@ def test_every_kind_of_axis():
     assert search.front.fun[:, 0] == pytest.approx(8 / sizes, abs=0.1)
 
 
+def test_more_categorical_axes_than_a_model_takes():
+    costs = np.random.default_rng(0).random((2, 45, 4))
+
+    def objective(x):
+        return costs[:, range(45), x.astype(int)].sum(axis=2).T
+
+    front = run(objective, [(0, 3)] * 45, 500, categorical=True).front
+    assert front.fun.sum(axis=1).min() < costs.sum(axis=0).min(axis=1).sum() + 4
+
+
 def test_a_conditional_space():
     search, cases = MGAS([(0, 1)] * 3, categorical=[1, 0, 0], objectives=2), []
     for _ in range(40):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ....arrays import Floats
+from ..landscape import FrontLandscape
 from .earning import EarningLane
 
 # Points in one turn.
@@ -15,6 +16,8 @@ STEP, NARROW = 0.3, 0.03
 ALONG, CROSSED = 0.5, 0.5
 # A parent is the best of at most this many points of the front, toward a random aim.
 RIVALS = 64
+# The trials an axis that the local models have to themselves, where there are no categories.
+DELAY = 15
 
 
 class BreedLane(EarningLane):
@@ -22,7 +25,10 @@ class BreedLane(EarningLane):
 
     name = "breed"
     floor = 0.1
-    delay = 15
+
+    def __init__(self, land: FrontLandscape) -> None:
+        super().__init__(land)
+        self.delay = 0 if land.space.unordered.any() else DELAY
 
     def add_points(self) -> None:
         self.land.add(np.concatenate([self._child(self._parent()) for _ in range(BROOD)]))
