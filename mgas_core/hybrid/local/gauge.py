@@ -65,10 +65,10 @@ class _Lines(NamedTuple):
 
     @property
     def doubt(self) -> float:
-        """The gain that the errors could hide."""
+        """The gain that the errors could hide. A climb may have begun with a short fall."""
         errors = np.abs(self.errors)
         hidden = errors * np.minimum(errors / self.curvatures, 1)
-        return float(hidden[~self.held].sum())
+        return float(np.where(self.held, errors, hidden).sum())
 
     @property
     def shortfalls(self) -> Floats:
@@ -100,7 +100,8 @@ def gauge(stencil: Stencil, basis: Floats) -> Search[Reading]:
         level = max(lines.level * LADDER * lines.fits.all(), LAST * hidden, lines.level * 1e-30)
         steps = lines.steps * max(math.sqrt(level / lines.level), 1e-6)
         finer = yield from _lines(stencil, steps, lines.faces, level)
-        smooth = not lines.rough and (np.abs(lines.errors) < lines.curvatures / 10).all()
+        close = lines.held | (np.abs(lines.errors) < lines.curvatures / 10)
+        smooth = not lines.rough and close.all()
         if smooth and (finer.rough or finer.doubt > lines.doubt):
             noise = float(np.abs(lines.errors).max())
             break
