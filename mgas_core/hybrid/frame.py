@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Mask
+from ..arrays import Floats, Ints, Mask
 from ..space import Space
 
 # An axis is loose if its side is more than this many times |x0|: the side is then a stand-in for no
@@ -51,6 +51,8 @@ class Frame:
         self.open: Mask = np.maximum(-self.low, self.high) > REACH / 2
         self.open |= np.isinf(space.side)
         self.any_loose = bool(self.loose.any())
+        self.is_uneven = self.any_loose  # whether any scale may differ from 1
+        self._learned = np.zeros(space.dim)
         self._anchor = self._scaled(space.warp(guess))
         half = np.where(space.log[space.free], 0, 0.5 * space.discrete / self.width)
         self._edges = np.array([self.low - half, self.high + half])
@@ -108,10 +110,15 @@ class Frame:
 
     def scale(self, units: Floats) -> Floats:
         """What a long step is on each axis, near one point. On a loose axis it follows |x|."""
-        if not self.any_loose:
+        if not self.is_uneven:
             return np.ones(len(units))
         far = np.minimum(np.maximum(WIDTH * np.abs(units), 1.0), self.high - self.low)
-        return np.where(self.loose, far, 1.0)
+        return np.where(self._learned > 0, self._learned, np.where(self.loose, far, 1.0))
+
+    def learn(self, axes: Ints, scales: Floats) -> None:
+        """Set the scales of axes, by what the trials have shown."""
+        self._learned[axes] = scales
+        self.is_uneven |= bool(len(axes))
 
     def spacing(self, point: Floats) -> Floats:
         """The distance in units from `point` to the next value on each axis; 0 if continuous."""

@@ -168,7 +168,7 @@ class Landscape:
     def around(self, trial: int, count: int) -> Neighbours:
         """Up to `count` nearest trials with a score. Any two categories are one unit apart."""
         offsets = self.units - self.units[trial]
-        if self.frame.any_loose:
+        if self.frame.is_uneven:
             offsets /= self.scale(trial)
         if len(self.ordered) < self.space.dim:
             offsets[:, self.space.unordered] = offsets[:, self.space.unordered] != 0

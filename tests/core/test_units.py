@@ -68,6 +68,27 @@ def test_single_precision_is_not_taken_for_a_minimum(x0):
     assert search.best.fun < 1e-9
 
 
+@pytest.mark.parametrize("unit", [1e-4, 1e-6, 1e-8, 1e-10])
+def test_a_minimum_just_inside_a_bound(unit):
+    search = converge(lambda x: np.hypot(1, 28 * (x[0] / unit - 0.9)), [(0, 1e20)], 400, x0=[0])
+    assert search.converged
+    assert search.best.x[0] / unit == pytest.approx(0.9, abs=1e-6)
+
+
+@pytest.mark.parametrize("high", [None, 1e6])
+@pytest.mark.parametrize("units", [(1, 1e-8, 1e8), (1e9, 1, 1e-9), (1e-7, 1e-7, 1)])
+def test_a_start_of_zero_under_a_constraint(units, high):
+    search = converge(
+        lambda x: np.sum((x / units - [1, 2, 3]) ** 2),
+        [(0, high and high * unit) for unit in units],
+        1200,
+        lambda x: [np.sum(x / units) - 4.5],
+        x0=[units[0], 0, 0],
+    )
+    assert search.converged
+    assert search.best.x / units == pytest.approx([0.5, 1.5, 2.5], abs=1e-4)
+
+
 def test_random_failures_cost_no_precision():
     random = np.random.default_rng(0)
     search = converge(

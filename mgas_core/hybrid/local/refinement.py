@@ -17,6 +17,7 @@ from .optimality import Edge, check_edge
 from .plateau import cross_plateaus
 from .probe import SIGNAL, noise_at, stands_out
 from .ravine import follow_ravine
+from .scales import correct_scales
 from .stencil import Search, Stencil
 from .trust_region import TrustRegion
 
@@ -27,6 +28,8 @@ MODEL_STEPS, HANDOVER = 25, 2e-6
 # The rounds of differences before the first reading of the curvature, and those an axis between
 # later ones. A reading costs as much as N/2 rounds.
 FIRST_ROUNDS, ROUNDS = 18, 4
+# How often one refinement may change the scales.
+RESCALES = 4
 # Readings in a row that may bring no gain, while each shows new directions.
 READINGS = 4
 # The radius at which a search by ranks takes over from models that have failed.
@@ -58,7 +61,7 @@ class Refinement:
         self.region: TrustRegion | None = None
         self._paused: TrustRegion | None = None  # one that has handed over before its end
         self._patient = False  # whether trust regions run to their end
-        self._noise = 0.0
+        self._noise, self._rescales = 0.0, RESCALES
         self._wary = list(FIRST_WARY if first else WARY)
         self.steps = self._run(suspect)
 
@@ -77,6 +80,8 @@ class Refinement:
             if stencil.best == self.start:
                 basis = yield from self._by_models(TrustRegion.at(land, land.record), smooth)
         else:
+            if land.frame.any_loose:
+                yield from self._rescale(smooth)
             basis = yield from self._by_models(TrustRegion.at(land, self.start), smooth)
         self.radius = 0.0
         if not len(smooth) or land.violation[land.record]:
@@ -97,10 +102,19 @@ class Refinement:
             land.noisy = True
             yield
 
+    def _rescale(self, smooth: Ints) -> Search[bool]:
+        """Under constraints, check the scales at the record. Returns whether they have changed."""
+        land = self._land
+        if not (len(smooth) and land.constraints.shape[1] and self._rescales):
+            return False
+        changed = yield from correct_scales(Stencil(land, land.record, smooth))
+        self._rescales -= changed
+        return changed
+
     def _by_models(self, region: TrustRegion, smooth: Ints) -> Search[Floats]:
         """Returns rows that span the continuous axes, shaped like the valley, in units."""
         land, self.region = self._land, region
-        constrained = land.constraints.shape[1] > 0
+        constrained, due = land.constraints.shape[1] > 0, MODEL_STEPS * len(smooth)
         while True:
             region.propose()
             self.radius = region.radius
@@ -110,6 +124,12 @@ class Refinement:
                 yield
                 continue
             spent = region.steps > MODEL_STEPS * len(smooth) or region.radius < HANDOVER
+            if region.done or (constrained and region.steps > due):
+                due += 2 * due
+                if (yield from self._rescale(smooth)):
+                    region = self.region = TrustRegion.at(land, land.record)
+                    due = MODEL_STEPS * len(smooth)
+                    continue
             if region.done:
                 break
             if spent and len(region.axes) == len(smooth) and not (constrained or self._patient):

@@ -216,7 +216,7 @@ class TrustRegion:
 
     def _resize(self, factor: float) -> None:
         self.radius, self._repairs = self.radius * factor, 0
-        if not self.land.frame.any_loose:
+        if not self.land.frame.is_uneven:
             self.radius = min(self.radius, MAX_RADIUS)
 
     def _reshape(self) -> None:
