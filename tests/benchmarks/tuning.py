@@ -5,26 +5,25 @@ with a tie as half. The peers' runs are read from data/, and any that are missin
 """
 
 import argparse
-import json
 
 import numpy as np
 
-from .harness import DATA, print_table, run_all
+from . import stored
+from .harness import print_table, run_all
 from .tuning_curves import CURVES
 from .tuning_study import answers
 from .tuning_tables import COLLECTION, TABLES
 from .tuning_tasks import TASKS
 
-STORE = DATA / "tuning_peers.json"
 PARTS = ("tune", "report")
 NUMERIC = [name for name, kind in COLLECTION.items() if kind != "NASBench201"]
 # For each suite: its tasks, their setting, and the seeds of each sampler.
 SUITES = {
-    "tables": (COLLECTION, "table", {"MGAS": 10, "TPE": 12, "GP": 5}),
+    "tables": (COLLECTION, "table", {"MGAS": 10, "TPE": 20, "GP": 3}),
     "plain": (TASKS, "plain", {"MGAS": 5, "TPE": 5}),
     "shuffled": (TASKS, "shuffled", {"MGAS": 5, "TPE": 5}),
-    "median": (CURVES, "median", {"MGAS": 5, "TPE": 5}),
-    "hyperband": (CURVES, "hyperband", {"MGAS": 5, "TPE": 5}),
+    "median": (CURVES, "median", {"MGAS": 5, "TPE": 8}),
+    "hyperband": (CURVES, "hyperband", {"MGAS": 5, "TPE": 8}),
     "five": (COLLECTION | CURVES, "five", {"MGAS": 5, "TPE": 5}),
     "floats": (NUMERIC, "floats", {"MGAS": 5, "TPE": 8}),
     "steps": (NUMERIC, "steps", {"MGAS": 5, "TPE": 8}),
@@ -46,13 +45,12 @@ def _runs(tasks, setting, sampler, seeds):
 
 
 def peer_runs(tasks, setting, peer, seeds):
-    stored = json.loads(STORE.read_text()) if STORE.exists() else {}
+    kept = stored.load("tuning_peers")
     keys = {task: f"{peer} {setting} {task}" for task in tasks}
-    if missing := [task for task in tasks if len(stored.get(keys[task], ())) < seeds]:
-        stored |= {keys[task]: rows for task, rows in _runs(missing, setting, peer, seeds).items()}
-        lines = (f"{json.dumps(key)}: {json.dumps(rows)}" for key, rows in sorted(stored.items()))
-        STORE.write_text("{\n" + ",\n".join(lines) + "\n}\n")
-    return {task: stored[key] for task, key in keys.items()}
+    if missing := [task for task in tasks if len(kept.get(keys[task], ())) < seeds]:
+        kept |= {keys[task]: rows for task, rows in _runs(missing, setting, peer, seeds).items()}
+        stored.save("tuning_peers", dict(sorted(kept.items())))
+    return {task: kept[key] for task, key in keys.items()}
 
 
 def share_beaten(ours, theirs):
@@ -90,6 +88,7 @@ def main():
         tasks = list(found["TPE"])
         groups = {task: [task] for task in tasks}
         groups |= {kind: [t for t in tasks if COLLECTION.get(t) == kind] for kind in TABLES}
+        groups |= {"curves": [t for t in tasks if t in CURVES and suite == "five"]}
         groups |= {f"to {part} on": [t for t in tasks if part_of(t) == part] for part in PARTS}
         rows = [
             [label, *(_mean(by_task, group) for by_task in found.values())]
