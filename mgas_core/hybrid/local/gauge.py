@@ -22,7 +22,8 @@ FIRST, LONGEST = 5e-5, 1e-2
 FIT, TRIES = 30.0, 10
 # The factor from one level to the next. The last is this many times what rounding hides.
 LADDER, LAST = 1e-5, 1e3
-# A kink is believed at two levels in a row, or at once if it is this close to |t|.
+# A kink is believed at two levels in a row, or at once if it is this close to |t| on a step
+# that changes the score by less than its size.
 SHARP = 0.01
 # Up to this many axes, all N(N − 1)/2 cross terms are measured.
 CROSS_DIMENSION = 40
@@ -71,13 +72,17 @@ class _Lines(NamedTuple):
         return float(np.where(self.held, errors, hidden).sum())
 
     @property
+    def bent(self) -> Mask:
+        return np.asarray(np.abs(self.bends) >= self.level / FIT)
+
+    @property
     def shortfalls(self) -> Floats:
         """How much more slowly than a parabola each line rises: 1 for |t|."""
         return np.asarray(-self.errors * np.sign(self.bends) / self.curvatures)
 
     @property
     def kinks(self) -> Mask:
-        return np.asarray((self.shortfalls > 0.5) & ~self.held)
+        return np.asarray((self.shortfalls > 0.5) & self.bent & ~self.held)
 
     @property
     def rough(self) -> bool:
@@ -94,7 +99,7 @@ def gauge(stencil: Stencil, basis: Floats) -> Search[Reading]:
         hidden = _rounding(stencil, lines)
         gain = float((lines.slopes**2 / lines.curvatures)[~lines.held].sum()) / 2
         known = lines.doubt <= max(LAST * hidden, _tolerance(stencil, lines), gain / 100)
-        sharp = (lines.kinks & (np.abs(lines.shortfalls - 1) < SHARP)).any()
+        sharp = lines.level < 1 and (lines.kinks & (np.abs(lines.shortfalls - 1) < SHARP)).any()
         if sharp or (known and not lines.rough) or lines.level <= FIT * LAST * hidden:
             break
         level = max(lines.level * LADDER * lines.fits.all(), LAST * hidden, lines.level * 1e-30)
@@ -183,8 +188,7 @@ def _are_conjugate(stencil: Stencil, lines: _Lines, inner: Ints) -> Search[bool]
 
 def _reading(stencil: Stencil, lines: _Lines, doubt: float, noise: float) -> Search[Reading]:
     """Add the cross terms, and turn the steps to the directions that they show."""
-    roots, dim = np.sqrt(lines.curvatures), len(lines.steps)
-    bent = np.abs(lines.bends) >= lines.level / FIT
+    roots, dim, bent = np.sqrt(lines.curvatures), len(lines.steps), lines.bent
     hessian = np.diag(np.where(bent & ~lines.faces, np.sign(lines.bends), 1.0))
     inner = np.flatnonzero(bent & ~lines.faces)
     needed = not lines.rough and 1 < len(inner) <= CROSS_DIMENSION
