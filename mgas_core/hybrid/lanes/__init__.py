@@ -4,7 +4,6 @@ from .base import Lane
 from .cloud import CloudLane
 from .curve import CurveLane, OutwardLane
 from .exchange import ExchangeLane
-from .funnel import FunnelLane
 from .lead import LeadLane
 from .neighbours import NeighboursLane
 from .scan import ScanLane
@@ -21,7 +20,6 @@ LANES: list[type[Lane]] = [
     SmoothLane,
     CurveLane,
     OutwardLane,
-    FunnelLane,
     ScoutLane,
     ScanLane,
     CloudLane,
