@@ -51,7 +51,8 @@ class LeadLane(Lane):
         land, size = self.land, self.land.size
         while land.size == size and not (land.noisy or self._is_settled()):
             if self._work is None or not self._holds_record():
-                self._bettered |= land.board.focus == 0
+                was_feasible = self._settled < 0 or not land.violation[self._settled]
+                self._bettered |= land.board.focus == 0 and was_feasible
                 self._work, land.board.focus = None, math.inf
                 if land.board.is_claimed(land.record):
                     return
