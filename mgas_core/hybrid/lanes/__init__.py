@@ -4,6 +4,7 @@ from .base import Lane
 from .cloud import CloudLane
 from .curve import CurveLane, OutwardLane
 from .exchange import ExchangeLane
+from .funnel import FunnelLane
 from .lead import LeadLane
 from .neighbours import NeighboursLane
 from .scan import ScanLane
@@ -20,6 +21,7 @@ LANES: list[type[Lane]] = [
     SmoothLane,
     CurveLane,
     OutwardLane,
+    FunnelLane,
     ScoutLane,
     ScanLane,
     CloudLane,
