@@ -60,7 +60,7 @@ class History:
         self._cases: dict[Names, set[Case]] = {}
         self._branches: dict[Names, set[Case]] = {}  # their categories
         self._integers: dict[tuple[Names, str], set[float]] = {}  # their values of each integer
-        self._failures: set[tuple[tuple[str, float], ...]] = set()
+        self._failures: set[Names | tuple[tuple[str, float], ...]] = set()
 
     def add(self, trial: FrozenTrial) -> None:
         place = Place.of(trial, storage.read_claim(trial))
@@ -118,8 +118,11 @@ class History:
         conclusive = bool(names)
         # A trial may fail before its last suggestion, so only a known or repeated case is whole.
         if failed:
-            conclusive &= names in self._cases or tuple(params.items()) in self._failures
-            self._failures.add(tuple(params.items()))
+            # With a float, a wrong guess loses next to nothing, so the same names are enough.
+            floats = any(a.step is None and not a.categorical for a in place.ranges.values())
+            failure = names if floats else tuple(params.items())
+            conclusive &= names in self._cases or failure in self._failures
+            self._failures.add(failure)
         if conclusive:
             for fewer, cases in self._cases.items():
                 if len(fewer) < len(names) and pick(params, fewer) in cases:
