@@ -55,7 +55,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--dimensions", type=int, nargs="+", default=DIMENSIONS)
     parser.add_argument("--instances", type=int, nargs="+", default=[4, 5, 6, 7, 8])
-    default = ["hybrid", "direct-l", "dual-annealing", "bobyqa", "cma-es"]
+    default = ["hybrid", "direct-l", "dual-annealing", "bobyqa", "cma-es", "slsqp"]
     parser.add_argument("--methods", nargs="+", choices=[*OURS, *PEERS], default=default)
     args = parser.parse_args()
     problems = [(function, i) for function in range(1, 25) for i in args.instances]

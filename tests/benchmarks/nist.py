@@ -126,7 +126,7 @@ def _summary(*settings):
     trials, successes, false = np.array(list(run_all(fit, jobs, "NIST").values())).T
     return {
         "solved": int(np.isfinite(trials).sum()),
-        "trials": geometric_mean(np.minimum(trials, 20_000)),
+        "trials": round(geometric_mean(np.minimum(trials, 20_000))),
         "successes": int(successes.sum()),
         "false": int(false.sum()),
     }
