@@ -5,9 +5,11 @@ repeats counts. Memory is the process's peak; growth is that less the peak befor
 """
 
 import argparse
+import re
 import resource
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -25,6 +27,9 @@ CASES = {
 
 
 def peak_megabytes():
+    status = Path("/proc/self/status")
+    if status.exists():  # Linux's `ru_maxrss` begins at the parent process's peak
+        return int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) * 1024 / 1e6
     scale = 1e6 if sys.platform == "darwin" else 1e6 / 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / scale
 
