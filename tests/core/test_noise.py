@@ -105,3 +105,16 @@ def test_exact_values_are_their_own_estimate(objective):
     search = run(objective, 400)
     assert search.estimate.fun == search.best.fun
     assert np.array_equal(search.estimate.x, search.best.x)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_step_that_rounding_spoils_is_no_sign_of_noise(seed):
+    mix = np.random.default_rng(seed).normal(size=(4, 4))
+    search = run(
+        lambda x: np.sum((mix @ (x - 4.3)) ** 2),
+        100,
+        [(0, 30)] * 4,
+        lambda x: [40 - x.sum()],
+        integrality=[True, True, True, False],
+    )
+    assert not search._engine.variant.land.noisy

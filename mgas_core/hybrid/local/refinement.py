@@ -98,7 +98,7 @@ class Refinement:
         land = self._land
         if len(smooth) and not self._noise:
             self._noise = yield from noise_at(land, land.record, smooth)
-        if outlook < SIGNAL * self._noise:
+        if max(outlook, 0.0) < SIGNAL * self._noise:  # a rounded step may expect a loss
             land.noisy = True
             yield
 
