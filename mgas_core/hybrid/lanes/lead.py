@@ -10,7 +10,7 @@ from .base import Lane
 
 # Its weight while it descends: more converges sooner, and wastes more on records that do not last.
 # While it only checks a minimum: more reports `converged` sooner.
-WEIGHTS = {Stage.DESCENDING: 12.0, Stage.STRUGGLING: 1.0, Stage.CHECKING: 3.0}
+WEIGHTS = {Stage.DESCENDING: 12.0, Stage.CHECKING: 3.0}
 # Once a minimum has been bettered, the next may well be: its check waits until it has stood for
 # this many trials an axis. Not if the user sets a `tol`.
 WAIT = 100

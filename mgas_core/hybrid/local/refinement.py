@@ -43,7 +43,6 @@ FIRST_WARY, WARY = (0.7, 0.3), (0.45,)
 
 class Stage(Enum):
     DESCENDING = auto()
-    STRUGGLING = auto()  # models fail, as they do on noise and plateaus
     CHECKING = auto()  # no gain is expected
 
 
@@ -117,8 +116,7 @@ class Refinement:
         constrained, due = land.constraints.shape[1] > 0, MODEL_STEPS * len(smooth)
         while True:
             region.propose()
-            self.radius = region.radius
-            self.stage = Stage.STRUGGLING if region.struggling else Stage.DESCENDING
+            self.radius, self.stage = region.radius, Stage.DESCENDING
             if self._noise:
                 yield from self._probe(smooth, 0.0 if region.done else region.outlook)
                 yield
@@ -200,7 +198,7 @@ class Refinement:
         return False
 
     def _by_ranks(self, stencil: Stencil, basis: Floats, edge: Edge) -> Search[bool]:
-        land, self.stage = self._land, Stage.STRUGGLING
+        land, self.stage = self._land, Stage.CHECKING
         shape = basis.T * stencil.scale[:, None] / land.scale(stencil.centre)[stencil.axes, None]
         shape *= (
             FALLBACK_RADIUS / np.linalg.norm(shape / np.abs(shape).max(), 2) / np.abs(shape).max()

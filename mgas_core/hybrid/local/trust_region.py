@@ -48,8 +48,6 @@ RADIUS, FIRST_RADIUS = 0.35, 0.25
 ZOOM = 1e3
 # The neighbours an axis that seed the first model.
 SEEDS = 2
-# A search struggles when less than this share of its steps succeed, at less than this radius.
-STRUGGLE, STRUGGLE_RADIUS = 0.3, 0.05
 
 
 class Step(NamedTuple):
@@ -102,11 +100,6 @@ class TrustRegion:
         """A search whose first radius and model come from the trials around its start."""
         near, distance = land.around(trial, SEEDS * land.space.dim + 1)
         return cls(land, trial, land.numeric_axes(trial), RADIUS * distance, near)
-
-    @property
-    def struggling(self) -> bool:
-        """Whether its models fail, as they do on noise and plateaus."""
-        return self.success < STRUGGLE and self.radius < STRUGGLE_RADIUS
 
     @property
     def standing(self) -> float:
