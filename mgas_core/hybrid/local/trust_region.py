@@ -24,14 +24,14 @@ DOUBT = 1.0
 BLIND = 50.0
 # While a step is out, spare workers improve the model until the error is below this one.
 SPARE = 0.1
-# How far each good step bends the ellipsoid toward the Hessian's, and the largest ratio of
-# curvatures that it heeds. More of either chases noise.
-RESHAPE = 0.15
-MAX_CONDITION = 1e2
+# How far each good step bends the ellipsoid toward the Hessian's, times √N, and the largest ratio
+# of curvatures that it heeds. More of either finds a narrow valley sooner, and chases ripples.
+RESHAPE = 0.65
+MAX_CONDITION = 1e4
 # The ellipsoid's largest ratio of axes.
 MAX_ASPECT = 1e7
 # Factors on the radius: after a good step, a bad one, and one blamed on the points; the least.
-GROW, SHRINK, SOFT, FLOOR = 2.0, 0.5, 0.85, 0.2
+GROW, SHRINK, SOFT, FLOOR = 2.0, 0.5, 0.85, 0.35
 # A search may end below the first. If an accurate model sees no gain, it drops to the second.
 FINAL_RADIUS, CHECK_RADIUS = 1e-3, 1e-4
 # Under constraints it ends after this many steps an axis below the radius: as the margin follows
@@ -220,7 +220,7 @@ class TrustRegion:
         if not 0 < bends.max() < math.inf:
             return
         logs = np.log(np.maximum(bends / bends.max(), 1 / MAX_CONDITION))
-        stretch = np.exp(-0.5 * RESHAPE * (logs - logs.mean()))
+        stretch = np.exp(-0.5 * RESHAPE / math.sqrt(len(logs)) * (logs - logs.mean()))
         basis, inverse = self.basis @ (vectors * stretch), (vectors / stretch).T @ self._inverse
         if np.abs(basis).max() * np.abs(inverse).max() < MAX_ASPECT:
             self.basis, self._inverse = basis, inverse
