@@ -13,9 +13,9 @@ WEIGHT = 1.5
 # A scout ends when its radius has fallen to this share of the first, and its next step promises
 # less than 1/HOPE of its gap to the record.
 COARSE = 0.5
-HOPE = 100.0
+HOPE = 20.0
 # It also ends within this many radii of where a better search ended.
-MERGE = 1.5
+MERGE = 2.0
 # From this many trials an axis on, each growth by the factor gives one ended scout a second go.
 REVISIT_FROM = 100
 REVISIT_GROWTH = 1.5

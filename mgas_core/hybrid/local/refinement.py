@@ -24,7 +24,7 @@ from .trust_region import TrustRegion
 # From this many continuous axes on, differences come first: models would need too many points.
 MANY_AXES = 10
 # Differences take over from the trust region after this many steps an axis, or below this radius.
-MODEL_STEPS, HANDOVER = 25, 2e-6
+MODEL_STEPS, HANDOVER = 25, 3e-5
 # The rounds of differences before the first reading of the curvature, and those an axis between
 # later ones. A reading costs as much as N/2 rounds.
 FIRST_ROUNDS, ROUNDS = 18, 4
