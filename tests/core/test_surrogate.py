@@ -2,13 +2,14 @@
 
 import pickle
 from collections import deque
+from itertools import count
 
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
 from mgas_core import MGAS
-from mgas_core.hybrid.lanes.curve import CurveLane
+from mgas_core.hybrid.lanes import CurveLane, SurrogateLane
 from mgas_core.hybrid.surrogate.acquisition import Acquisition
 from mgas_core.hybrid.surrogate.branches import Branches
 from mgas_core.hybrid.surrogate.process import GaussianProcess
@@ -114,13 +115,23 @@ def test_it_joins_in_on_plain_floats(stepped):
     assert np.median([two_bowls(x) for x in answers]) < NOISE
 
 
+def turns_of(kind, monkeypatch):
+    """A list that gains the number of trials at each turn of a lane."""
+    turns, propose = [], kind.propose
+    monkeypatch.setattr(kind, "propose", lambda lane: turns.append(lane.land.size) or propose(lane))
+    return turns
+
+
 def test_the_curve_keeps_a_share(monkeypatch):
-    turns, propose = [], CurveLane.propose
-    monkeypatch.setattr(
-        CurveLane, "propose", lambda lane: turns.append(lane.land.size) or propose(lane)
-    )
+    turns = turns_of(CurveLane, monkeypatch)
     run(loss, 400)
     assert np.histogram(turns, [0, 100, 250, 400])[0].all()
+
+
+def test_it_takes_over_when_noise_shows_after_a_smooth_probe(monkeypatch):
+    turns, random, calls = turns_of(SurrogateLane, monkeypatch), np.random.default_rng(0), count()
+    run(lambda x: loss(x) + NOISE * random.normal() * (next(calls) > 12), 110, noise=0)
+    assert sum(turn >= 70 for turn in turns) > 30
 
 
 def test_a_run_repeats_exactly_whatever_is_read():

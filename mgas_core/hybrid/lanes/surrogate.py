@@ -85,8 +85,9 @@ class SurrogateLane(Lane):
             return 0.0
         if not self._opens:
             return self._joining_weight()
+        smooth = self._probe.texture() is Texture.SMOOTH and not land.noisy
         # Where feasible points are rare, it takes local models of the constraints to find them.
-        local = self._probe.texture() is Texture.SMOOTH or self._feasible_is_rare()
+        local = smooth or self._feasible_is_rare()
         resting = land.size < self._rests_until
         land.board.local_searches_wait = not (local or resting) and land.size < HEAD_START
         if resting:
