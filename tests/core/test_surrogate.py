@@ -134,6 +134,12 @@ def test_it_takes_over_when_noise_shows_after_a_smooth_probe(monkeypatch):
     assert sum(turn >= 70 for turn in turns) > 30
 
 
+def test_it_keeps_a_share_of_a_short_exact_study(monkeypatch):
+    turns = turns_of(SurrogateLane, monkeypatch)
+    run(loss, 100, noise=0)
+    assert sum(turn >= 40 for turn in turns) > 20
+
+
 def test_a_run_repeats_exactly_whatever_is_read():
     search, points = run(loss, 40)
     twin = pickle.loads(pickle.dumps(search))

@@ -32,7 +32,8 @@ FADE, END = 200, 600
 # On plain floats under faint noise, a local model soon does better. Its weight is then halved after
 # this many trials an axis that set no record.
 FAINT_PATIENCE = 2.0
-# Its weight on smooth values, which is halved after this many trials an axis that set no record.
+# Its weight on smooth values. After the head start, it is halved by this many trials an axis that
+# set no record. Sooner spends a short study on the last digits of its first basin.
 SMOOTH_WEIGHT = 12.0
 SMOOTH_PATIENCE = 1.0
 # After a turn that finds no new point, it rests until the trials have grown by this factor.
@@ -57,7 +58,7 @@ class SurrogateLane(Lane):
     """Opens the search of a space that has integers, categories or log axes.
 
     One trial right beside the record then shows whether the values are exact. If so, the local
-    searches take over. If they are noisy or stepped, this lane keeps nearly all trials. On plain
+    searches join in. If they are noisy or stepped, this lane keeps nearly all trials. On plain
     floats the local searches open, and it joins them once the values have proved rough.
     """
 
@@ -94,6 +95,8 @@ class SurrogateLane(Lane):
             return 0.0
         if land.size < DESIGN or land.told < FEWEST:
             return math.inf
+        if smooth and land.size < HEAD_START:
+            return SMOOTH_WEIGHT
         if local:
             patience = SMOOTH_PATIENCE * land.space.dim
             return SMOOTH_WEIGHT / (1 + (self._misses / patience) ** 2) * self._fade()
