@@ -63,8 +63,9 @@ def _texture(land: Landscape, pair: Pair) -> Texture:
 
 def probes_scatter(land: Landscape) -> bool:
     """Whether most probes have shown noise and none a slope, whichever search made them."""
-    probes = [pair for pair in _pairs(land, 0.999 * STEP, 1.001 * STEP) if land.is_told(pair[1])]
-    found = [_texture(land, pair) for pair in probes]
+    # Only the exact step marks a probe: a converging search makes pairs at about any distance.
+    probes = _pairs(land, (1 - 1e-7) * STEP, (1 + 1e-7) * STEP)
+    found = [_texture(land, pair) for pair in probes if land.is_told(pair[1])]
     return 2 * found.count(Texture.SCATTERED) > len(found) and Texture.SMOOTH not in found
 
 
