@@ -19,7 +19,7 @@ class DiesOnce:
         self.folder = Path(folder)
 
     def __call__(self, x):
-        with (self.folder / "calls").open("ab") as calls:
+        with (self.folder / "calls").open("ab", buffering=0) as calls:  # so the fatal one counts
             calls.write(b".")
             if calls.tell() >= 30 and not (self.folder / "killed").exists():
                 (self.folder / "killed").touch()
