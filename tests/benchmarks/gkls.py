@@ -167,6 +167,7 @@ def draw(costs, classes, methods, path):
         axes.set(
             title=title, xscale="log", xlabel="Trials", ylabel="Functions solved", ylim=(0, 101)
         )
+        axes.tick_params(which="minor", labelbottom=False)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=len(methods))
     figure.savefig(path, dpi=90)
 
