@@ -136,18 +136,19 @@ def _tolerance(stencil: Stencil, lines: _Lines) -> float:
 def _lines(stencil: Stencil, steps: Floats, faces: Mask, level: float | None) -> Search[_Lines]:
     """Stretch each step until it bends by `level`: by default, as much as the median one."""
     dim, room = len(steps), np.minimum(stencil.below, stencil.above)
-    todo, fits = np.ones(dim, bool), np.zeros(dim, bool)
+    due, fits = np.ones(dim, bool), np.zeros(dim, bool)
     slopes, bends, sizes, factors = np.zeros(dim), np.zeros(dim), np.zeros(dim), np.ones(dim)
     for attempt in range(TRIES):
         steps = steps * factors[:, None]
         if ((near := 3 * np.abs(steps).max(axis=0) > room) & ~faces).any():
             faces = faces | near
-            steps, factors, todo = stencil.along_faces(steps, faces), np.ones(dim), todo | True
-        second = np.where(faces, 2.0, -1.0)[todo]
-        offsets = np.concatenate([steps[todo], steps[todo] * second[:, None]])
+            steps = stencil.along_faces(steps, faces)
+            factors, due = np.ones(dim), np.ones(dim, bool)
+        second = np.where(faces, 2.0, -1.0)[due]
+        offsets = np.concatenate([steps[due], steps[due] * second[:, None]])
         one, two = (yield from stencil.changes(offsets)).reshape(2, -1)
-        bends[todo] = two / second * 2 / (second - 1) - one * 2 / (second - 1)
-        slopes[todo] = one - bends[todo] / 2
+        bends[due] = two / second * 2 / (second - 1) - one * 2 / (second - 1)
+        slopes[due] = one - bends[due] / 2
         before, sizes = sizes, np.maximum(np.abs(bends), faces * np.abs(slopes))
         if level is None:
             median = float(np.sort(sizes)[(dim - 1) // 2])
@@ -164,10 +165,10 @@ def _lines(stencil: Stencil, steps: Floats, faces: Mask, level: float | None) ->
         stuck = (factors > 0.5) & (factors < 2)
         fits = (sizes < FIT * level) & ((sizes > level / FIT) | stuck)
         fits |= stuck & (sizes < WALL / 10) & (sizes > level)
-        todo = ~fits & ~stuck
-        if not todo.any() or attempt == TRIES - 1:
+        due = ~fits & ~stuck
+        if not due.any() or attempt == TRIES - 1:
             break
-        factors[~todo] = 1
+        factors[~due] = 1
     assert level is not None
     errors = (yield from stencil.changes(3 * steps)) - 3 * slopes - 4.5 * bends
     return _Lines(steps, faces, slopes, bends, errors / 3, level, fits & (errors < WALL / 10))
