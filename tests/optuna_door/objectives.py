@@ -71,3 +71,11 @@ def trade(trial):
     """Two objectives. The front has y = 0.3, and x from 0.2 to 0.8."""
     x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
     return (x - 0.2) ** 2 + (y - 0.3) ** 2, (x - 0.8) ** 2 + (y - 0.3) ** 2
+
+
+def run_in_rounds(study, objective, rounds, size):
+    """Have `size` trials out at once, and tell none before all have their parameters."""
+    for _ in range(rounds):
+        trials = [study.ask() for _ in range(size)]
+        for trial, value in [(trial, objective(trial)) for trial in trials]:
+            study.tell(trial, value)

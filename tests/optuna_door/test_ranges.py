@@ -9,7 +9,7 @@ import pytest
 
 from mgas_optuna import MGASSampler
 
-from .objectives import cases, distinct, plane, study_of, weights
+from .objectives import cases, distinct, plane, run_in_rounds, study_of, weights
 
 
 def test_a_widened_range_keeps_the_trials_and_searches_the_new_part():
@@ -167,10 +167,7 @@ def test_dependent_ranges_resume_as_if_unbroken():
 
 def test_batches_repeat_nothing_in_dependent_ranges():
     study = study_of(units, 6)
-    for _ in range(8):
-        trials = [study.ask() for _ in range(8)]
-        for trial, value in [(trial, units(trial)) for trial in trials]:
-            study.tell(trial, value)
+    run_in_rounds(study, units, rounds=8, size=8)
     assert distinct(study)
 
 

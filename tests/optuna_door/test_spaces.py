@@ -10,7 +10,7 @@ from optuna.distributions import FloatDistribution
 
 from mgas_optuna import MGASSampler
 
-from .objectives import branching, cases, distinct, grid, plane, study_of
+from .objectives import branching, cases, distinct, grid, plane, run_in_rounds, study_of
 
 
 def mixed(trial):
@@ -79,10 +79,7 @@ def _layers(trial):
 @pytest.mark.parametrize("objective", [branching, _layers])
 def test_batches_repeat_nothing_in_a_conditional_space(objective):
     study = study_of(objective, 20)
-    for _ in range(10):
-        trials = [study.ask() for _ in range(10)]
-        for trial, value in [(trial, objective(trial)) for trial in trials]:
-            study.tell(trial, value)
+    run_in_rounds(study, objective, rounds=10, size=10)
     assert distinct(study)
 
 
