@@ -6,8 +6,7 @@ import math
 
 import numpy as np
 
-from ....arrays import Floats, Ints
-from ...lanes import surrogate
+from ...surrogate.proposer import HEAD_START, OPENING, Proposer
 from ..acquisition import FrontAcquisition
 from ..landscape import FrontLandscape
 from ..volume import thinned
@@ -21,26 +20,25 @@ KEPT = 32
 FULL = 3
 
 
-class ForecastLane(EarningLane, surrogate.SurrogateLane):
+class ForecastLane(EarningLane):
     """Opens a space that has integers, categories or log axes. In any other it joins in."""
 
     name = "forecast"
+    needs_record = False
     floor = 2.0
     delay = 2
 
     def __init__(self, land: FrontLandscape) -> None:
         super().__init__(land)
-        self._acquisition = self._models = FrontAcquisition(land)
+        self._proposer, self._acquisition = Proposer(land), FrontAcquisition(land)
 
     def weight(self) -> float:
-        land = self.land
-        usable = 0 < land.space.dim <= surrogate.MOST_AXES and land.size >= self._rests_until
-        early = self._opens and land.size < surrogate.HEAD_START
-        alone = usable and early and not self._feasible_is_rare()
-        land.board.local_searches_wait = alone
+        land, proposer = self.land, self._proposer
+        early = proposer.is_ready() and proposer.opens and land.size < HEAD_START
+        alone = land.board.local_searches_wait = early and not proposer.feasible_is_rare()
         if alone:
-            return math.inf if land.size < surrogate.OPENING else FIRST_WEIGHT
-        if not usable or land.told >= END * FADE:
+            return math.inf if land.size < OPENING else FIRST_WEIGHT
+        if not proposer.is_ready() or land.told >= END * FADE:
             return 0.0
         return super().weight() / (1 + (land.told / FADE) ** 4)
 
@@ -48,19 +46,14 @@ class ForecastLane(EarningLane, surrogate.SurrogateLane):
         return self.floor * min(1.0, FULL / self.land.space.dim) ** 2
 
     def add_points(self) -> None:
-        land, size = self.land, self.land.size
-        pending = [trial for trial in range(size) if land.is_awaited(trial)]
-        if len(pending) >= surrogate.MOST_PENDING:
+        land, size, proposer = self.land, self.land.size, self._proposer
+        if proposer.is_swamped():
             return
-        if size < surrogate.DESIGN or land.told < surrogate.FEWEST or land.record < 0:
-            self._add_design()
+        if proposer.needs_design() or land.record < 0:
+            proposer.add_design()
         else:
-            batch = 1 if size < surrogate.HEAD_START else int(surrogate.BATCH * size)
-            self._add_best_candidates(min(batch, surrogate.MOST_BATCH), pending)
+            trials = np.union1d(proposer.modelled(near_repeats=False), thinned(land.front, KEPT))
+            self._acquisition.trials = trials
+            proposer.add_best(self._acquisition, trials)
         if land.size == size:
-            self._rests_until = size * surrogate.REST + 1
-
-    def _modelled(self, places: Floats) -> Ints:
-        trials = np.union1d(super()._modelled(places), thinned(self.land.front, KEPT))
-        self._models.trials = trials
-        return trials
+            proposer.rest()

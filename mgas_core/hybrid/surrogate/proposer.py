@@ -1,0 +1,154 @@
+"""The points of a Bayesian optimization: a first design, and then the most promising candidates."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...archive import Origin
+from ...arrays import Floats, Ints, row_keys
+from ..landscape import Landscape
+from .acquisition import Acquisition
+from .branches import Branches
+from .candidates import latin_design, variations
+
+# It sits out above this dimension, where its few trials cannot tell the axes apart.
+MOST_AXES = 40
+# The size of the first design, and the fewest results that a model is fitted to.
+DESIGN = 8
+FEWEST = 4
+# Where the model opens a search, the local searches wait for this many trials, unless the values
+# prove smooth. More suits noisy studies, and delays the exact answer of a stepped or discrete one.
+HEAD_START = 120
+# The curve waits for this many, as it adds little to a first design.
+OPENING = 32
+# After a turn that finds no new point, it rests until the trials have grown by this factor.
+REST = 1.2
+# The most trials that are modelled, and the most that are out and heeded. The time of a turn grows
+# with the square of their sum. Trials closer than the grain are modelled as one.
+MOST_TRIALS = 128
+MOST_PENDING = 64
+GRAIN = 1 / 256
+# After the head start, a turn adds this share of the trials so far, so that turns become rare.
+BATCH = 0.04
+MOST_BATCH = 32
+# Candidates: variations of the best few trials, points anywhere, and variations of the best few of
+# both. More find the model's best point more surely, and take time.
+PARENTS = 5
+NEAR, ANYWHERE, NEARER = 160, 40, 80
+
+
+class Proposer:
+    """Adds points to a landscape. Its lane says when, by which acquisition, and on which trials."""
+
+    def __init__(self, land: Landscape) -> None:
+        self._land, space = land, land.space
+        # Whether it goes first: the local searches do badly on integers, categories and log axes.
+        self.opens = not land.frame.any_loose and bool(
+            space.discrete.any() or space.log[space.free].any()
+        )
+        self._rests_until = 0.0
+
+    def is_ready(self) -> bool:
+        return 0 < self._land.space.dim <= MOST_AXES and self._land.size >= self._rests_until
+
+    def is_swamped(self) -> bool:
+        """Whether more trials are out than it can heed."""
+        return len(self._pending()) == MOST_PENDING
+
+    def needs_design(self) -> bool:
+        return self._land.size < DESIGN or self._land.told < FEWEST
+
+    def feasible_is_rare(self) -> bool:
+        """Whether the design has broken constraints, and met them nowhere but at the start."""
+        if not self._land.constraints.shape[1]:
+            return False
+        violations = self._land.violation[1:DESIGN]
+        return bool((violations > 0).all() and (violations < math.inf).any())
+
+    def rest(self) -> None:
+        self._rests_until = self._land.size * REST + 1
+
+    def add_design(self) -> None:
+        """Fill the trials up to a multiple of the design's size."""
+        land, frame = self._land, self._land.frame
+        known = frame.to_place(land.units[land.size - land.size % DESIGN :])
+        design = latin_design(self._random(), DESIGN, known)
+        land.add(frame.spread(design, frame.loose), Origin.CURVE)
+
+    def modelled(self, near_repeats: bool) -> Ints:
+        """The told trials, best first. Of too many, the best and a sample of the others."""
+        land = self._land
+        trials = land.ranked(np.flatnonzero(~np.isnan(land.violation[: land.size])))
+        if not near_repeats:
+            cells = self._cells(land.frame.to_place(land.units[trials]), GRAIN)
+            firsts = dict(zip(reversed(cells), reversed(range(len(trials)))))
+            trials = trials[sorted(firsts.values())]
+        if len(trials) <= MOST_TRIALS:
+            return trials
+        half = MOST_TRIALS // 2
+        others = np.linspace(half, len(trials) - 1, half).astype(np.intp)
+        return np.concatenate([trials[:half], trials[others]])
+
+    def add_best(self, acquisition: Acquisition, trials: Ints, grain: float = GRAIN) -> None:
+        """Fit to `trials`, and add the best candidates that are a `grain` away from them."""
+        land, frame, random = self._land, self._land.frame, self._random()
+        unordered, middle = land.space.unordered, frame.to_place(frame.middle)
+        places = frame.to_place(land.units[trials])
+        sound = land.violation[trials] < math.inf
+        branches = Branches(places[sound], land.actives(trials[sound]), unordered)
+        merits = acquisition.fit(
+            places, land.score[trials], land.violation[trials], land.constraints[trials], land.told
+        )
+        out = branches.collapse(frame.to_place(land.units[self._pending()]), middle)
+        acquisition.expect(out)
+        seen = {*self._cells(places, grain), *self._cells(out, grain)}
+        spacing = frame.spacing(land.points[land.record]) * ~frame.loose
+
+        def appraise(cube: Floats) -> tuple[Floats, Floats, Floats]:
+            """The user's points, their places and their worth, for those that are new."""
+            points = self._points(cube)
+            cube = branches.collapse(frame.to_place(frame.to_unit(points)), middle)
+            rows = {key: row for row, key in enumerate(self._cells(cube, grain)) if key not in seen}
+            seen.update(rows)
+            known = land.find(points)
+            new = [row for row in rows.values() if known[row] is None]
+            return points[new], cube[new], acquisition(cube[new])
+
+        parents = places[merits.argsort(kind="stable")[:PARENTS]]
+        near = variations(random, parents, NEAR, unordered, spacing)
+        first = appraise(np.vstack([near, random.random_sample((ANYWHERE, len(unordered)))]))
+        if not len(first[0]):
+            return
+        parents = first[1][(-first[2]).argsort(kind="stable")[:PARENTS]]
+        second = appraise(variations(random, parents, NEARER, unordered, spacing))
+        points, cube, worth = (np.concatenate(pair) for pair in zip(first, second))
+        count = 1 if land.size < HEAD_START else min(int(BATCH * land.size), MOST_BATCH)
+        left = (-worth).argsort(kind="stable")[: 4 * count]
+        for remaining in reversed(range(min(count, len(left)))):
+            land.add(points[left[:1]], Origin.CURVE)
+            if remaining and len(left) > 1:
+                acquisition.expect(cube[left[:1]])
+                left = left[1:][(-acquisition(cube[left[1:]])).argsort(kind="stable")]
+
+    def _pending(self) -> list[int]:
+        land = self._land
+        untold = np.flatnonzero(np.isnan(land.violation[: land.size]))[-MOST_PENDING:]
+        return [trial for trial in untold.tolist() if land.is_awaited(trial)]
+
+    def _cells(self, places: Floats, grain: float) -> list[bytes]:
+        return row_keys(np.where(self._land.space.discrete, places, np.rint(places / grain)) + 0.0)
+
+    def _points(self, cube: Floats) -> Floats:
+        """The user's points. The cube's faces are exactly the bounds, unless those are loose."""
+        space, loose = self._land.space, self._land.frame.loose
+        cube = np.where(loose, np.clip(cube, GRAIN, 1 - GRAIN), cube)
+        points = self._land.frame.spread(cube, loose)
+        for face, bounds in enumerate((space.low, space.high)):
+            rows, axes = np.nonzero(cube == face)
+            points[rows, space.free[axes]] = bounds[space.free[axes]]
+        return points
+
+    def _random(self) -> np.random.RandomState:
+        return self._land.settings.random(self._land.size + 2**20)
