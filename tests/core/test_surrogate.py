@@ -83,6 +83,15 @@ def test_it_keeps_away_from_failures():
     assert loss(search.best.x) < 2 * NOISE
 
 
+def test_failures_by_chance_do_not_hide_the_minimum():
+    def flaky(x):
+        return np.nan if next(calls) % 6 == 5 else loss(x)
+
+    calls = count()
+    answers = [loss(run(flaky, 50, seed=seed)[0].best.x) for seed in range(5)]
+    assert np.median(answers) < NOISE
+
+
 def test_a_conditional_axis_is_searched_where_it_counts():
     def branched(x):
         return loss([x[0], 0.8, x[2], 0]) + (0.15 if x[3] != 1 else (x[1] - 0.7) ** 2)

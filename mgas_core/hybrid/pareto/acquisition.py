@@ -47,7 +47,7 @@ class Warp:
 
 
 class FrontAcquisition(Acquisition):
-    """A model of each objective, and one of the constraints once any has been violated."""
+    """A model of each objective, and one of feasibility as in `Acquisition`."""
 
     def __init__(self, land: FrontLandscape) -> None:
         super().__init__(land.space.unordered)
@@ -70,8 +70,7 @@ class FrontAcquisition(Acquisition):
         self._warps = [Warp(column) for column in values.T]
         tasks = [(model, x[sound], warp.heights) for model, warp in zip(self._models, self._warps)]
         if constrained := not feasible.all():
-            limits = constraints if constraints.shape[1] else np.zeros((len(x), 1))
-            tasks.append((self._limits, x, excesses(limits, ~sound)))
+            tasks.append((self._limits, x, excesses(constraints, ~sound)))
         if told >= self._next_tuning or constrained > self._constrained:
             self._next_tuning = told * TUNE_GROWTH
             for model, *task in tasks:

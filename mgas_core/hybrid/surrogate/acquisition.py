@@ -17,6 +17,9 @@ from .process import GaussianProcess
 # Among values above this quantile, only the order counts. Lower spends less of the model on how
 # bad the bad trials are, and more on the noise among the good ones.
 CLIP = 0.6
+# Once a trial has failed, the chance to be feasible counts to this power: unlike a broken
+# constraint, a failure leaves no value to learn from. More keeps further from a failing region.
+CAUTION = 6.0
 # The parameters of the models are tuned again when the trials have grown by this factor.
 TUNE_GROWTH = 1.15
 # From this many trials on, a point counts for less if the model knows it better than one noisy
@@ -40,6 +43,8 @@ def heights(scores: Floats) -> Floats:
 
 def excesses(constraints: Floats, failed: Mask) -> Floats:
     """For each trial, one number of moderate size that is above 0 if it is not feasible."""
+    if not constraints.shape[1]:
+        constraints = np.zeros((len(failed), 1))
     sizes = np.abs(constraints[~failed])
     typical = np.sort(sizes, axis=0)[len(sizes) // 2] + 1e-9 * sizes.max(axis=0) + 1e-300
     worst: Floats = np.arcsinh(constraints / typical).max(axis=1)
@@ -59,12 +64,13 @@ def log_improvement(gain: Floats, deviation: Floats) -> Floats:
 
 
 class Acquisition:
-    """A model of the scores, and one of the constraints once any has been violated."""
+    """A model of the scores, and one of feasibility once a trial has failed or broken a limit."""
 
     def __init__(self, unordered: Mask) -> None:
         self._objective, self._limits = GaussianProcess(unordered), GaussianProcess(unordered)
         self._next_tuning = 0.0
         self._constrained = self._wary = False
+        self._caution = 1.0
         self._best = math.inf  # the least fitted height of a feasible trial
 
     def fit(
@@ -72,18 +78,24 @@ class Acquisition:
     ) -> Floats:
         """Learn from some of the `told` trials. Returns a merit for each, the best one's least."""
         failed, feasible = violations == math.inf, violations == 0
-        constrained = not (failed | feasible).all()
+        constrained = not feasible.all()
         self._wary = told >= WARY_FROM
-        tasks = [(self._objective, heights(scores))]
+        self._caution = CAUTION if failed.any() else 1.0
+        # A failure may be chance, so it counts against a region through the other model alone.
+        tasks = [(self._objective, x[~failed], heights(scores[~failed]))]
         if constrained:
-            tasks.append((self._limits, excesses(constraints, failed)))
+            tasks.append((self._limits, x, excesses(constraints, failed)))
         if told >= self._next_tuning or constrained > self._constrained:
             self._next_tuning = told * TUNE_GROWTH
-            for model, y in tasks:
-                model.tune(x, y)
-        fitted, *_ = (model.fit(x, y) for model, y in tasks)
-        self._constrained, self._best = constrained, fitted[feasible].min(initial=math.inf)
-        return np.where(feasible, fitted, fitted.max() + 1 + np.arctan(violations))
+            for model, *task in tasks:
+                model.tune(*task)
+        fitted, *_ = (model.fit(*task) for model, *task in tasks)
+        self._objective.expect(x[failed])
+        rows = feasible[~failed]
+        self._constrained, self._best = constrained, fitted[rows].min(initial=math.inf)
+        merits: Floats = fitted.max() + 1 + np.arctan(violations)
+        merits[feasible] = fitted[rows]
+        return merits
 
     def expect(self, x: Floats) -> None:
         """Take in points that are out, so that the next ones differ from them."""
@@ -106,5 +118,5 @@ class Acquisition:
                 worth += np.log(-np.expm1(-np.log1p(deviation**2 / self._objective.noise) / 2))
         if self._constrained:
             mean, deviation = self._limits.predict(x)
-            worth += log_ndtr(-mean / deviation)
+            worth += self._caution * log_ndtr(-mean / deviation)
         return worth
