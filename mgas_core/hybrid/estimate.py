@@ -45,12 +45,16 @@ def estimate(archive: Archive, land: Landscape) -> tuple[int, float]:
     means[list(archive.copies)] = math.inf
     trials = np.flatnonzero(means < math.inf)
     trials = trials[np.lexsort((means[trials], archive.violation[trials] > 0))]
+    doubts = np.zeros(archive.size)
     if len(trials) >= FEWEST and land.space.dim <= MOST_AXES:
         places = land.frame.to_place(land.units)
         trials = _around_the_best(trials, places, land)
-        means[trials] = _smoothed(land, places[trials], means[trials], counts[trials])
+        means[trials], doubts[trials] = _smoothed(
+            land, places[trials], means[trials], counts[trials]
+        )
     feasible = trials[archive.violation[trials] == 0]
-    best = feasible.item(means[feasible].argmin())
+    # Of two that look alike, the one that is better known is less likely to be lucky.
+    best = feasible.item((means[feasible] / 2 + doubts[feasible] / 2).argmin())
     return best, means.item(best)
 
 
@@ -66,15 +70,15 @@ def _around_the_best(ranked: Ints, places: Floats, land: Landscape) -> Ints:
     return ranked[gaps.argsort(kind="stable")[:MOST_TRIALS]]
 
 
-def _smoothed(land: Landscape, x: Floats, means: Floats, counts: Floats) -> Floats:
-    """The means with the noise taken out. The worst ones are only known to be bad."""
+def _smoothed(land: Landscape, x: Floats, means: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """The means without noise, and their deviations. The worst are only known to be bad."""
     unit = np.abs(means).max() or 1.0
     clipped = np.minimum(means / unit, np.quantile(means / unit, CLIP))
     level, spread = clipped.mean(), np.ptp(clipped) / 4
     if not spread:
-        return means
+        return means, np.zeros(len(means))
     model, y = GaussianProcess(land.space.unordered), (clipped - level) / spread
     for _ in range(3):
         model.tune(x, y, counts)
     fitted = np.maximum(level + spread * model.fit(x, y, counts), clipped.min())
-    return np.asarray(unit * fitted + (means - unit * clipped))
+    return unit * fitted + (means - unit * clipped), unit * spread * model.predict(x)[1]

@@ -180,8 +180,9 @@ def test_on_a_grid_a_repeat_shows_the_noise():
     assert abs(search.estimate.fun - bowl(search.estimate.x)) < NOISE < bowl(lucky.x) - lucky.fun
 
 
-def test_many_results_outweigh_a_lucky_neighbour():
-    search, _ = run(bowl, 40, GRID)
+@pytest.mark.parametrize("seed", range(5))
+def test_many_results_outweigh_a_lucky_neighbour(seed):
+    search, _ = run(bowl, 40, GRID, seed=seed)
     search.tell([[2, 7, 6]] * 40, -0.02 + np.tile([NOISE, -NOISE], 20))
     assert search.estimate.x.tolist() == [2, 7, 6]
     assert search.estimate.fun == pytest.approx(-0.02, abs=0.004)
