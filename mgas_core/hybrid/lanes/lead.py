@@ -12,7 +12,7 @@ from .base import Lane
 # While it only checks a minimum: more reports `converged` sooner.
 WEIGHTS = {Stage.DESCENDING: 12.0, Stage.CHECKING: 3.0}
 # Once a minimum has been bettered, the next may well be: its check waits until it has stood for
-# this many trials an axis. Not if the user sets a `tol`.
+# this many trials an axis. Not if the user sets a `tol`, or on a grid, where it is cheap.
 WAIT = 100
 # The slow stages gain a weight of 1 by this many trials an axis, and go on to gain as much as a
 # descent has. So a long run does end with a verdict.
@@ -43,7 +43,8 @@ class LeadLane(Lane):
         if stage is Stage.DESCENDING:
             return WEIGHTS[stage] * max(1.0, dim / DIMENSION)
         young = self._bettered and land.size - self._began < WAIT * dim
-        if young and stage is Stage.CHECKING and land.settings.tol is None:
+        patient = land.settings.tol is None and not land.space.discrete.all()
+        if young and patient and stage is Stage.CHECKING:
             return 0.0
         return min(WEIGHTS[stage] + (land.told / (VERDICT * dim)) ** 2, WEIGHTS[Stage.DESCENDING])
 
