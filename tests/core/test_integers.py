@@ -30,9 +30,11 @@ def test_allocations_are_exact(seed):
 
 
 @pytest.mark.parametrize("kind", ["integrality", "categorical"])
-def test_a_knapsack_with_two_limits(kind):
+@pytest.mark.parametrize("divisor", [2, 4])
+def test_a_knapsack_with_two_limits(kind, divisor):
     worth, *sizes = np.random.default_rng(3).integers(10, 100, (3, 14))
-    limits, subsets = np.sum(sizes, axis=1) // 2, np.array([*itertools.product((0, 1), repeat=14)])
+    limits = np.sum(sizes, axis=1) // divisor
+    subsets = np.array([*itertools.product((0, 1), repeat=14)])
     most = (subsets @ worth)[(subsets @ np.transpose(sizes) <= limits).all(axis=1)].max()
     search = converge(
         lambda x: -worth @ x, [(0, 1)] * 14, 600, lambda x: sizes @ x - limits, **{kind: True}
