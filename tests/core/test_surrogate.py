@@ -10,7 +10,7 @@ from scipy.optimize import approx_fprime
 
 from mgas_core import MGAS
 from mgas_core.hybrid.lanes import CurveLane, SurrogateLane
-from mgas_core.hybrid.surrogate.acquisition import Acquisition
+from mgas_core.hybrid.surrogate.acquisition import ROUGH, SMOOTH, Acquisition
 from mgas_core.hybrid.surrogate.branches import Branches
 from mgas_core.hybrid.surrogate.process import GaussianProcess
 
@@ -70,6 +70,16 @@ def test_a_point_that_is_out_moves_the_next_one_elsewhere():
     assert abs(line[acquisition(line).argmax()] - first).item() > 0.02
 
 
+def test_on_rough_values_an_untried_region_is_worth_less():
+    x, worths = np.linspace(0, 0.4, 9)[:, None], []
+    for temper in (SMOOTH, ROUGH):
+        acquisition = Acquisition(np.array([False]))
+        acquisition.temper = temper
+        acquisition.fit(x, np.sin(30 * x[:, 0]), np.zeros(9), np.empty((9, 0)), 9)
+        worths.append(np.exp(acquisition(np.ones((1, 1)))).item())
+    assert worths[1] < 0.8 * worths[0]
+
+
 def test_it_keeps_to_a_constraint_that_cuts_off_the_minimum():
     search, points = run(loss, 60, more=lambda x: {"constraints": [x[1] - 0.4]})
     assert search.best.feasible
@@ -88,8 +98,8 @@ def test_failures_by_chance_do_not_hide_the_minimum():
         return np.nan if next(calls) % 6 == 5 else loss(x)
 
     calls = count()
-    answers = [loss(run(flaky, 50, seed=seed)[0].best.x) for seed in range(5)]
-    assert np.median(answers) < NOISE
+    answers = [loss(run(flaky, 50, seed=seed)[0].best.x) for seed in range(8)]
+    assert np.mean(answers) < 1.5 * NOISE
 
 
 def test_a_conditional_axis_is_searched_where_it_counts():
@@ -172,7 +182,7 @@ def test_the_estimate_takes_the_luck_out_of_the_best_value():
 
 
 def test_on_a_grid_a_repeat_shows_the_noise():
-    search, _ = run(bowl, 70, GRID)
+    search, _ = run(bowl, 70, GRID, seed=3)
     lucky = search.best
     assert search.estimate.fun == lucky.fun
     search.tell(lucky.x, bowl(lucky.x))

@@ -7,7 +7,7 @@ import math
 from ...arrays import Ints
 from ..board import Offer
 from ..landscape import Landscape
-from ..surrogate.acquisition import Acquisition
+from ..surrogate.acquisition import ROUGH, SMOOTH, Acquisition
 from ..surrogate.probe import Probe, Texture, is_loud
 from ..surrogate.proposer import GRAIN, HEAD_START, OPENING, Proposer
 from .base import Lane
@@ -53,7 +53,7 @@ class SurrogateLane(Lane):
             return 0.0
         if not proposer.opens:
             return self._joining_weight()
-        smooth = self._probe.texture() is Texture.SMOOTH and not land.noisy
+        smooth = self._is_smooth()
         # Where feasible points are rare, it takes local models of the constraints to find them.
         local = smooth or proposer.feasible_is_rare()
         land.board.local_searches_wait = not local and land.size < HEAD_START
@@ -95,6 +95,9 @@ class SurrogateLane(Lane):
         idle = self._misses / (FAINT_PATIENCE * land.space.dim) if self._loud is False else 0.0
         return WEIGHT * self._fade() / (1 + idle**4)
 
+    def _is_smooth(self) -> bool:
+        return self._probe.texture() is Texture.SMOOTH and not self.land.noisy
+
     def _is_rough(self) -> bool:
         """A steep slope scatters too, so local searches that have begun are the judges of noise."""
         texture = self._probe.texture()
@@ -112,6 +115,7 @@ class SurrogateLane(Lane):
         if not land.board.focus:
             self._offer_other_branches(trials[land.violation[trials] < math.inf])
         self._acquisition = self._acquisition or Acquisition(land.space.unordered)
+        self._acquisition.temper = SMOOTH if self._is_smooth() else ROUGH
         grain = ROUGH_GRAIN if self._is_rough() else GRAIN
         self._proposer.add_best(self._acquisition, trials, grain)
 

@@ -1,12 +1,13 @@
 """What a trial at a point is worth: its expected improvement, times its chance to be feasible.
 
-Later there is a third factor, 1 − √(noise / (noise + variance)). Without it, the trials crowd
-around a lucky value, where more of them show the model nothing.
+Later there is a third factor, a power of 1 − √(noise / (noise + variance)). Without it, the trials
+crowd around a lucky value, where more of them show the model nothing.
 """
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import erfcx, log_ndtr, ndtr, ndtri
@@ -25,6 +26,23 @@ TUNE_GROWTH = 1.15
 # From this many trials on, a point counts for less if the model knows it better than one noisy
 # trial could. Sooner leaves a short study less time near its best trial.
 WARY_FROM = 30
+
+
+class Temper(NamedTuple):
+    """How the acquisition reads its model."""
+
+    # Trials are chosen to be good, so an untried region is expected to be this many deviations
+    # worse than their mean. More stays closer to them.
+    pessimism: float
+    # The height to improve on lies this share of the way from the best fitted one to the best
+    # seen. A study answers with its best trial, so a new one has to beat that trial's luck too.
+    luck: float
+    # The power of the third factor. More spreads the trials wider around the best ones.
+    wariness: float
+
+
+# For values that have proved smooth, where the model seeks other basins, and for all others.
+SMOOTH, ROUGH = Temper(0.0, 0.0, 1.0), Temper(0.7, 0.5, 2.0)
 
 
 def _standard(values: Floats) -> Floats:
@@ -70,8 +88,9 @@ class Acquisition:
         self._objective, self._limits = GaussianProcess(unordered), GaussianProcess(unordered)
         self._next_tuning = 0.0
         self._constrained = self._wary = False
+        self.temper = SMOOTH
         self._caution = 1.0
-        self._best = math.inf  # the least fitted height of a feasible trial
+        self._best = math.inf  # the height to improve on
 
     def fit(
         self, x: Floats, scores: Floats, violations: Floats, constraints: Floats, told: int
@@ -82,7 +101,8 @@ class Acquisition:
         self._wary = told >= WARY_FROM
         self._caution = CAUTION if failed.any() else 1.0
         # A failure may be chance, so it counts against a region through the other model alone.
-        tasks = [(self._objective, x[~failed], heights(scores[~failed]))]
+        seen = heights(scores[~failed]) - self.temper.pessimism
+        tasks = [(self._objective, x[~failed], seen)]
         if constrained:
             tasks.append((self._limits, x, excesses(constraints, failed)))
         if told >= self._next_tuning or constrained > self._constrained:
@@ -93,6 +113,8 @@ class Acquisition:
         self._objective.expect(x[failed])
         rows = feasible[~failed]
         self._constrained, self._best = constrained, fitted[rows].min(initial=math.inf)
+        if rows.any():
+            self._best += self.temper.luck * (seen[rows].min() - self._best)
         merits: Floats = fitted.max() + 1 + np.arctan(violations)
         merits[feasible] = fitted[rows]
         return merits
@@ -115,7 +137,8 @@ class Acquisition:
             mean, deviation = self._objective.predict(x)
             worth += log_improvement(self._best - mean, deviation)
             if self._wary:
-                worth += np.log(-np.expm1(-np.log1p(deviation**2 / self._objective.noise) / 2))
+                novelty = -np.expm1(-np.log1p(deviation**2 / self._objective.noise) / 2)
+                worth += self.temper.wariness * np.log(novelty)
         if self._constrained:
             mean, deviation = self._limits.predict(x)
             worth += self._caution * log_ndtr(-mean / deviation)
