@@ -36,6 +36,14 @@ def test_the_estimate_is_far_closer_than_additive_noise(batch):
     assert search.best.fun < -0.4
 
 
+def test_the_estimate_stays_at_the_bottom_throughout_a_long_run():
+    search, objective = MGAS(BOX), with_noise(sphere, 0.3)
+    while search.nfev < 3000:
+        points = search.ask(50)
+        search.tell(points, [objective(x) for x in points])
+        assert search.nfev <= 1000 or sphere(search.estimate.x) < 0.05
+
+
 def test_noise_in_proportion_to_the_value_still_lets_it_fall():
     random = np.random.default_rng(1)
     search = run(lambda x: sphere(x) * np.exp(0.2 * random.normal()), 400)

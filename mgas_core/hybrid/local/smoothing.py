@@ -123,10 +123,9 @@ class Smoothing:
         trials = self._pool[land.violation[self._pool] < math.inf]
         trials = trials if len(trials) else np.array([self._centre])
         steps, values = self._local(trials), self._values(trials)
-        lengths = np.linalg.norm(steps, axis=1)
         if before is None:
-            near = values[lengths < 1.01]
-            level, rise = float(np.median(near)), float(np.ptp(near))
+            inner = values[np.linalg.norm(steps, axis=1) < 1.01]
+            level, rise = float(np.median(inner)), float(np.ptp(inner))
         else:
             level, rise = before.level, before.rise + before.noise
         fit = self._regression.fit(steps, values, level, rise + 1e-14 * abs(level) + 1e-100)
@@ -134,10 +133,13 @@ class Smoothing:
             cap = NOISE_CAP * float(np.mean(self._scatter[-REPEATS:])) + 1e-3 * fit.noise
             excess = max(fit.noise - cap, 0.0)
             fit = fit._replace(noise=fit.noise - excess, misfit=fit.misfit + excess)
-        near = np.flatnonzero((lengths < STRIDE) & (land.violation[trials] == 0))
-        if len(near):
+        # Other lanes' trials can push all those near the bottom out of a wide ellipsoid's pool.
+        trials = np.append(trials, self._centre)
+        steps = self._local(trials)
+        near = (np.linalg.norm(steps, axis=1) < STRIDE) & (land.violation[trials] == 0)
+        if near.any():
             expected = fit.at(steps[near])
-            self.best = int(trials[near[expected.argmin()]])
+            self.best = int(trials[near][expected.argmin()])
             self.score = float(expected.min()) * self._unit
         self.noise = fit.noise * self._unit
         return fit
