@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import rosen
 
 from mgas_core import MGAS
+from mgas_core.hybrid.local.regression import Regression
 from tests.support import CENTRE, converge, sphere, wavy
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -42,6 +43,14 @@ def test_the_estimate_stays_at_the_bottom_throughout_a_long_run():
         points = search.ask(50)
         search.tell(points, [objective(x) for x in points])
         assert search.nfev <= 1000 or sphere(search.estimate.x) < 0.05
+
+
+def test_a_long_run_fits_rarely(monkeypatch):
+    fit, fits = Regression.fit, []
+    monkeypatch.setattr(Regression, "fit", lambda *args: fits.append(1) or fit(*args))
+    search = run(with_noise(sphere, 0.3), 2000)
+    assert 0 < len(fits) < 70
+    assert sphere(search.estimate.x) < 0.01
 
 
 def test_noise_in_proportion_to_the_value_still_lets_it_fall():
