@@ -53,6 +53,18 @@ def test_a_long_run_fits_rarely(monkeypatch):
     assert sphere(search.estimate.x) < 0.01
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_additive_noise_around_zero_is_not_taken_for_proportional(seed):
+    random, regression = np.random.default_rng(seed), Regression()
+    steps = random.normal(size=(100, 3))
+    for _ in range(5):  # far from the bottom, the noise is in proportion
+        regression.fit(steps, np.exp(0.3 * random.normal(size=100)), 1.0, 0.1)
+    values = 0.3 * random.normal(size=100)
+    for _ in range(20):
+        fit = regression.fit(steps, values, 0.0, 0.1)
+    assert 0.1 < fit.noise < 0.4  # low, as the rising part takes some of it
+
+
 def test_noise_in_proportion_to_the_value_still_lets_it_fall():
     random = np.random.default_rng(1)
     search = run(lambda x: sphere(x) * np.exp(0.2 * random.normal()), 400)

@@ -20,6 +20,9 @@ VAGUE = 1e2
 QUARTIC = 0.03
 # A value this many standard errors from what the others predict is an outlier.
 OUTLIER = 4.0
+# Noise in proportion to the value keeps its sign, and is ruled out once this share of the values
+# have each sign. It would make a value that is near 0 by chance count as precise.
+CROSSING = 0.05
 # Rounds of the fixed point for each fit. The next fit goes on from their end.
 ROUNDS = 2
 HESSIAN, CUBIC, ADDITIVE, PROPORTIONAL, RISING = range(5)
@@ -61,6 +64,8 @@ class Regression:
         smooth = np.stack([inner * inner, inner * inner * inner + np.diag(QUARTIC * squares**4)])
         scatter = np.stack([np.ones(count), (heights + base) ** 2, np.maximum(heights, 0) ** 2])
         sizes[PROPORTIONAL] = min(sizes[PROPORTIONAL], 1 / (base * base + 1e-9))
+        if CROSSING < np.mean(values < 0) < 1 - CROSSING:
+            scatter[PROPORTIONAL - ADDITIVE], sizes[PROPORTIONAL] = 0.0, 1e-12
         fixed = VAGUE * (1 + inner + np.outer(squares, squares))
         extra = np.zeros(count)
         for rounds_left in reversed(range(ROUNDS + 1)):
