@@ -111,6 +111,12 @@ def test_faint_noise_does_not_slow_the_way_down_a_second_basin():
     assert rosen(search.estimate.x) < 1e-7
 
 
+@pytest.mark.parametrize("seed", [0, 4])
+def test_the_estimate_is_no_trial_that_the_model_cannot_explain(seed):
+    search = run(with_noise(rosen, 1e-9, seed), 1500, [(None, None)] * 4, x0=[-1.2, 1, 1, 1])
+    assert rosen(search.estimate.x) < 3.71  # the worse of its two minima
+
+
 def test_a_noisy_search_goes_on_the_same_from_a_pickle():
     search = run(with_noise(sphere, 0.3), 100)
     twin = pickle.loads(pickle.dumps(search))

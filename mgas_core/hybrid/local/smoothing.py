@@ -14,7 +14,7 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ..landscape import Landscape
 from .probe import beside
-from .regression import Fit, Regression
+from .regression import OUTLIER, Fit, Regression
 from .stencil import Search, Stencil, evaluated
 from .step import in_ball, within_limits
 
@@ -143,7 +143,9 @@ class Smoothing:
         near = (np.linalg.norm(steps, axis=1) < STRIDE) & (land.violation[trials] == 0)
         if near.any():
             expected = fit.at(steps[near])
-            self.best = int(trials[near][expected.argmin()])
+            # The fit may have set a trial aside as an outlier where the model itself is wrong.
+            floors = self._values(trials[near]) - OUTLIER * fit.noise
+            self.best = int(trials[near][np.maximum(expected, floors).argmin()])
             self.score = float(expected.min()) * self._unit
         self.noise = fit.noise * self._unit
         return fit
