@@ -45,14 +45,6 @@ def test_the_estimate_stays_at_the_bottom_throughout_a_long_run():
         assert search.nfev <= 1000 or sphere(search.estimate.x) < 0.05
 
 
-def test_a_long_run_fits_rarely(monkeypatch):
-    fit, fits = Regression.fit, []
-    monkeypatch.setattr(Regression, "fit", lambda *args: fits.append(1) or fit(*args))
-    search = run(with_noise(sphere, 0.3), 2000)
-    assert 0 < len(fits) < 70
-    assert sphere(search.estimate.x) < 0.01
-
-
 @pytest.mark.parametrize("seed", range(3))
 def test_additive_noise_around_zero_is_not_taken_for_proportional(seed):
     random, regression = np.random.default_rng(seed), Regression()

@@ -33,9 +33,6 @@ MAX_ASPECT = 1e6
 BLUR = 0.3
 # Samples an axis that go with each step, and while its gain can be seen. More makes surer steps.
 SAMPLES, FEW_SAMPLES = 0.8, 0.3
-# Once only more samples can help, a step takes this share of the trials that have gained nothing,
-# up to half a fit's worth. So fits become rare, which bounds the cost of a long run.
-IDLE_SAMPLES = 0.05
 # The factor on the radius after a step that failed.
 SHRINK = 0.6
 # A fit may take its own misfit for noise, and stall. So after this many steps of unseen gain the
@@ -79,8 +76,7 @@ class Smoothing:
             step = self._step(fit)
             gain = fit.level - float(fit.at(step))
             seen = gain > SEEN * fit.noise
-            bulk = min(IDLE_SAMPLES * self.idle, len(self._pool) / 2)
-            count = math.ceil(dim * FEW_SAMPLES if seen else max(dim * SAMPLES, bulk))
+            count = math.ceil(dim * (FEW_SAMPLES if seen else SAMPLES))
             trials = yield from evaluated(
                 land, self._points(np.vstack([step, step + self._samples(count)]))
             )
