@@ -33,7 +33,7 @@ MAX_LEVEL = 50
 MAX_ASK = 10_000_000
 MAX_OBJECTIVES = 100
 # The attributes that an unpickled search lacks until it is used.
-_STATE = ("_settings", "_engine", "_history", "_nfev", "_length", "_box", "_known")
+_STATE = ("_settings", "_latest", "_history", "_nfev", "_length", "_box", "_known", "_changing")
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,8 +159,9 @@ class MGAS:
         }
         rules = Rules(self._known, space) if self._known else None
         searched = rules.space if rules else space
-        self._engine = Engine(searched, settings, Hybrid if hybrid else Paper, rules)
-        self._history = History(self._settings, self._engine.archive)
+        self._latest = Engine(searched, settings, Hybrid if hybrid else Paper, rules)
+        self._changing = False  # True during a change, and so after one that was cut short
+        self._history = History(self._settings, self._latest.archive)
         self._nfev = 0
         self._length = 0  # of a row of residuals, once one has been told
         if checkpoint is not None:
@@ -177,14 +178,16 @@ class MGAS:
                 "this run has known_constraints that are functions, which cannot be stored; give "
                 "them again, as in MGAS.load(path, known_constraints=...), before asking for points"
             )
-        trials = self._engine.take(count)
+        engine = self._begin_change()
+        trials = engine.take(count)
+        self._end_change(Call("ask", trials, count))
         try:
-            self._history.note(Call("ask", trials, count))
+            self._history.flush()
         except OSError:
-            self._engine.give_back(trials)
-            self._history.note_for_later(Call("cancel", trials))
+            self._begin_change().give_back(trials)
+            self._end_change(Call("cancel", trials))
             raise
-        return self._engine.archive.points.take(trials, axis=0)
+        return engine.archive.points.take(trials, axis=0)
 
     def tell(
         self,
@@ -216,8 +219,9 @@ class MGAS:
             if trial is None or trial not in self._engine.out:
                 raise ValueError(f"points: {row} is not waiting for a value, so not cancelled")
             trials.append(trial)
-        self._engine.give_back(trials)
-        self._history.note(Call("cancel", trials))
+        self._begin_change().give_back(trials)
+        self._end_change(Call("cancel", trials))
+        self._history.flush()
 
     def reserve(self, points: ArrayLike, *, active: ArrayLike | None = None) -> None:
         """Count points as asked for, because someone is evaluating them.
@@ -226,11 +230,13 @@ class MGAS:
         cancelled, `ask` holds back those that differ from it only on the other axes.
         """
         rows = self._read_points(points)
-        masks, trials = read_active(active, rows), self._enter(rows)
-        untold = [row for row, t in enumerate(trials) if not self._engine.archive.is_told(t)]
+        masks = read_active(active, rows)
+        engine, trials = self._begin_change_at(rows)
+        untold = [row for row, t in enumerate(trials) if not engine.archive.is_told(t)]
         trials, masks = [trials[row] for row in untold], None if masks is None else masks[untold]
-        self._engine.reserve(trials, masks)
-        self._history.note(Call("reserve", trials, active=masks))
+        engine.reserve(trials, masks)
+        self._end_change(Call("reserve", trials, active=masks))
+        self._history.flush()
 
     @property
     def best(self) -> Best | None:
@@ -269,6 +275,7 @@ class MGAS:
     @property
     def nfev(self) -> int:
         """The number of values told."""
+        self._mend()
         return self._nfev
 
     @property
@@ -359,6 +366,37 @@ class MGAS:
         axes, variant = len(self._engine.space.low), self._settings["variant"]
         return f"<MGAS {variant}, {axes} axes, {self.nfev} trials>"
 
+    @property
+    def _engine(self) -> Engine:
+        self._mend()
+        return self._latest
+
+    def _begin_change(self) -> Engine:
+        engine = self._engine
+        self._changing = True
+        return engine
+
+    def _begin_change_at(self, points: Floats) -> tuple[Engine, list[int]]:
+        """Also gives the trial at each point. Unknown points are checked, and then added."""
+        trials = [trial for trial in self._engine.archive.find(points) if trial is not None]
+        if len(trials) == len(points):
+            return self._begin_change(), trials
+        self._box.check("points", points)
+        engine = self._begin_change()
+        return engine, engine.archive.add(points, Origin.USER)
+
+    def _end_change(self, call: Call) -> None:
+        self._history.note(call)
+        self._changing = False
+
+    def _mend(self) -> None:
+        """If an exception cut a change short, build the search again from its finished calls."""
+        if self._changing:
+            mended = MGAS.__new__(MGAS)
+            in_step = mended._open(self._history.dumps(), self._known or None)
+            mended._history.take_over(self._history, in_step)
+            vars(self).update(vars(mended))
+
     def _best(self, trial: int, fun: float | None = None) -> Best:
         archive = self._engine.archive
         violation, value, _ = archive.rank(trial)
@@ -392,13 +430,14 @@ class MGAS:
         )
         if not count:
             return
-        trials = self._enter(rows)
-        self._engine.answer(trials, report)
+        engine, trials = self._begin_change_at(rows)
+        engine.answer(trials, report)
         self._nfev += count
-        if report.length and self._engine.archive.residuals:
+        if report.length and engine.archive.residuals:
             self._length = report.length
         stored = report.values if objectives > 1 else report.values.flatten()
-        self._history.note(Call("tell", trials, None, stored, *report[1:]))
+        self._end_change(Call("tell", trials, None, stored, *report[1:]))
+        self._history.flush()
 
     def _breaches(self, points: Floats, stored: ArrayLike | None) -> Floats | None:
         """How far each point breaks the known constraints, if any does."""
@@ -418,10 +457,10 @@ class MGAS:
             breaches = np.fmax(breaches, rows[:, 0])
         return breaches if breaches.any() else None
 
-    def _open(self, data: bytes, known_constraints: Any) -> None:
+    def _open(self, data: bytes, known_constraints: Any) -> bool:
         content = parse(data)
         self._restart(content.settings, with_stored(known_constraints, content.settings))
-        replay(self, content.records)
+        return replay(self, content.records)
 
     def _restart(self, settings: dict[str, Any], known: Known) -> None:
         """Begin again, with the settings of a file's header."""
@@ -463,12 +502,3 @@ class MGAS:
             return (None, None) if rows is None else (sketched(rows), rows.shape[1])
         length = as_count("length", length, self._length or 1, self._length or 2**53)
         return read_rows("residuals", residuals, count, min(length, SIZE)), length
-
-    def _enter(self, points: Floats) -> list[int]:
-        """The trial at each point. Unknown points are checked, and then added."""
-        archive = self._engine.archive
-        trials = [trial for trial in archive.find(points) if trial is not None]
-        if len(trials) == len(points):
-            return trials
-        self._box.check("points", points)
-        return archive.add(points, Origin.USER)

@@ -10,7 +10,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 # The last bytes of a file by which a writer knows it: enough to hold a line's checksum.
 FINGERPRINT = 128
@@ -82,48 +82,62 @@ def replace(path: Path, data: bytes) -> None:
         scratch.unlink(missing_ok=True)
 
 
+class _Position(NamedTuple):
+    """Where a journal stands. It is replaced as a whole, so no interrupt leaves half of it."""
+
+    end: int  # the length of the file's sound part
+    last: bytes  # the last bytes of that part
+    spare: bytes  # what followed it when the file was read
+    entries: int  # how many entries have been appended since
+    begun: bool = False  # whether a write has begun, which may have left a part of itself
+
+
 class Journal:
     """A file that grows at its end, for as long as no one else has changed it.
 
-    `data` is what it held when it was read. What follows `end` there is overwritten.
+    `data` is what it held when it was read. What follows `end` there is overwritten, and `opening`
+    is written before the first entry.
     """
 
-    def __init__(self, path: Path, data: bytes, end: int, encoding: str = "utf-8") -> None:
-        self.path, self._encoding = path.resolve(), encoding
-        self._end, self._last, self._spare = end, data[max(end - FINGERPRINT, 0) : end], data[end:]
-        self._unwritten = bytearray()
-        self._interrupted = False  # a write has begun, and may have left a part of itself
+    def __init__(
+        self, path: Path, data: bytes, end: int, encoding: str = "utf-8", opening: bytes = b""
+    ) -> None:
+        self.path, self._encoding, self._opening = path.resolve(), encoding, opening
+        self._position = _Position(end, data[max(end - FINGERPRINT, 0) : end], data[end:], 0)
 
-    def add(self, text: bytes) -> None:
-        """Keep ASCII text for the next `flush`."""
-        self._unwritten += text.decode().encode(self._encoding)
+    @property
+    def entries(self) -> int:
+        """How many entries have been appended in full."""
+        return self._position.entries
 
-    def flush(self) -> None:
-        """Write what was added. What a full disk refuses is tried again next time."""
+    def append(self, entries: list[bytes]) -> None:
+        """Write ASCII entries. After an error or an interrupt, give the same ones first again."""
+        at = self._position
+        opening = self._opening if entries and not at.entries else b""
+        data = b"".join([opening, *entries]).decode().encode(self._encoding)
         with self.path.open("r+b", buffering=0) as file, _locked(file.fileno()):
-            file.seek(self._end - len(self._last))
+            file.seek(at.end - len(at.last))
             found = file.readall()
-            last, rest = found[: len(self._last)], found[len(self._last) :]
-            own = rest == self._spare or (self._interrupted and self._unwritten.startswith(rest))
-            if last != self._last or not own:
+            last, rest = found[: len(at.last)], found[len(at.last) :]
+            is_own_part = at.begun and data.startswith(rest)
+            if last != at.last or not (is_own_part or rest == at.spare):
                 raise OSError(
                     f"cannot write checkpoint {str(self.path)!r}: another run has changed it. "
                     "Open it again, or save this search to another file"
                 )
-            self._interrupted = True
-            if rest:
-                file.truncate(self._end)
-            file.seek(self._end)
-            data, written = bytes(self._unwritten), 0
+            self._position = at._replace(begun=True)
+            if rest and not is_own_part:
+                file.truncate(at.end)
+            file.seek(at.end)
+            written = 0
             try:
                 while written < len(data):
                     written += file.write(data[written:])
-                if not self._end:
+                if not at.end:
                     os.fsync(file.fileno())
             except OSError:
-                if not self._end:  # half a header would spoil the file
+                if not at.end:  # half a header would spoil the file
                     file.truncate(0)
                 raise
-        last = (self._last + data)[-FINGERPRINT:]
-        self._end, self._last, self._unwritten = self._end + len(data), last, bytearray()
-        self._spare, self._interrupted = b"", False
+        last = (at.last + data)[-FINGERPRINT:]
+        self._position = _Position(at.end + len(data), last, b"", at.entries + len(entries))

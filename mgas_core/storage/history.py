@@ -36,50 +36,74 @@ class Call(NamedTuple):
     breaches: Floats | None = None
 
 
+class _Link(NamedTuple):
+    """A checkpoint, and how its lines correspond to the calls in memory."""
+
+    journal: disk.Journal
+    calls: int  # how many calls were in memory when the journal was opened
+    number: int  # the number of the file's last call then; a replay may have taken other calls
+
+
 class History:
-    """Every call of a search, and the checkpoint to which they are appended if there is one."""
+    """Every call of a search, and the checkpoint to which they are appended if there is one.
+
+    A call has happened once it is in `calls`. What the file still lacks is worked out from that
+    list, so an interrupt can neither drop a line nor repeat one.
+    """
 
     def __init__(self, settings: dict[str, Any], archive: Archive) -> None:
         self.settings, self._archive = settings, archive
         self.calls: list[Call] = []
-        self._journal: disk.Journal | None = None
-        self._stored = 0  # the calls in the checkpoint, whose replay may have taken others
+        self._link: _Link | None = None
 
     def note(self, call: Call) -> None:
-        """Note a call. If its line cannot be written, it goes with the next one."""
-        self.note_for_later(call)
-        if self._journal is not None:
-            self._journal.flush()
+        """Note a call. The next `flush` writes it."""
+        trials = array("I", call.trials)  # a tenth of a list's memory
+        self.calls.append(Call(call.call, trials, *call[2:]))
 
-    def note_for_later(self, call: Call) -> None:
-        call = Call(call.call, array("I", call.trials), *call[2:])  # a tenth of a list's memory
-        self.calls.append(call)
-        if self._journal is not None:
-            self._stored += 1
-            self._journal.add(self._line(self._stored, call))
+    def flush(self) -> None:
+        """Append to the checkpoint the calls that it lacks."""
+        if (link := self._link) is not None:
+            written = link.journal.entries
+            calls = enumerate(self.calls[link.calls + written :], link.number + written + 1)
+            link.journal.append([self._line(number, call) for number, call in calls])
 
     def dumps(self) -> bytes:
         lines = (self._line(number, call) for number, call in enumerate(self.calls, 1))
         return b"".join([checkpoint.header(self.settings, len(self.calls)), *lines])
 
     def save(self, path: Path) -> None:
-        if self._journal is None or self._journal.path != path.resolve():
+        if self._link is None or self._link.journal.path != path.resolve():
             disk.replace(path, self.dumps())
         elif path.exists():
-            self._journal.flush()
+            self.flush()
         else:
             self.rewrite(path)
 
     def rewrite(self, path: Path) -> None:
         """Write the whole checkpoint anew, atomically, and append to it from now on."""
-        disk.replace(path, data := self.dumps())
-        self._journal, self._stored = disk.Journal(path, data, len(data)), len(self.calls)
+        data, count = self.dumps(), len(self.calls)
+        link = _Link(disk.Journal(path, data, len(data)), count, count)
+        try:
+            disk.replace(path, data)
+            self._link = link
+        except KeyboardInterrupt:  # it may have come just after the file was replaced
+            if path.exists() and path.read_bytes() == data:
+                self._link = link
+            raise
 
-    def follow(self, journal: disk.Journal, stored: int, in_step: bool) -> None:
-        """Append to a checkpoint from now on, whose `stored` calls have been replayed."""
-        self._journal, self._stored = journal, stored
+    def follow(self, journal: disk.Journal, number: int, in_step: bool) -> None:
+        """Append to a checkpoint from now on, whose calls up to `number` have been replayed."""
+        self._link = _Link(journal, len(self.calls) - journal.entries, number - journal.entries)
         if not in_step:
-            self.note_for_later(Call("ask", [], 0))  # see `replay`
+            self.note(Call("ask", [], 0))  # see `replay`
+
+    def take_over(self, other: History, in_step: bool) -> None:
+        """Go on with the checkpoint of a history whose calls have been replayed."""
+        if (link := other._link) is not None:
+            if link.calls + link.journal.entries < len(other.calls):
+                other.flush()
+            self.follow(link.journal, link.number + link.journal.entries, in_step)
 
     def _line(self, number: int, call: Call) -> bytes:
         given = {name: getattr(call, name) for name in checkpoint.FIELDS[call.call]}
@@ -110,16 +134,13 @@ def open_checkpoint(
         path.touch()
     if checkpoint.is_empty(data := path.read_bytes()):
         first = disk.Journal(path, data, 0)
-        first.add(data := checkpoint.header(settings, 0))
-        first.flush()
+        first.append([data := checkpoint.header(settings, 0)])
     content = checkpoint.parse(data)
     for name in PROBLEM:
         if (stored := checkpoint.plain(content.settings[name])) != checkpoint.plain(settings[name]):
             raise ValueError(f"it is for another problem, with {name}={stored!r}")
-    journal = disk.Journal(path, data, content.end, content.encoding)
-    if content.line_open:
-        journal.add(b"\n")
-    return journal, content
+    opening = b"\n" if content.line_open else b""
+    return disk.Journal(path, data, content.end, content.encoding, opening), content
 
 
 def replay(search: MGAS, records: list[dict[str, Any]]) -> bool:
