@@ -25,7 +25,7 @@ from .settings import Settings
 from .space import Space
 from .storage.checkpoint import check_header, parse
 from .storage.disk import as_path
-from .storage.history import Call, History, open_checkpoint, reading, replay
+from .storage.history import Call, History, open_checkpoint, reading, replay, warn_of_gaps
 from .storage.sketch import SIZE, sketched
 
 DEFAULT_LEVEL = 10
@@ -459,6 +459,7 @@ class MGAS:
 
     def _open(self, data: bytes, known_constraints: Any) -> bool:
         content = parse(data)
+        warn_of_gaps(content)
         self._restart(content.settings, with_stored(known_constraints, content.settings))
         return replay(self, content.records)
 
@@ -473,9 +474,10 @@ class MGAS:
         start = self.ask(1) if x0 is not None else None  # x0, or a feasible point near it
         with reading(path):
             journal, content = open_checkpoint(path, self._settings)
+            warn_of_gaps(content)
             known = with_stored(known_constraints, content.settings)
             self._restart(self._settings | {"x0": content.settings["x0"]}, known)
-            self._history.follow(journal, len(content.records), replay(self, content.records))
+            self._history.follow(journal, content.last_number, replay(self, content.records))
         if not known.header().items() <= content.settings.items():
             self._history.rewrite(path)  # or `load` would not know of the new constraints
         if x0 is None or start is None or x0.tolist() == content.settings["x0"]:

@@ -57,6 +57,11 @@ class Content(NamedTuple):
     line_open: bool  # whether that part lacks its last line break
     encoding: str
 
+    @property
+    def last_number(self) -> int:
+        """The number of the last call. It exceeds their count if some are missing."""
+        return int(self.records[-1]["number"]) if self.records else 0
+
 
 def plain(value: Any) -> Any:
     """`value` as strict JSON, which has no NaN or inf: those become strings."""
@@ -108,7 +113,10 @@ def parse(data: bytes) -> Content:
     rows = enumerate((row.strip(_PADDING) for row in text[:end].splitlines()), 1)
     lines = [(number, row) for number, row in rows if row] or [(1, tail)]
     settings, least = _read_header(*lines[0])
-    records = [_read_call(*each, count) for count, each in enumerate(lines[1:], 1)]
+    records: list[dict[str, Any]] = []
+    for number, row in lines[1:]:
+        previous = records[-1]["number"] if records else 0
+        records.append(_read_call(number, row, previous, was_appended=previous >= least))
     if not b'{"call":"'.startswith(tail[:9]) or _ANY_SEAL.search(tail):
         raise ValueError("it is damaged: its last line is no call, or does not match its checksum")
     if len(records) < least:
@@ -168,10 +176,13 @@ def _read_header(number: int, row: bytes) -> tuple[dict[str, Any], int]:
     return settings | decoded, calls
 
 
-def _read_call(number: int, row: bytes, count: int) -> dict[str, Any]:
+def _read_call(number: int, row: bytes, previous: int, was_appended: bool) -> dict[str, Any]:
     _check_seal(number, row)
     fields = _object(row)
-    if fields.get("number") != count:
+    count = fields.get("number")
+    # Releases that wrote versions 1 to 3 could skip a number when Ctrl-C came during an append.
+    is_after_gap = was_appended and type(count) is int and count > previous
+    if count != previous + 1 and not is_after_gap:
         raise ValueError(f"it is damaged: lines are missing or repeated at line {number}")
     call = fields.get("call")
     if call == "reserve":

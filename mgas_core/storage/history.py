@@ -12,6 +12,7 @@ import numpy as np
 
 from ..archive import Archive
 from ..arrays import Floats, Mask, as_floats, row_keys
+from ..warn import warn
 from . import checkpoint, disk
 
 if TYPE_CHECKING:
@@ -141,6 +142,16 @@ def open_checkpoint(
             raise ValueError(f"it is for another problem, with {name}={stored!r}")
     opening = b"\n" if content.line_open else b""
     return disk.Journal(path, data, content.end, content.encoding, opening), content
+
+
+def warn_of_gaps(content: checkpoint.Content) -> None:
+    """Tell the user who opens a file that some of its calls are missing."""
+    if missing := content.last_number - len(content.records):
+        warn(
+            f"the checkpoint lacks {missing} of its {content.last_number} calls, as Ctrl-C could "
+            "cause in earlier releases. Every trial that it holds is kept",
+            RuntimeWarning,
+        )
 
 
 def replay(search: MGAS, records: list[dict[str, Any]]) -> bool:

@@ -107,3 +107,18 @@ def test_interrupts_in_a_row_leave_the_points_of_an_unbroken_run(tmp_path):
     run_on(unbroken, 15)
     assert interrupts > 3
     assert state(MGAS.load(tmp_path / "run")) == state(search) == state(unbroken)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_file_in_which_an_interrupt_left_gaps_opens_with_every_trial(tmp_path, seed):
+    run_on(MGAS(BOX, checkpoint=(path := tmp_path / "run")), 10)
+    lines = path.read_bytes().splitlines(keepends=True)
+    dropped = np.random.default_rng(seed).choice(range(1, 20), 1 + seed // 2, replace=False)
+    path.write_bytes(b"".join(line for at, line in enumerate(lines) if at not in dropped))
+    held = 2 * path.read_bytes().count(b'"tell"')
+    with pytest.warns(RuntimeWarning, match=f"lacks {len(dropped)} of its 20 calls") as caught:
+        search = MGAS(BOX, checkpoint=path)
+    assert (search.nfev, [each.filename for each in caught]) == (held, [__file__])
+    run_on(search, 2)
+    with pytest.warns(RuntimeWarning):
+        assert MGAS.load(path).nfev == held + 4
