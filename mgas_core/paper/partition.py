@@ -9,7 +9,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from fractions import Fraction
-from heapq import heapify, heappop, heappush
+from heapq import heapify, heappop, heappush, heapreplace
+from itertools import chain, compress
 from typing import Protocol
 
 import numpy as np
@@ -33,6 +34,9 @@ class Results(Protocol):
 
     @property
     def record(self) -> int: ...
+
+    @property
+    def told(self) -> int: ...
 
     @property
     def revised(self) -> list[int]: ...
@@ -102,8 +106,11 @@ class Partition:
         self.failed = _ranks(np.array([math.inf]), np.array([-math.inf]))[0] << self._rank_shift
         self._heaps: list[list[int]] = [[] for _ in range(finest + self.spare_slots + 1)]
         self._radii = [self.radius(depth) for depth in range(len(self._heaps))]
-        self._deepest = self._revisions = 0
-        self._waiting: dict[int, list[Interval]] = {}  # by trial, until it is told
+        self._deepest = self._revisions = self._told = 0
+        # Intervals outside the diagram, as (depth, index, trial): those that `catch_up` has not
+        # seen yet, and a heap of those whose trials were still out when it last looked.
+        self._new: list[tuple[int, int, int]] = []
+        self._waiting: list[tuple[int, int, int]] = []
 
     def shift(self, entry: int) -> int:
         """How many slots beyond its depth an entry lies."""
@@ -120,12 +127,7 @@ class Partition:
 
     def attach(self, intervals: list[Interval], trials: list[int]) -> None:
         """Name the trial at the middle of each new interval. They wait for `catch_up`."""
-        waiting = self._waiting
-        for interval, trial in zip(intervals, trials):
-            if trial in waiting:
-                waiting[trial].append(interval)
-            else:
-                waiting[trial] = [interval]
+        self._new += [(depth, index, trial) for (depth, index), trial in zip(intervals, trials)]
 
     def catch_up(self) -> None:
         """Enter the intervals whose trials have been told in the diagram."""
@@ -133,24 +135,31 @@ class Partition:
             for trial in revised[self._revisions :]:
                 self._reopen(trial)
             self._revisions = len(revised)
-        if not self._waiting:
+        intervals, self._new = self._new, []
+        # One `ask` may take thousands of iterations, which must not each go through all that wait.
+        if self._told != self._results.told:
+            self._told = self._results.told
+            intervals, self._waiting = self._waiting + intervals, []
+        if not intervals:
             return
         violation, value = self._results.standings()
-        where = np.array(list(self._waiting))
-        where = where[~np.isnan(violation[where])]
-        heaps, pop, bits, shift = self._heaps, self._waiting.pop, self._rank_shift, self.shift
-        for trial, rank in zip(where.tolist(), _ranks(violation[where], value[where])):
-            for depth, index in pop(trial):
-                entry = rank << bits | index << _TRIAL_BITS | trial
-                heappush(heaps[depth + shift(entry)], entry)
+        trials = np.array([trial for _, _, trial in intervals])
+        if (is_out := np.isnan(violation[trials])).any():
+            for interval in compress(intervals, is_out.tolist()):
+                heappush(self._waiting, interval)
+            intervals, trials = list(compress(intervals, (~is_out).tolist())), trials[~is_out]
+        heaps, bits, shift = self._heaps, self._rank_shift, self.shift
+        for (depth, index, trial), rank in zip(intervals, _ranks(violation[trials], value[trials])):
+            entry = rank << bits | index << _TRIAL_BITS | trial
+            heappush(heaps[depth + shift(entry)], entry)
 
     def _reopen(self, trial: int) -> None:
         """Let a trial's intervals wait again, because its result has changed."""
         for slot, heap in enumerate(self._heaps):
-            if stale := [self._read(slot, entry)[:2] for entry in heap if entry & _TRIAL == trial]:
+            if stale := [self._read(slot, entry) for entry in heap if entry & _TRIAL == trial]:
                 heap[:] = [entry for entry in heap if entry & _TRIAL != trial]
                 heapify(heap)
-                self.attach(stale, [trial] * len(stale))
+                self._new += stale
 
     def dots(self) -> list[Dot]:
         """The lowest dot of each depth (3.2), longest first.
@@ -205,7 +214,7 @@ class Partition:
     @property
     def splittable(self) -> bool:
         """Whether any interval is still longer than eta."""
-        waiting = (depth for intervals in self._waiting.values() for depth, _ in intervals)
+        waiting = (depth for depth, _, _ in chain(self._new, self._waiting[:1]))
         told = (slot for slot, heap in enumerate(self._heaps) if heap)
         return not self._deepest or any(d < self.finest for part in (told, waiting) for d in part)
 
@@ -214,9 +223,8 @@ class Partition:
         for slot, heap in enumerate(self._heaps):
             for entry in heap:
                 yield self._read(slot, entry)
-        for trial, intervals in self._waiting.items():
-            for depth, index in intervals:
-                yield depth, index, trial
+        yield from self._waiting
+        yield from self._new
 
     def lower_bound(self, hoelder: float) -> float:
         """The least characteristic R (2.8). It is −inf while an interval has no value."""
@@ -226,15 +234,13 @@ class Partition:
 
     def _trisect_unanswered(self, longest_told: int) -> list[Interval]:
         """Split the longest intervals even if their trials are out, which keeps Theorem 3.3."""
-        if not self._waiting:
+        waiting = self._waiting
+        if not waiting or (depth := waiting[0][0]) >= min(longest_told, self.finest):
             return []
-        waiting = sorted((span, trial) for trial, spans in self._waiting.items() for span in spans)
         thirds: list[Interval] = []
-        for (depth, index), trial in waiting:
-            if depth > waiting[0][0][0] or depth >= min(longest_told, self.finest):
-                break
-            self._waiting[trial].remove((depth, index))
-            self._waiting[trial].append((depth + 1, 3 * index + 1))
+        while waiting[0][0] == depth:
+            _, index, trial = waiting[0]
+            heapreplace(waiting, (depth + 1, 3 * index + 1, trial))
             thirds += ((depth + 1, 3 * index), (depth + 1, 3 * index + 2))
         return thirds
 

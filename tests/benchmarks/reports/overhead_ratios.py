@@ -1,6 +1,7 @@
 """Own time a trial with 256 points out, and with known constraints, over that without.
 
-Times are processor times for 2,000 trials. They include the cheap objective and rules.
+Times are processor times for 2,000 trials. They include the cheap objective and rules. The last
+rows compare three rounds of `ask(100_000)` with three of `ask(1000)`, also by the trial.
 """
 
 import time
@@ -43,6 +44,14 @@ def seconds_with_rule(part, rule):
     return time.process_time() - begun
 
 
+def seconds_a_trial_in_rounds(variant, size):
+    search, begun = MGAS([(0, 1)] * 5, variant=variant), time.process_time()
+    for _ in range(3):
+        points = search.ask(size)
+        search.tell(points, rosen(4 * points.T - 1))
+    return (time.process_time() - begun) / search.nfev
+
+
 def measure_width(part):
     jobs = [(part, dim, width) for dim in (5, 10) for width in (1, 256)]
     found = run_all(seconds_with_points_out, jobs, "Width", workers=1)
@@ -61,5 +70,8 @@ add_options = add_part
 
 def main(args):
     ratios = measure_width(args.part) | measure_rules(args.part)
+    for variant in ("hybrid", "paper"):
+        small, large = (seconds_a_trial_in_rounds(variant, size) for size in (1000, 100_000))
+        ratios[f"rounds of 100,000, {variant}"] = large / small
     rows = [[case, f"{ratio:.2f}"] for case, ratio in ratios.items()]
     print_table("Own time, over that of the plain run", ["Case", "Ratio"], rows)
