@@ -116,7 +116,8 @@ class Rule:
                 raise
             return None
         limits = np.ravel(found)
-        if limits.dtype.kind not in "fiu":
+        has_bool = any(isinstance(each, (bool, np.bool_)) for each in np.array(found, object).flat)
+        if has_bool or limits.dtype.kind not in "fiu":
             raise TypeError(
                 f"known_constraints must return numbers, of which ≤ 0 is feasible, got {found!r}"
             )

@@ -37,11 +37,11 @@ class Function:
 
     def _values(self, point: Floats) -> float | Floats:
         result = self._fun(point)
-        if isinstance(result, (bool, np.bool_)):
-            raise TypeError(f"{NAME} must return numbers, of which ≤ 0 is feasible, got {result}")
         if isinstance(result, float) and self._size == 1:
             return result
         values = as_floats(f"the result of {NAME}", result).ravel()
+        if _holds_bool(result):
+            raise TypeError(f"{NAME} must return numbers, of which ≤ 0 is feasible, got {result}")
         if len(values) != self._size:
             self._learn(len(values))
         return values.item() if len(values) == 1 else values
@@ -53,6 +53,16 @@ class Function:
         ends = np.broadcast_to(self._ends, (2, size))
         side, which = np.nonzero(np.isfinite(ends))
         self._size, self._sides = size, (which, 2.0 * side - 1, ends[side, which])
+
+
+def _holds_bool(result: Any) -> bool:
+    """True means feasible to its writer, but as a number it would mean the opposite."""
+    if isinstance(result, (list, tuple)):  # as one array, bools among numbers would not show
+        return any(_holds_bool(item) for item in result if not isinstance(item, float))
+    array = np.asarray(result)
+    if array.dtype.kind == "O":
+        return any(isinstance(item, (bool, np.bool_)) for item in array.flat)
+    return array.dtype.kind == "b"
 
 
 class Known(NamedTuple):

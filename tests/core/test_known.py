@@ -234,6 +234,23 @@ def test_bad_constraints_are_named(options, error, message):
         MGAS([(0, 1)] * 2, **options)
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    "packed",
+    [np.array, list, tuple, np.ma.array, lambda row: [row], lambda row: np.array(row, object)],
+)
+def test_comparisons_are_refused_in_any_container(packed, seed):
+    size = np.random.default_rng(seed).integers(1, 5)
+
+    def comparisons(x):
+        flags = (x > 0.5).tolist() if seed % 2 else list(x > 0.5)
+        is_mixed = seed > 1 and packed not in (np.array, np.ma.array)
+        return packed([-1.0, *flags] if is_mixed else flags)
+
+    with pytest.raises(TypeError, match="known_constraints must return numbers"):
+        MGAS([(0, 1)] * size, known_constraints=comparisons)
+
+
 def test_a_stored_run_keeps_linear_constraints_and_asks_for_functions(tmp_path):
     path, box, function = tmp_path / "run", [(0, 1)] * 3, ball(0.3, 0.3)
     search, _ = run(np.prod, box, [shares(3), function], 25, checkpoint=path)

@@ -156,7 +156,11 @@ def test_values_that_the_user_gives_stand_and_the_others_fit_them(monkeypatch):
 
 @pytest.mark.parametrize(
     ("rule", "error"),
-    [(lambda params: 1 + params["i"], ValueError), (lambda params: params["i"] > 2, TypeError)],
+    [
+        (lambda params: 1 + params["i"], ValueError),
+        (lambda params: params["i"] > 2, TypeError),
+        (lambda params: [-1.0, params["i"] > 2], TypeError),
+    ],
 )
 def test_a_rule_that_cannot_be_kept_is_named(rule, error):
     space = {name: optuna.distributions.IntDistribution(2, 2) for name in "ij"}
