@@ -10,6 +10,7 @@ from contextlib import suppress
 
 import numpy as np
 from scipy import optimize
+from scipy.stats import qmc
 
 from ..harness import Stop
 
@@ -89,6 +90,19 @@ def slsqp(objective, bounds, budget):
         start = random.uniform(low, high)
 
 
+def screened_slsqp(objective, bounds, budget):
+    """SLSQP on the unit cube, from the best of each 30 Sobol points."""
+    low, high = np.array(bounds).T
+    sequence, cube = qmc.Sobol(len(low), seed=1), [(0, 1)] * len(low)
+
+    def on_cube(unit):
+        return objective(low + unit * (high - low))
+
+    while True:
+        start = min(sequence.random(30), key=on_cube)
+        optimize.minimize(on_cube, start, method="SLSQP", bounds=cube, options={"ftol": 1e-8})
+
+
 PEERS = {
     "direct": direct,
     "direct-l": direct_l,
@@ -97,6 +111,7 @@ PEERS = {
     "cma-es": cma_es,
     "lq-cma-es": lq_cma_es,
     "slsqp": slsqp,
+    "screened-slsqp": screened_slsqp,
 }
 
 
