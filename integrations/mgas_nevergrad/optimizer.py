@@ -34,7 +34,7 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
     ) -> None:
         super().__init__(parametrization, budget=budget, num_workers=num_workers)
         require(base.Optimizer, "_internal_ask_candidate", "_internal_tell_candidate")
-        require(self, "_penalize_cheap_violations", "_no_hypervolume")
+        require(self, "_penalize_cheap_violations", "_no_hypervolume", "skip_constraints")
         self._boxed = options["variant"] == "paper"
         # Or else `ask` drops a candidate that breaks a cheap constraint without a word to us.
         self._penalize_cheap_violations = True
@@ -108,16 +108,20 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
 
         If `parametrization.function.deterministic` is false, it is the one believed truly best.
         """
+        self._learn_cheap_constraints()
         best, exact = self._choice(), self.parametrization.function.deterministic
         # The paper variant has no estimate, so under noise Nevergrad's own is the better one.
         if not best or self.num_objectives > 1 or (self._boxed and not exact and best.feasible):
-            return super().recommend()
-        return self._results.candidate(self._layout, best.x, np.array([best.fun]))
+            choice = super().recommend()
+        else:
+            choice = self._results.candidate(self._layout, best.x, np.array([best.fun]))
+        return self._within_cheap_constraints(choice) if self._boxed else choice
 
     def pareto_front(
         self, size: int | None = None, subset: str = "random", subset_tentatives: int = 12
     ) -> list[Any]:
         """The feasible candidates that no other dominates, or `size` of them."""
+        self._learn_cheap_constraints()
         if self._objectives == 1:
             return list(super().pareto_front(size, subset, subset_tentatives))
         ours, reference = self.search.front, self._reference
@@ -132,6 +136,23 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
     def _choice(self) -> Best | None:
         exact = self.parametrization.function.deterministic
         return self.search.best if exact else self.search.estimate
+
+    def _within_cheap_constraints(self, choice: Any) -> Any:
+        """The choice, or the best candidate that keeps a cheap constraint which it breaks.
+
+        The paper variant's search knows no constraints, so its record may predate one.
+        """
+        limits = self._layout.known_constraints()
+
+        def keeps(candidate: Any) -> bool:
+            point = self._layout.point(candidate)
+            return point is not None and all(limit <= 0 for limit in limits(point))
+
+        if keeps(choice):
+            return choice
+        measure = "minimum" if self.parametrization.function.deterministic else "pessimistic"
+        told = sorted(self.archive.values(), key=lambda entry: entry.get_estimation(measure))
+        return next((entry.parameter for entry in told if keeps(entry.parameter)), choice)
 
     def _reserve_candidates_out(self) -> None:
         for point in self._points.values():
@@ -161,10 +182,10 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
         return candidate
 
     def _learn_cheap_constraints(self) -> None:
-        """Users register them after they have made the optimizer, so each `ask` looks again."""
-        if self._boxed or self.skip_constraints:
-            return
-        if (count := len(list(cheap_constraints(self.parametrization)))) != self._cheap_count:
+        """Users may register them at any time, so each use of the search looks again."""
+        if count := len(list(cheap_constraints(self.parametrization))):
+            self.skip_constraints = False  # Nevergrad sets it for good at an `ask` that has none
+        if count != self._cheap_count and not self._boxed:
             self.search = MGAS.load(self.search, known_constraints=self._layout.known_constraints())
             self._cheap_count = count
 

@@ -226,6 +226,34 @@ def test_no_candidate_breaks_random_cheap_constraints(seed):
     assert optimizer.search.nfev == 9  # Nevergrad had to refuse none
 
 
+@pytest.mark.parametrize("variant", ["hybrid", "paper"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_cheap_constraint_that_comes_late_binds_the_recommendation(variant, seed):
+    def loss(x):
+        return float(np.sum((x - 1) ** 2))
+
+    row = np.random.default_rng(seed).uniform(0.5, 1.5, 3) if seed else np.array([1.0, 1, 0])
+    optimizer = ConfiguredMGAS(variant=variant)(ng.p.Array(shape=(3,), lower=-2, upper=2))
+    steps(optimizer, 30 + seed, loss)
+    out = [optimizer.ask() for _ in range(seed)]
+    optimizer.parametrization.register_cheap_constraint(lambda x: float(1 - row @ x))
+    assert row @ optimizer.recommend().value <= 1
+    for candidate in out:
+        optimizer.tell(candidate, loss(candidate.value))
+    assert (steps(optimizer, 80, loss) @ row).max() <= 1 + 1e-15
+    best = optimizer.recommend()
+    assert row @ best.value <= 1
+    if variant == "hybrid":
+        assert best.loss == pytest.approx((row.sum() - 1) ** 2 / (row @ row), abs=1e-6)
+
+
+def test_a_cheap_constraint_that_comes_late_binds_the_front():
+    optimizer = MGAS(box())
+    steps(optimizer, 20, lambda x: [sphere(x), float(x @ x)])
+    optimizer.parametrization.register_cheap_constraint(lambda x: float(x[1] + 0.5))
+    assert min(candidate.value[1] for candidate in optimizer.pareto_front()) >= -0.5
+
+
 def test_cheap_constraints_that_nothing_passes_are_an_error(monkeypatch):
     monkeypatch.setattr("mgas_core.hybrid.repair.SAMPLES", 30)
     optimizer = MGAS(box())
