@@ -127,6 +127,19 @@ class Mirror:
             name: value for name, value in values.items() if name in axes and name not in single
         }
 
+    def withheld(self, study: Study, names: set[str]) -> Params:
+        """The values of parameters that a sampler around ours has taken out of the space.
+
+        Unless that is a `PartialFixedSampler`, the best guess is that they stay as they were.
+        """
+        history = self.history
+        values = {name: history.latest[name] for name in names & history.latest.keys()}
+        for name, value in storage.partially_fixed(study).items():
+            if name in names and not (distribution := history.distributions[name]).single():
+                with suppress(ValueError):  # the trial's own suggest call reports it
+                    values[name] = distribution.to_internal_repr(value)
+        return values
+
     def unguided(self, axes: dict[str, Axis], number: int, fixed: Params) -> Claim:
         """The point of a trial that no search proposes: the space is unknown, or covered."""
         values = scattered(axes.values(), number, self._options.get("seed"))

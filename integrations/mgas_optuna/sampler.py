@@ -148,10 +148,7 @@ class MGASSampler(BaseSampler):
             offered, history = self._offered.pop(trial.number, set()), mirror.history
             if not search_space or not history.axes:
                 return {}
-            # PartialFixedSampler takes its parameters out of the space, and keeps their values.
-            withheld = offered - search_space.keys()
-            fixed = {name: history.latest[name] for name in withheld & history.latest.keys()}
-            fixed |= mirror.given(trial)
+            fixed = mirror.withheld(study, offered - search_space.keys()) | mirror.given(trial)
             try:
                 claim = claim_point(mirror, study, trial, fixed)
             except ValueError as error:

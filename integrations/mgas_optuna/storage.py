@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
+from typing import Any
 
 from optuna import Study
 from optuna.distributions import BaseDistribution
+from optuna.samplers import PartialFixedSampler
 from optuna.trial import FrozenTrial
 
 KEY = "mgas"
@@ -55,6 +57,15 @@ def all_trials(study: Study) -> list[FrozenTrial]:
 def identity(study: Study) -> object:
     """What tells studies apart. The id alone does not: it is 0 for all in-memory studies."""
     return study._storage, study._study_id, study.study_name, study.directions
+
+
+def partially_fixed(study: Study) -> dict[str, Any]:
+    """The values that any `PartialFixedSampler` around ours gives. It tells us only their names."""
+    sampler, values = study.sampler, dict[str, Any]()
+    while isinstance(sampler, PartialFixedSampler):
+        values = {**sampler._fixed_params, **values}  # the outermost has the last word
+        sampler = sampler._base_sampler
+    return values
 
 
 def write_claim(study: Study, trial: FrozenTrial, claim: Claim) -> None:

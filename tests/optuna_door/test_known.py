@@ -8,6 +8,7 @@ import numpy as np
 import optuna
 import pytest
 from optuna.distributions import FloatDistribution
+from optuna.samplers import PartialFixedSampler
 from optuna.trial import TrialState
 
 from mgas_optuna import MGASSampler
@@ -152,6 +153,29 @@ def test_values_that_the_user_gives_stand_and_the_others_fit_them(monkeypatch):
     assert breakers(study, total)[-1] == 3
     assert (study.trials[4].params["f"], study.trials[4].state) == (0.9, TrialState.COMPLETE)
     assert study.trials[5].state == TrialState.PRUNED
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_values_that_a_sampler_around_ours_fixes_are_known_from_their_first_trial(seed):
+    def objective(trial):
+        return sum((trial.suggest_float(name, 0, 8) - 5) ** 2 for name in "abc")
+
+    def rule(params):
+        return params["a"] + params["b"] + params["c"] - 10
+
+    luck, space = random.Random(seed), dict.fromkeys("abc", FloatDistribution(0, 8))
+    pruner = optuna.pruners.HyperbandPruner() if seed == 1 else None
+    study = study_of(
+        objective, 0 if seed == 2 else 10, pruner=pruner, known_constraints=rule, search_space=space
+    )
+    ours = study.sampler
+    for value in (luck.uniform(4, 7) if seed else 6, luck.uniform(7, 8)):
+        study.sampler = PartialFixedSampler({"c": value}, ours)
+        if seed > 3:
+            study.sampler = PartialFixedSampler({luck.choice("ab"): 1.5}, study.sampler)
+        study.optimize(objective, n_trials=4)
+    assert not breakers(study, rule)
+    assert {trial.state for trial in study.trials} == {TrialState.COMPLETE}
 
 
 @pytest.mark.parametrize(
