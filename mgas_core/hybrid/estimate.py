@@ -8,10 +8,10 @@ import numpy as np
 
 from ..archive import Archive
 from ..arrays import Floats, Ints
-from .landscape import Landscape
-from .surrogate.acquisition import CLIP
-from .surrogate.probe import is_loud, probes_scatter
-from .surrogate.process import GaussianProcess
+from .models.acquisition import CLIP
+from .models.process import GaussianProcess
+from .sources.probe import is_loud, probes_scatter
+from .view.view import Landscape
 
 # With fewer trials than this, or more axes, a model adds nothing to each trial's own mean.
 FEWEST, MOST_AXES = 8, 40

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 
 if TYPE_CHECKING:
-    from .landscape import Landscape
+    from .view.view import Landscape
 
 # Two minima are one if they are closer than this share of a long step, or than their radius.
 DISTINCT = 1e-3

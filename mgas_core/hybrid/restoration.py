@@ -10,8 +10,8 @@ import numpy as np
 from ..archive import Origin
 
 if TYPE_CHECKING:
-    from .landscape import Landscape
-    from .local.trust_region import TrustRegion
+    from .descents.trust_region import TrustRegion
+    from .view.view import Landscape
 
 # After this many trials an axis, it gets no more than the other searches, which keeps them dense.
 HEAD_START = 30

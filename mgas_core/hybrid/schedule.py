@@ -6,8 +6,8 @@ furthest behind goes next. The curve's weight never falls to 0, which keeps Theo
 
 from __future__ import annotations
 
-from .landscape import Landscape
-from .lanes.base import Lane
+from .sources.base import Lane
+from .view.view import Landscape
 
 # The trials an axis that an idle lane may save up. More lets it catch up in a longer burst.
 CREDIT = 10

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from ..archive import Archive
 from ..settings import Settings
-from . import lanes
+from . import sources
 from .estimate import estimate
-from .landscape import Landscape
-from .lanes.curve import CurveLane, Line
-from .pareto.landscape import FrontLandscape
-from .pareto.lanes import FRONT_LANES
+from .pareto.sources import FRONT_LANES
+from .pareto.views import FrontLandscape
 from .schedule import Schedule
+from .sources.curve import CurveLane, Line
+from .view.view import Landscape
 
 
 class Hybrid:
@@ -22,7 +22,7 @@ class Hybrid:
         self.land: Landscape
         if settings.objectives == 1:
             self.land = Landscape(archive, settings)
-            self._lanes = [lane(self.land) for lane in lanes.LANES]
+            self._lanes = [lane(self.land) for lane in sources.LANES]
             self._schedule = Schedule(self.land, self._lanes)
         else:
             self.land = land = FrontLandscape(archive, settings)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats
-from .landscape import Landscape
-from .local.trust_region import TrustRegion
+from .descents.trust_region import TrustRegion
+from .view.view import Landscape
 
 
 class Violations(Landscape):

@@ -3,9 +3,9 @@
 import warnings
 
 from mgas_core.archive import Origin
-from mgas_core.hybrid.lanes import LANES
-from mgas_core.hybrid.lanes.curve import Line
-from mgas_core.hybrid.pareto.lanes import FRONT_LANES
+from mgas_core.hybrid.pareto.sources import FRONT_LANES
+from mgas_core.hybrid.sources import LANES
+from mgas_core.hybrid.sources.curve import Line
 
 SOBOL_BATCH = 4
 

@@ -211,8 +211,8 @@ def test_a_foreign_point_that_breaks_them_is_infeasible_and_never_handed_out():
     ],
 )
 def test_no_feasible_point_is_an_error_at_once(known, tmp_path, monkeypatch):
-    monkeypatch.setattr("mgas_core.hybrid.repair.SAMPLES", 300)
-    monkeypatch.setattr("mgas_core.hybrid.repair.STARTS", 6)
+    monkeypatch.setattr("mgas_core.hybrid.geometry.repair.SAMPLES", 300)
+    monkeypatch.setattr("mgas_core.hybrid.geometry.repair.STARTS", 6)
     with pytest.raises(InfeasibleError, match="known_constraints"):
         MGAS([(0, 1)] * 2, known_constraints=known, checkpoint=tmp_path / "run")
     assert not list(tmp_path.iterdir())

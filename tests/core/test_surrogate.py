@@ -9,10 +9,10 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from mgas_core import MGAS
-from mgas_core.hybrid.lanes import CurveLane
-from mgas_core.hybrid.surrogate.acquisition import ROUGH, SMOOTH, ExpectedImprovement
-from mgas_core.hybrid.surrogate.branches import Branches
-from mgas_core.hybrid.surrogate.process import GaussianProcess
+from mgas_core.hybrid.models.acquisition import ROUGH, SMOOTH, ExpectedImprovement
+from mgas_core.hybrid.models.branches import Branches
+from mgas_core.hybrid.models.process import GaussianProcess
+from mgas_core.hybrid.sources import CurveLane
 
 # A rate, a share, a depth and a kind.
 MIXED = {

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mgas_core.archive import Archive
-from mgas_core.hybrid.landscape import Landscape
-from mgas_core.hybrid.local.stencil import Stencil
+from mgas_core.hybrid.view.stencil import Stencil
+from mgas_core.hybrid.view.view import Landscape
 from mgas_core.settings import Settings
 from mgas_core.space import Space
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from mgas_core.hybrid.local.hidden import HiddenConstraint
-from mgas_core.hybrid.local.kkt import Differences, Edge, balance, check_edge
-from mgas_core.hybrid.local.merit import Merit
-from mgas_core.hybrid.local.outputs import Outputs
+from mgas_core.hybrid.descents.hidden import HiddenConstraint
+from mgas_core.hybrid.descents.merit import Merit
 from mgas_core.hybrid.models.quadratic import Model
+from mgas_core.hybrid.verify.kkt import Differences, Edge, balance, check_edge
+from mgas_core.hybrid.view.outputs import Outputs
 from tests.local.bench import Bench, printed
 
 

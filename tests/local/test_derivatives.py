@@ -7,13 +7,13 @@ import pytest
 from pytest import approx
 from scipy.optimize import OptimizeWarning
 
-from mgas_core.hybrid.local.derivatives import (
+from mgas_core.hybrid.descents.derivatives import (
     axis_differences,
     check_gradient,
     given_hessian,
     slope_along,
 )
-from mgas_core.hybrid.local.trust_region import TrustRegion
+from mgas_core.hybrid.descents.trust_region import TrustRegion
 from mgas_core.hybrid.models.gauss_newton import GaussNewton
 from mgas_core.hybrid.models.quadratic import Interpolation
 from mgas_core.hybrid.models.secant import secant_hessian

@@ -7,10 +7,10 @@ import pytest
 from pytest import approx
 from scipy.optimize import rosen
 
-from mgas_core.hybrid.local.bfgs import descend, first_basis
-from mgas_core.hybrid.local.hessian import read_hessian
-from mgas_core.hybrid.local.outputs import WALL
-from mgas_core.hybrid.local.stencil import inverse_of, lengths_of
+from mgas_core.hybrid.descents.bfgs import descend, first_basis
+from mgas_core.hybrid.verify.hessian import read_hessian
+from mgas_core.hybrid.view.outputs import WALL
+from mgas_core.hybrid.view.stencil import inverse_of, lengths_of
 from tests.local.bench import Bench, bowl, printed, turned
 
 BOTTOM = np.array([0.1, -0.2, 0.3])

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from mgas_core.hybrid.local.noise import Scatter, deviation, measure_noise
-from mgas_core.hybrid.precision import EPS, Digits
-from mgas_core.hybrid.surrogate.probe import Probe, Texture, is_loud
+from mgas_core.hybrid.sources.probe import Probe, Texture, is_loud
+from mgas_core.hybrid.view.noise import Scatter, deviation, measure_noise
+from mgas_core.hybrid.view.precision import EPS, Digits
 from tests.local.bench import Bench, bowl, noisy, printed
 
 BOWL, START = bowl([0.1, -0.2], level=1), [0.31, 0.17]

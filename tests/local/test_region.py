@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from mgas_core.hybrid.local.outputs import Outputs
-from mgas_core.hybrid.local.region import Region
-from mgas_core.hybrid.local.sample import Sample
+from mgas_core.hybrid.descents.region import Region
+from mgas_core.hybrid.descents.sample import Sample
 from mgas_core.hybrid.models.design import most_telling
+from mgas_core.hybrid.view.outputs import Outputs
 from tests.local.bench import Bench, bowl, turned
 
 BOTTOM, HESSIAN = np.array([0.1, -0.2, 0.3]), turned([1, 4, 9])

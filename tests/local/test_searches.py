@@ -8,12 +8,12 @@ import pytest
 from pytest import approx
 from scipy.optimize import rosen
 
-from mgas_core.hybrid.local.cma import CMA
-from mgas_core.hybrid.local.lattice import Lattice
-from mgas_core.hybrid.local.lines import AxisScan
-from mgas_core.hybrid.local.refinement import Refinement
-from mgas_core.hybrid.local.smoothing import Smoothing
-from mgas_core.hybrid.local.trust_region import TrustRegion
+from mgas_core.hybrid.descents.cma import CMA
+from mgas_core.hybrid.descents.lattice import Lattice
+from mgas_core.hybrid.descents.lines import AxisScan
+from mgas_core.hybrid.descents.smoothing import Smoothing
+from mgas_core.hybrid.descents.trust_region import TrustRegion
+from mgas_core.hybrid.refinement import Refinement
 from tests.local.bench import Bench, bowl, noisy, printed, turned
 
 BOTTOM, ORIGIN = np.array([0.1, -0.2, 0.3]), np.zeros(3)

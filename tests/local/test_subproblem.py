@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from mgas_core.hybrid.local.subproblem import in_ball, nonnegative_fit, within_limits
-from mgas_core.hybrid.projection import least_distance
+from mgas_core.hybrid.geometry.projection import least_distance
+from mgas_core.hybrid.models.subproblem import in_ball, nonnegative_fit, within_limits
 from tests.local.bench import turned
 
 EYE = np.eye(2)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mgas_core.hybrid.surrogate.tiles import inverse_factor, product
+from mgas_core.hybrid.models.tiles import inverse_factor, product
 
 
 @pytest.mark.parametrize("shape", [(0, 3, 2), (3, 0, 2), (201, 130, 130), (3, 600, 600), (7, 5)])

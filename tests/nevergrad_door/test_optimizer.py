@@ -255,7 +255,7 @@ def test_a_cheap_constraint_that_comes_late_binds_the_front():
 
 
 def test_cheap_constraints_that_nothing_passes_are_an_error(monkeypatch):
-    monkeypatch.setattr("mgas_core.hybrid.repair.SAMPLES", 30)
+    monkeypatch.setattr("mgas_core.hybrid.geometry.repair.SAMPLES", 30)
     optimizer = MGAS(box())
     optimizer.parametrization.register_cheap_constraint(lambda x: False)
     with pytest.raises(ValueError, match="no point was found"):

@@ -145,7 +145,7 @@ def test_it_holds_with_several_objectives():
 
 
 def test_values_that_the_user_gives_stand_and_the_others_fit_them(monkeypatch):
-    monkeypatch.setattr("mgas_core.hybrid.repair.SAMPLES", 30)
+    monkeypatch.setattr("mgas_core.hybrid.geometry.repair.SAMPLES", 30)
     study = study_of(mixture, 3, known_constraints=total)
     for given in dict.fromkeys(SHARES, 0.3), {"f": 0.9}, {"a": 0.9, "b": 0.9}:
         study.enqueue_trial(given)

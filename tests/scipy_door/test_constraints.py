@@ -112,7 +112,7 @@ def test_the_constraint_values_of_failed_trials_lead_to_the_feasible_set():
     ],
 )
 def test_a_promise_that_cannot_be_kept_gives_a_warning(arguments, message, monkeypatch):
-    monkeypatch.setattr("mgas_core.hybrid.repair.SAMPLES", 30)
+    monkeypatch.setattr("mgas_core.hybrid.geometry.repair.SAMPLES", 30)
     with pytest.warns(OptimizeWarning, match=rf"\[0\]: keep_feasible is ignored; .*{message}"):
         assert run(sphere, maxfev=10, **arguments).nfev == 10
 

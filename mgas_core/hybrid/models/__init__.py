@@ -1,1 +1,1 @@
-"""Models of the values: data in, prediction out. They know no landscape and no lane."""
+"""Models and their subproblems. Arrays go in and arrays come out: they know no trials."""

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from ...arrays import Floats, Mask
 from ...front import nondominated
-from ..surrogate.acquisition import Acquisition, heights
+from ..models.acquisition import Acquisition, heights
 from .scaling import Scaling, by_front
 from .volume import gains
 

@@ -1,0 +1,75 @@
+"""The ellipsoid of a trust region, and the steps by which its points are known."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ...arrays import Floats, Ints, Mask
+from ..view.view import Landscape
+
+# The largest ratio of curvatures that shapes it at once, and its own largest ratio of axes.
+MAX_CONDITION, MAX_ASPECT = 1e4, 1e7
+# The radius never passes this, in a bounded space.
+MAX_RADIUS = 1.0
+
+
+class Region:
+    """Its points are centre + scale · radius · basis · s, for steps with ‖s‖ ≤ 1."""
+
+    def __init__(self, land: Landscape, centre: int, axes: Ints, radius: float) -> None:
+        self.land, self.centre, self.axes, self.radius = land, centre, axes, radius
+        self.scale = land.scale(centre)[axes]
+        self.basis: Floats = np.eye(len(axes))
+        self.inverse: Floats = np.eye(len(axes))
+
+    def rows(self) -> Floats:
+        """The axes of the ellipsoid, in units, for a radius of 1."""
+        return self.basis.T * self.scale
+
+    def offsets(self, units: Floats) -> Floats:
+        return np.asarray((units - self.land.units[self.centre])[:, self.axes] / self.scale)
+
+    def steps_at(self, points: Floats) -> Floats:
+        return self.offsets(self.land.frame.to_unit(points)) @ (self.inverse.T / self.radius)
+
+    def steps_to(self, trials: Ints | list[int]) -> Floats:
+        return self.offsets(self.land.units[trials]) @ (self.inverse.T / self.radius)
+
+    def units(self, steps: Floats) -> Floats:
+        offsets: Floats = steps @ (self.radius * self.basis.T * self.scale)
+        return np.asarray(self.land.units[self.centre, self.axes] + offsets)
+
+    def points(self, steps: Floats) -> Floats:
+        """The user's points, inside the box and the known constraints."""
+        return self.land.repaired(self.land.move(self.centre, self.axes, self.units(steps)))
+
+    def resize(self, factor: float) -> None:
+        self.radius *= factor
+        if not self.land.frame.is_uneven:
+            self.radius = min(self.radius, MAX_RADIUS)
+
+    def reshape(self, hessian: Floats, rate: float) -> None:
+        """Stretch along the directions that curve least: with a `rate` of 1, until none does."""
+        eigenvalues, vectors, _ = lapack.dsyevd(self.basis.T @ hessian @ self.basis)
+        eigenvalues = np.abs(eigenvalues)
+        if not 0 < eigenvalues.max() < math.inf:
+            return
+        logs = np.log(np.maximum(eigenvalues / eigenvalues.max(), 1 / MAX_CONDITION))
+        stretch = np.exp(-0.5 * rate * (logs - logs.mean()))
+        basis, inverse = self.basis @ (vectors * stretch), (vectors / stretch).T @ self.inverse
+        if np.abs(basis).max() * np.abs(inverse).max() < MAX_ASPECT:
+            self.basis, self.inverse = basis, inverse
+
+    def movable(self) -> Mask:
+        """Its axes, without the integers whose next value it no longer reaches."""
+        spacing = self.land.frame.spacing(self.land.points[self.centre])[self.axes] / self.scale
+        return np.asarray(self.radius * np.linalg.norm(self.basis, axis=1) > 0.6 * spacing)
+
+    def keep(self, kept: Mask) -> None:
+        """Become the section through the centre along some of the axes."""
+        self.axes, self.scale = self.axes[kept], self.scale[kept]
+        self.inverse = np.asarray(np.linalg.qr(self.inverse[:, kept], mode="r"), float)
+        self.basis = np.asarray(np.linalg.inv(self.inverse), float)

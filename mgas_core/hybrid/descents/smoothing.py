@@ -1,0 +1,240 @@
+"""A local search under noise: it samples an ellipsoid, and follows a regression on the samples.
+
+The ellipsoid takes the shape of the Hessian. While a step's gain can be seen, its size is that of
+a trust region. From there on it stays where the model's misfit equals the noise: a smaller one
+would show less of the bowl, and a larger one less of its bottom.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ..models.regression import OUTLIER, Fit, Regression
+from ..models.subproblem import in_ball, within_limits
+from ..view.noise import beside
+from ..view.outputs import Outputs
+from ..view.stencil import Search, Stencil, evaluated
+from ..view.view import Landscape
+
+# The first radius, as a share of a long step.
+FIRST_RADIUS = 0.05
+# The most trials in a fit: this many an axis, up to a limit. More averages more, and is slower.
+POINTS_PER_AXIS, MOST_POINTS = 40, 160
+# The longest step, in radii.
+STRIDE = 2.0
+# A gain can be seen from this many times the noise on, and a radius rises by at least LEAST_RISE.
+SEEN, LEAST_RISE = 2.0, 3.0
+# How far each fit bends the ellipsoid toward its Hessian's, and the largest ratio that it heeds.
+RESHAPE, MAX_CONDITION = 0.3, 30.0
+MAX_ASPECT = 1e6
+# Curvatures below this share of the model's error count as equal.
+BLUR = 0.3
+# Samples an axis that go with each step, and while its gain can be seen. More makes surer steps.
+SAMPLES, FEW_SAMPLES = 0.8, 0.3
+# The factor on the radius after a step that failed.
+SHRINK = 0.6
+# A model that is as wrong as the noise can take a curved valley for a bowl. So over IDLE trials an
+# axis without a gain, the ellipsoid shrinks toward a misfit of LEAST_MISFIT times the noise. Only
+# a model whose misfit is below TRUSTED times the noise is evidence of a minimum, and it takes
+# IDLE trials an axis of that.
+IDLE, LEAST_MISFIT, TRUSTED = 40, 0.1, 0.25
+# A fit may take its own misfit for noise, and stall. So after this many steps of unseen gain the
+# centre is repeated, and the noise is held below a multiple of what the latest repeats show.
+REPEAT_EVERY, REPEATS, NOISE_CAP = 4, 4, 2.0
+
+
+class Smoothing:
+    """Points are the centre + s · `_rows`, in units. `best` is the trial that is believed best."""
+
+    def __init__(self, land: Landscape, start: int, axes: Ints, radius: float) -> None:
+        self._land, self._axes, self._centre = land, axes, start
+        self._scale = land.scale(start)[axes]
+        self._rows = min(radius, FIRST_RADIUS) * np.diag(self._scale)
+        self._outputs = Outputs(land, start)
+        self._unit = self._outputs.unit
+        self._pool: Ints = np.empty(0, np.intp)
+        self._seen = 0
+        self._random = land.settings.random(land.size)
+        self._directions: Floats = np.empty((0, len(axes)))
+        self._regressions: dict[int, Regression] = defaultdict(Regression)  # by output
+        self._limits: dict[int, Fit] = {}  # the models of the constraints that are within reach
+        self._scatter: list[float] = []  # how far each repeat was from its original
+        self.best, self.score, self.noise = start, land.score.item(start), math.inf
+        self.idle = 0  # the trials since the score last fell by half the noise
+        self.proven = self.done = False
+        self.steps = self._run()
+
+    @property
+    def is_idle(self) -> bool:
+        return self.done or self.idle >= IDLE * len(self._axes)
+
+    def distances(self, trials: Ints) -> Floats:
+        """From the centre, in radii: inf where an axis differs that this search holds still."""
+        land = self._land
+        held = land.active(self._centre) | land.space.unordered
+        held[self._axes] = False
+        same = (land.units[trials][:, held] == land.units[self._centre, held]).all(axis=1)
+        return np.where(same, np.linalg.norm(self._local(trials), axis=1), math.inf)
+
+    def _run(self) -> Search[None]:
+        land, dim = self._land, len(self._axes)
+        yield from evaluated(land, self._points(self._samples(dim + 1)))
+        fit, mark, unseen, evidence = None, math.inf, 0, 0
+        while True:
+            size, fit = land.size, self._fit(fit)
+            step, fit = self._step(fit)
+            gain = fit.level - float(fit.at(step))
+            seen = gain > SEEN * fit.noise
+            count = math.ceil(dim * (FEW_SAMPLES if seen else SAMPLES))
+            trials = yield from evaluated(
+                land, self._points(np.vstack([step, step + self._samples(count)]))
+            )
+            if land.size == size:
+                break
+            trial, length = int(trials[0]), float(np.linalg.norm(step))
+            fall = fit.level - float(self._values(trials[:1])[0])
+            blur = 3 * max((limit.noise for limit in self._limits.values()), default=0.0)
+            sound = land.violation[trial] <= land.violation[self._centre] + blur
+            if sound and fall > min(gain, 0) - 3 * fit.noise:
+                self._centre = trial
+                fit = fit._replace(level=fit.level - (fall if seen else gain))
+            if not sound or (seen and fall < gain / 4 - fit.noise):
+                factor = SHRINK
+            elif seen:
+                factor = min(max(length, 0.6), 1.6)
+            else:
+                allowed = max(1 - self.idle / (IDLE * dim), LEAST_MISFIT) * fit.noise
+                factor = min(max(allowed / fit.misfit, 0.5), 2) ** 0.33
+            if sound:
+                factor = max(factor, min(math.sqrt(LEAST_RISE * fit.noise / fit.rise), 1.5))
+            is_close = fit.misfit < TRUSTED * fit.noise or fit.rise < 2 * LEAST_RISE * fit.noise
+            evidence += (land.size - size) * (is_close and gain < fit.noise)
+            fit = self._reshape(fit, factor)
+            if not seen and (unseen := unseen + 1) % REPEAT_EVERY == 0:
+                yield from self._repeat()
+            self.idle += land.size - size
+            if not mark - self.noise / 2 <= self.score <= mark + 3 * self.noise:
+                mark, self.idle, evidence = self.score, 0, 0
+            self.proven = evidence >= IDLE * dim
+            if np.abs(self._rows / self._scale).max() < land.tol:
+                break
+        self.proven = self.done = True
+
+    def _repeat(self) -> Search[None]:
+        stencil = Stencil(self._land, self._centre, self._axes)
+        trials = yield from stencil.evaluate((len(self._scatter) + 1) * beside(stencil))
+        if self._land.violation[trials[0]] < math.inf and trials[0] != self._centre:
+            self._scatter.append(float(np.ptp(self._values(np.append(trials, self._centre)))))
+
+    def _fit(self, before: Fit | None) -> Fit:
+        land, dim = self._land, len(self._axes)
+        pool = np.concatenate([np.arange(self._seen, land.size)[::-1], self._pool])
+        self._seen, distances = land.size, self.distances(pool)
+        usable = (distances < 1e3) & (land.violation[pool] != math.inf)
+        # Within reach of a step, the later trials are the better ones to keep.
+        order = np.maximum(distances[usable], STRIDE).argsort(kind="stable")
+        self._pool = pool[usable][order[: min(POINTS_PER_AXIS * dim, MOST_POINTS + 2 * dim)]]
+        trials = self._pool[land.violation[self._pool] < math.inf]
+        trials = trials if len(trials) else np.array([self._centre])
+        steps, values = self._local(trials), self._values(trials)
+        if before is None:
+            inner = values[np.linalg.norm(steps, axis=1) < 1.01]
+            level, rise = float(np.median(inner)), float(np.ptp(inner))
+        else:
+            level, rise = before.level, before.rise + before.noise
+        fit = self._regressions[0].fit(steps, values, level, rise + 1e-14 * abs(level) + 1e-100)
+        if len(self._scatter) > 1:
+            cap = NOISE_CAP * float(np.mean(self._scatter[-REPEATS:])) + 1e-3 * fit.noise
+            excess = max(fit.noise - cap, 0.0)
+            fit = fit._replace(noise=fit.noise - excess, misfit=fit.misfit + excess)
+        self._fit_limits(steps, trials)
+        # Other lanes' trials can push all those near the bottom out of a wide ellipsoid's pool.
+        trials = np.append(trials, self._centre)
+        steps = self._local(trials)
+        near = (np.linalg.norm(steps, axis=1) < STRIDE) & (land.violation[trials] == 0)
+        for limit in self._limits.values():  # a trial may have met a constraint by luck
+            near &= limit.at(steps) <= limit.noise / 10 + 1e-3 * limit.rise
+        if near.any():
+            expected = fit.at(steps[near])
+            # The fit may have set a trial aside as an outlier where the model itself is wrong.
+            floors = self._values(trials[near]) - OUTLIER * fit.noise
+            self.best = int(trials[near][np.maximum(expected, floors).argmin()])
+            self.score = float(expected.min()) * self._unit
+        self.noise = fit.noise * self._unit
+        return fit
+
+    def _fit_limits(self, steps: Floats, trials: Ints) -> None:
+        self._limits = {}
+        for output, values in enumerate(self._outputs.at(trials).T[1:], 1):
+            inner = values[np.argsort(np.linalg.norm(steps, axis=1))[: 4 * len(self._axes)]]
+            level, rise = float(np.median(inner)), float(np.ptp(inner))
+            if rise and inner.max() + STRIDE * rise > 0:
+                self._limits[output] = self._regressions[output].fit(steps, values, level, rise)
+
+    def _step(self, fit: Fit) -> tuple[Floats, Fit]:
+        """The model's minimum within a stride, the box and the constraints.
+
+        The fit comes back with the curvature and the noise that active constraints add to it.
+        """
+        land, rows, limits = self._land, STRIDE * self._rows, list(self._limits.values())
+        here, size = land.units[self._centre, self._axes], fit.rise + 1e-300
+        normals = np.vstack([*(STRIDE * limit.slope for limit in limits), rows.T, -rows.T])
+        room = [-limit.level - limit.misfit / 10 - 1e-6 * limit.rise for limit in limits]
+        gaps = np.concatenate(
+            [room, land.frame.high[self._axes] - here, here - land.frame.low[self._axes]]
+        )
+        slope, hessian = fit.slope / size, STRIDE * fit.hessian / size
+        step = in_ball(slope, hessian)
+        if (normals @ step <= gaps).all():
+            return STRIDE * step, fit
+        sizes = np.linalg.norm(normals, axis=1) + 1e-100
+        normals, gaps = normals / sizes[:, None], np.clip(gaps, -sizes, 2 * sizes) / sizes
+        step, multipliers = within_limits(slope, hessian, normals, gaps)
+        for limit, multiplier in zip(limits, multipliers * STRIDE * size / sizes):
+            fit = fit._replace(
+                hessian=fit.hessian + multiplier * limit.hessian,
+                noise=math.hypot(fit.noise, multiplier * limit.noise),
+                misfit=math.hypot(fit.misfit, multiplier * limit.misfit),
+            )
+        if limits:
+            step = within_limits(slope, STRIDE * fit.hessian / size, normals, gaps)[0]
+        return STRIDE * step, fit
+
+    def _reshape(self, fit: Fit, factor: float) -> Fit:
+        """Resize and turn the ellipsoid. Returns the fit in its new terms."""
+        eigenvalues, vectors = np.linalg.eigh(fit.hessian)
+        eigenvalues = np.abs(eigenvalues) + BLUR * (fit.noise + fit.misfit) + 1e-300
+        logs = np.log(np.maximum(eigenvalues / eigenvalues.max(), 1 / MAX_CONDITION))
+        mix = (vectors * np.exp(-RESHAPE / 2 * (logs - logs.mean()))).T * factor
+        turn, lengths, back = np.linalg.svd(mix @ self._rows / self._scale)
+        longest = 0.5 * (self._land.scale(self._centre)[self._axes] / self._scale).max()
+        limited = np.clip(lengths, lengths[0] / MAX_ASPECT, longest)
+        mix = (turn * (limited / lengths)).T @ mix
+        self._rows = limited[:, None] * back * self._scale
+        return fit._replace(slope=mix @ fit.slope, hessian=mix @ fit.hessian @ mix.T)
+
+    def _samples(self, count: int) -> Floats:
+        """Steps of length 1, from one random orthogonal frame after another."""
+        dim = len(self._axes)
+        while len(self._directions) < count:
+            frame, triangle = np.linalg.qr(self._random.standard_normal((dim, dim)))
+            frame *= np.sign(triangle.diagonal()) * self._random.uniform(0.8, 1.2, dim)
+            self._directions = np.vstack([self._directions, frame.T])
+        samples, self._directions = self._directions[:count], self._directions[count:]
+        return samples
+
+    def _points(self, steps: Floats) -> Floats:
+        here = self._land.units[self._centre, self._axes]
+        return self._land.move(self._centre, self._axes, here + steps @ self._rows)
+
+    def _local(self, trials: Ints) -> Floats:
+        units = self._land.units
+        offsets = (units[trials] - units[self._centre])[:, self._axes] / self._scale
+        return np.asarray(offsets @ np.linalg.inv(self._rows / self._scale))
+
+    def _values(self, trials: Ints) -> Floats:
+        return np.minimum(self._outputs.at(trials)[:, 0], 1e100)

@@ -1,0 +1,295 @@
+"""A trust-region search: when to step, when to improve the model, and how the radius follows."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ..models.quadratic import Model, curvature
+from ..models.subproblem import in_ball, within_limits
+from ..view.outputs import Outputs
+from ..view.view import Landscape
+from .merit import Merit
+from .region import Region
+from .sample import POINTS_PER_AXIS, Sample
+
+# The slope's standard error above which a failed step is blamed on the points, not the radius,
+# and the one above which no step is tried at all.
+POISED, BLIND = 1.0, 50.0
+# Spare workers sample around the middle of a step, at this share of its length. Less suffers from
+# ripples, and more from the curve of a valley.
+SPREAD = 0.65
+# How far each good step bends the ellipsoid toward the Hessian's, times √N. More finds a narrow
+# valley sooner, and chases ripples.
+RESHAPE = 0.65
+# Factors on the radius: after a good step, a bad one, and one blamed on the points; the least.
+GROW, SHRINK, SOFT, FLOOR = 2.0, 0.5, 0.85, 0.35
+# A search may end below the first. If an accurate model sees no gain, it drops to the second.
+FINAL_RADIUS, CHECK_RADIUS = 1e-3, 1e-4
+# The latest step's share in the success rate.
+MEMORY = 0.2
+# The first radius, as a share of the distance to the neighbours, and the most that it may be.
+# Larger sees past ripples; smaller stays in its basin.
+RADIUS, FIRST_RADIUS = 0.35, 0.25
+# Near 0, no scale counts as more than this many times |x|.
+ZOOM = 1e3
+# Residuals are differenced over this share of the radius, once there have been that many steps an
+# axis to see past ripples. Where the box gives no scale, they always are.
+SHORT, WIDE_STEPS = 0.05, 4
+# A step is bent along a valley unless that moves it by more than this share of its length.
+BEND = 0.75
+
+
+class Step(NamedTuple):
+    """A trial that tests the model."""
+
+    trial: int
+    centre: int
+    gain: float  # in merit, as predicted
+    length: float  # as a share of the radius
+    error: float
+
+
+class TrustRegion(Region):
+    """Descends from one trial.
+
+    `propose` first reads what has been told since its last call, by anyone, and then adds its next
+    points to the landscape. Spare workers get points for the next model, and only a step's own
+    result is waited for.
+    """
+
+    def __init__(
+        self, land: Landscape, start: int, axes: Ints, radius: float, seeds: list[int]
+    ) -> None:
+        super().__init__(land, start, axes, min(radius, FIRST_RADIUS))
+        self.start, self.first_radius, self.tol = start, self.radius, land.tol
+        self.outputs = Outputs(land, start)
+        self.done, self.steps = False, 0
+        self.outlook = math.inf  # what the latest step was expected to gain
+        self.success = 1.0  # the share of recent steps that gained what they should
+        self.share = 0.0  # of the workers, that it may take if it can use them
+        self._merit, self._sample = Merit(self.outputs), Sample(self, self.outputs)
+        self._step: Step | None = None
+        self._path: list[int] = []  # the centre after each result
+        self._seen, self._zoom = land.size, 1.0
+        self._repairs = 0  # points spent on the model since the radius or the centre changed
+        self._last = self.radius  # the length of the latest step
+        self._needs_repair = self._is_accurate = self._is_idle = False
+        self._sample.adopt(np.array([s for s in seeds if s != start], np.intp), as_news=False)
+
+    @classmethod
+    def at(cls, land: Landscape, trial: int) -> TrustRegion:
+        """A search whose first radius and model come from the trials around its start."""
+        near, distance = land.around(trial, 2 * land.space.dim + 1)
+        return cls(land, trial, land.numeric_axes(trial), RADIUS * distance, near)
+
+    @property
+    def standing(self) -> float:
+        """The centre's score, with the penalty for any violation."""
+        return float(self._merit.of(np.array([self.centre]))[0]) * self.outputs.unit
+
+    @property
+    def pace(self) -> float:
+        """What its last 2·(N + 1) trials have gained."""
+        if len(self._path) <= (count := 2 * (len(self.axes) + 1)):
+            return math.inf
+        before, now = self._merit.of(np.array([self._path[-1 - count], self.centre])).tolist()
+        return float(before - now) * self.outputs.unit
+
+    @property
+    def quota(self) -> int:
+        """How many points it may have out at once: at most a step, and a whole new model."""
+        dim = len(self.axes)
+        hessian = 0 if self.land.residuals else min(dim * (dim + 1) // 2, POINTS_PER_AXIS * dim)
+        return max(1, min(int(self.share * self.land.width), hessian + 2 * dim))
+
+    def is_waiting(self) -> bool:
+        """A quick test that `propose` would add nothing: all that is out is still awaited."""
+        out = self._sample.out
+        return self._is_idle and bool(out) and all(map(self.land.is_awaited, out))
+
+    def holds(self, trial: int) -> bool:
+        """Whether a trial is this search's to refine."""
+        self.catch_up()
+        if trial == self.centre:
+            return True
+        # Under constraints the centre may be infeasible, and the record a trial beside it.
+        return self.outputs.count > 1 and (trial == self.start or trial in self._sample.pool)
+
+    def propose(self) -> None:
+        """Add the next points to the landscape: none if `done`, or if it has to wait."""
+        land, size = self.land, self.land.size
+        self.catch_up()
+        while not self.done and land.size == size:
+            if len(self._sample.out) > max(len(self.axes), self.quota):
+                break
+            self._judge()
+            if land.space.discrete.any() and not (movable := self.movable()).all():
+                self.keep(movable)
+                self._sample.keep(movable)
+                self._step, self.steps = None, 0
+            far = np.abs(land.units[self.centre, self.axes] / self.scale).max(initial=0)
+            self._zoom = min(1.0, max(ZOOM * float(far), 1 / ZOOM**4))
+            self.done = self.radius * np.abs(self.basis).max(initial=0) <= self.tol * self._zoom
+            if not (self.done or self._advance()):
+                break
+        self._seen, self._is_idle = land.size, land.size == size
+
+    def catch_up(self) -> None:
+        """Read what has been told, and move to the best of it."""
+        land = self.land
+        if self._seen < land.size:
+            new, self._seen = np.arange(self._seen, land.size), land.size
+            near = (self.steps_to(new) ** 2).sum(axis=1) <= 4
+            self._sample.adopt(new[near], as_news=self.steps > 0)
+        if not (told := self._sample.collect()):
+            return
+        trials = [self.centre, *told]
+        if self._merit.is_weighed:
+            best = trials[self._merit.of(np.array(trials)).argmin()]
+        else:
+            best = min(trials, key=lambda trial: land.rank(trial)[:2])
+        if best != self.centre:
+            self.centre, self._repairs = best, 0
+        self._path += [best] * len(told)
+        self._is_idle = False
+
+    def resize(self, factor: float) -> None:
+        super().resize(factor)
+        self._repairs = 0
+
+    def _judge(self) -> None:
+        """Set the radius and the shape by how the last step did against the model."""
+        if self._step is None or self._step.trial in self._sample.out:
+            return
+        step, self._step, dim = self._step, None, len(self.axes)
+        if not self.land.is_told(step.trial):
+            return
+        before, after = self._merit.of(np.array([step.centre, step.trial])).tolist()
+        if self._sample.hidden.crossed(after - before, step.length):
+            if self._sample.hidden.gives_up(dim):
+                self.resize(SHRINK)
+            return
+        ratio = (before - after) / step.gain
+        has_gained, self._is_accurate = ratio > 0.1, 0.7 < ratio < 1.5
+        self.success += MEMORY * (has_gained - self.success)
+        if has_gained:
+            wanted = GROW * step.length if ratio > 0.7 else step.length
+            self.resize(max(wanted, min(SHRINK, max(4 * step.length, FLOOR))))
+        elif step.error > POISED and self._repairs <= dim:
+            self._needs_repair = self.quota == 1
+            self.radius *= SOFT
+        else:
+            self.resize(max(SHRINK * min(1.0, 2 * step.length), FLOOR))
+        if has_gained or self.quota > 1:  # the spare workers' points show the shape in any case
+            rate = RESHAPE / math.sqrt(dim) * max(1.0, self.quota / 2) ** 0.25
+            self.reshape(self._merit.lagrangian(self._sample.hessians), min(1.0, rate))
+
+    def _advance(self) -> bool:
+        """Take a step or improve the model. False if there is nothing to do but wait."""
+        if self._step is not None:
+            return self._fill_quota()
+        model, dim = self._sample.fit(self.quota > 1), len(self.axes)
+        if blind := int(np.count_nonzero(model.errors > BLIND)):
+            if self.quota > 1 and self._repairs <= 2 * dim + self.quota and self._fill_quota():
+                return True
+            if self._sample.out:
+                return False
+            if self._repairs <= 2 * dim and self._repair(model, blind):
+                return True
+            if not self.outputs.known:  # which may leave no room to look
+                self.resize(SHRINK)
+                return True
+        back = self.inverse / self.radius
+        self._sample.hessians = back.T @ model.hessians @ back
+        needs_repair, self._needs_repair = self._needs_repair and model.errors[0] > POISED, False
+        if not (needs_repair and self._repair(model, 1)):
+            self._take_step(model)
+        return True
+
+    def _take_step(self, model: Model) -> None:
+        land, error, radius = self.land, float(model.errors[0]), self.radius / self._zoom
+        point, step, gain = self._candidate(model)
+        if squares := self._sample.squares:
+            slope, offset = squares.bent(step)
+            slopes = np.vstack([model.slopes[0] + slope, model.slopes[1:]])
+            bent = self._candidate(model._replace(slopes=slopes), offset)
+            if bent[2] > gain / 10 and np.linalg.norm(bent[1] - step) < BEND * np.linalg.norm(step):
+                point, step, gain = bent
+        length, self.outlook = math.sqrt(float(step @ step)), gain * self.outputs.unit
+        is_tiny = gain <= self._merit.resolution(self.centre) or length * radius < self.tol
+        is_bottom = is_tiny and self._is_accurate and (length < 0.5 or gain >= 0)
+        if not is_tiny and land.find(point)[0] is None:
+            self._sample.out += land.add(point)
+            self._step = Step(self._sample.out[-1], self.centre, gain, length, error)
+            self.steps, self._last = self.steps + 1, length * self.radius
+            self._fill_quota()
+        elif is_bottom and radius > FINAL_RADIUS:
+            self.resize(CHECK_RADIUS / radius)
+        elif error > POISED and self._repairs <= len(self.axes) and self._repair(model, 1):
+            pass
+        elif not model.slopes.any() or (is_tiny and radius < FINAL_RADIUS):
+            self.done = True
+        else:
+            self.resize(FLOOR if is_tiny else SHRINK)
+
+    def _repair(self, model: Model, count: int) -> bool:
+        """Add points where the slope is least known. False if none is new."""
+        is_late = self.land.frame.any_loose or self.steps >= WIDE_STEPS * len(self.axes)
+        length = SHORT if is_late and self.centre in self.land.residuals else 1.0
+        self._repairs += count
+        return self._sample.add_directions(model, count, length)
+
+    def _fill_quota(self) -> bool:
+        """Give spare workers the points that the next model will need. False if none is new."""
+        if (count := self.quota - len(self._sample.out)) <= 0:
+            return False
+        middle, spread = np.zeros(len(self.axes)), 1.0
+        if self._step is not None:
+            middle = self.steps_to([self._step.trial])[0] / 2
+            spread = SPREAD * max(self._step.length, 0.5)
+        self._repairs += (added := self._sample.add_around(middle, spread, count))
+        return added > 0
+
+    def _candidate(self, model: Model, offset: float = 0.0) -> tuple[Floats, Floats, float]:
+        """The model's best point as a row, with whole integers; its step; and its promise."""
+        land, here = self.land, self.land.units[self.centre, self.axes]
+        above = (land.frame.high[self.axes] - here) / self.scale
+        below = (here - land.frame.low[self.axes]) / self.scale
+        step, integer = self._solve(model, below, above), land.space.discrete[self.axes]
+        if integer.any() and not integer.all():
+            (rounded,) = self.offsets(land.frame.to_unit(self.points(step[None])))
+            above, below = np.where(integer, rounded, above), np.where(integer, -rounded, below)
+            free = self.radius * self.basis @ self._solve(model, below, above)
+            step = self.inverse @ np.where(integer, rounded, free) / self.radius
+        steps = self.steps_at(point := self.points(step[None]))
+        (change,) = steps @ model.slopes.T + curvature(model.hessians, steps)
+        change[0] += offset
+        return point, steps[0], self._merit.expected_gain(self.centre, change)
+
+    def _solve(self, model: Model, below: Floats, above: Floats) -> Floats:
+        """The model's best step that goes no further than these offsets."""
+        shape, plane = self.radius * self.basis, self._sample.hidden.plane
+        if self.outputs.count == 1 and plane is None:
+            step = in_ball(model.slopes[0], model.hessians[0])
+            offset = shape @ step
+            if (offset <= above).all() and (-offset <= below).all():
+                return step
+        reach = np.linalg.norm(shape, axis=1)
+        faces = np.concatenate([shape, -shape]) / np.tile(reach, 2)[:, None]
+        gaps = np.concatenate([above, below]) / np.tile(reach, 2)
+        gaps[np.abs(gaps) < 1e-12] = 0
+        if plane is not None:
+            faces, gaps = np.vstack([faces, plane[0]]), np.append(gaps, plane[1])
+        if self.outputs.count == 1:
+            return within_limits(model.slopes[0], model.hessians[0], faces, gaps)[0]
+
+        def known_at(step: Floats) -> Floats:
+            return self.land.rule_values(self.centre, self.axes, self.units(step[None])).ravel()
+
+        last = min(max(self._last, self.tol * self._zoom * 10), self.radius)
+        inverse = self.inverse / self.radius
+        return self._merit.solve(model, self.centre, (faces, gaps), inverse, last, known_at)

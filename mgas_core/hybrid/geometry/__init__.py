@@ -1,0 +1,1 @@
+"""Coordinates and distances, and the way back onto the known constraints."""

@@ -1,1 +1,0 @@
-"""Searches that start from one trial. They read the landscape, and know no lane."""

@@ -1,0 +1,63 @@
+"""Changes a few axes of the front's points. It needs no order on an axis, and no smoothness."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....arrays import Floats
+from ..views import FrontLandscape
+from .earning import EarningLane
+
+# Points in one turn.
+BROOD = 4
+# A step's length is drawn between this share of the side and NARROW times that.
+STEP, NARROW = 0.3, 0.03
+# The share of points that move along the front, and the share of those that copy another's axis.
+ALONG, CROSSED = 0.5, 0.5
+# A parent is the best of at most this many points of the front, toward a random aim.
+RIVALS = 64
+# The trials an axis that the local models have to themselves, where there are no categories.
+DELAY = 15
+
+
+class BreedLane(EarningLane):
+    """Mutation and crossover."""
+
+    name = "breed"
+    floor = 0.1
+
+    def __init__(self, land: FrontLandscape) -> None:
+        super().__init__(land)
+        self.delay = 0 if land.space.unordered.any() else DELAY
+
+    def add_points(self) -> None:
+        self.land.add(np.concatenate([self._child(self._parent()) for _ in range(BROOD)]))
+
+    def _parent(self) -> int:
+        land = self.land
+        if not len(land.front):
+            return land.record
+        rows = self.random.randint(len(land.front), size=RIVALS)
+        aim, values = self.random.dirichlet(np.ones(land.objectives)), land.outline[rows]
+        return int(land.front[rows[((values - aim).max(axis=1) + values @ (1 - aim)).argmin()]])
+
+    def _child(self, parent: int) -> Floats:
+        land, random = self.land, self.random
+        frame, here, dim = land.frame, land.units[parent], land.space.dim
+        mate = land.units[random.choice(land.front)] if len(land.front) else here
+        differences = np.minimum(np.abs(mate - here) / land.scale(parent), 1).round(9)
+        differences[land.space.unordered] = differences[land.space.unordered] > 0
+        # The axes on which the front's points differ most are those along which it runs.
+        along = differences.any() and random.rand() < ALONG
+        odds = differences**2 if along else land.active(parent) + 1e-9
+        changed = random.rand(dim) < (0 if along else 1 / dim)
+        changed[random.choice(dim, p=odds / odds.sum())] = True
+        if along and random.rand() < CROSSED:
+            units = mate
+        else:
+            steps = random.randn(dim) * STEP * NARROW ** random.rand() * land.scale(parent)
+            spacing = frame.spacing(land.points[parent])
+            units = here + np.copysign(np.maximum(np.abs(steps), spacing), steps)
+            labels = frame.low - spacing / 2 + random.rand(dim)  # any category, evenly
+            units = np.where(land.space.unordered, labels, units)
+        return land.move(parent, np.flatnonzero(changed), units[None, changed])

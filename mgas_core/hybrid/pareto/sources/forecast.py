@@ -1,0 +1,46 @@
+"""Bayesian optimization of the hypervolume, for the first few hundred trials."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...sources.bayesian import OPENING, BayesianLane
+from ..acquisition import ExpectedVolume
+from ..views import FrontLandscape
+from ..volume import thinned
+from .earning import FIRST_WEIGHT, EarningLane
+
+# Up to this many points of the front are modelled, however they ranked when they were told.
+KEPT = 32
+# Up to this dimension it keeps its whole floor. Above, local models do better, and it falls.
+FULL = 3
+
+
+class ForecastLane(EarningLane, BayesianLane):
+    name = "forecast"
+    half_life = 100
+    floor = 2.0
+    delay = 2
+
+    def __init__(self, land: FrontLandscape) -> None:
+        super().__init__(land)
+        random = land.settings.random(2)
+        self._acquisition = ExpectedVolume(land.space.unordered, land.objectives, random)
+
+    def weight(self) -> float:
+        if self.goes_first():
+            return math.inf if self.land.size < OPENING else FIRST_WEIGHT
+        return super().weight() * self._fade() if self._is_ready() else 0.0
+
+    def least_share(self) -> float:
+        return self.floor * min(1.0, FULL / self.land.space.dim) ** 2
+
+    def add_points(self) -> None:
+        BayesianLane.propose(self)
+
+    def _add_best(self) -> None:
+        land = self.land
+        trials = np.union1d(self._proposer.modelled(near_repeats=False), thinned(land.front, KEPT))
+        self._proposer.add_best(self._acquisition, trials, land.scaled(trials, land.spread()))

@@ -1,0 +1,1 @@
+"""Whether a point is a local minimum. Nothing here knows the record."""

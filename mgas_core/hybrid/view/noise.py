@@ -1,0 +1,141 @@
+"""Measures the noise in each output, from a few trials on a very short line.
+
+This is Moré and Wild's ECNoise ("Estimating computational noise", 2011). Differences of a smooth
+function, or of a cusp, keep their sign. Those of noise do not, and their size gives its deviation.
+"""
+
+from __future__ import annotations
+
+import math
+from enum import Enum, auto
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from .precision import EPS
+from .stencil import Search, Stencil
+from .view import Landscape
+
+# The steps, as shares of each axis's value. Each is tried if the one before changes nothing, as
+# when the inputs are cast to float32, or printed with six or four digits.
+STEPS = (1e-12, 3e-7, 3e-5, 1e-3)
+# The trials on the line. More measure the noise better.
+POINTS = 4
+# Over one step, a smooth output changes by less than this many times the step and its spread.
+STEEPEST = 10.0
+# Noise is loud above this share of the objective, or of a tenth of a constraint's spread.
+LOUD = 1e-3
+# The trials that show an output's spread.
+SAMPLE = 100
+
+
+class Scatter(Enum):
+    """What a measurement has found."""
+
+    NONE = auto()  # at most what rounding explains, of the outputs or of the inputs
+    FAINT = auto()  # differences still work
+    LOUD = auto()
+    OUTLIER = auto()  # the trial's own score is one
+
+
+def deviation(values: Floats, orders: int = POINTS) -> float:
+    """The standard deviation of the noise in values at even steps. One jump is no noise."""
+    most = 3 * float(np.sort(np.abs(np.diff(values)))[1])
+    # No cusp at a minimum, nor any smooth output on so short a line, rises and then falls.
+    has_peak = values[1:-1].max() > max(values[0], values[-1])
+    for order in range(2, min(len(values) - 1, orders + 1)):
+        differences = np.diff(values, order)
+        if has_peak or differences.min() < 0 < differences.max():
+            size = math.hypot(*differences.tolist())
+            return min(size / math.sqrt(len(differences) * math.comb(2 * order, order)), most)
+    return 0.0
+
+
+def beside(stencil: Stencil, share: float = 0.0) -> Floats:
+    """An offset into the box, as a row: by default, the least that the outputs are sure to see."""
+    share = max(share, _visible_steps(stencil.land)[0])
+    # Unequal steps cannot cancel in a sum of the axes.
+    step = share * _sizes(stencil) * np.linspace(1, 0.6, len(stencil.axes))
+    step = np.minimum(step, np.maximum(stencil.above, stencil.below) / (4 * POINTS))
+    return np.array([np.where(stencil.above > stencil.below, step, -step)])
+
+
+def measure_noise(land: Landscape, trial: int, axes: Ints, thorough: bool) -> Search[Scatter]:
+    """Tell `land.precision` the noise at a trial. Exact values cost a trial, unless `thorough`."""
+    precision, stencil = land.precision, Stencil(land, trial, axes)
+    here, spreads = _outputs(land, np.array([trial]))[0], _spreads(land, trial)
+
+    def changes(share: float, *factors: float) -> Search[Floats]:
+        trials = yield from stencil.evaluate(np.outer(factors, beside(stencil, share)))
+        land.board.repeats |= set(trials.tolist()) - {trial}
+        return np.asarray(_outputs(land, trials) - here)
+
+    noise, smooth, open_ = np.zeros(len(here)), np.zeros(len(here)), np.ones(len(here), bool)
+    for share in _visible_steps(land):
+        first, smooth[open_] = (yield from changes(share, 1))[0], STEEPEST * share * spreads[open_]
+        if np.isnan(first).any():
+            return Scatter.NONE
+        # Beside a cusp, even a double's rounding of the inputs shows.
+        smooth[open_] = np.maximum(smooth, np.abs(first) * (STEEPEST * EPS / share))[open_]
+        if first[0] and share == STEPS[0] and (_sizes(stencil) == np.abs(stencil.here)).all():
+            precision.resolution = share
+        # Outputs that have ever seen the first step are flat where they ignore it.
+        open_[0] &= bool(first[0]) or precision.resolution != STEPS[0]
+        is_settled = (first[0] and share == STEPS[0]) or not open_[0] or precision.shows_rounding
+        if not thorough and is_settled and (np.abs(first) <= smooth).all():
+            return Scatter.NONE
+        if (open_ & (first != 0)).any():
+            line = np.vstack([0 * here, first, (yield from changes(share, *range(2, POINTS + 1)))])
+            if np.isnan(line).any():
+                return Scatter.NONE
+            is_apart = first[0] > max(100 * np.ptp(line[1:, 0]), smooth[0])
+            if is_apart and abs((yield from changes(share, -1))[0, 0] / first[0] - 1) < 0.01:
+                return Scatter.OUTLIER
+            # On a long step, the higher differences of a smooth output change their sign too.
+            orders = POINTS if share < STEPS[2] else 2
+            noise[open_] = [deviation(column, orders) for column in line.T[open_]]
+            # Inputs in float32 show as noise, or as a slope that the first step should have seen.
+            seen = max(noise[0], abs(first[0]) / 1e3 * (share == STEPS[1]))
+            if open_[0] and seen > 3 * precision.rounding(trial)[0]:
+                precision.resolution = share
+            # An output has seen the step if it moves at most points, or only by its last digit.
+            is_fine = line.any(axis=0) & (np.ptp(line, axis=0) < 5 * precision.rounding(trial))
+            moves = np.count_nonzero(np.diff(line, axis=0), axis=0)
+            open_ &= (noise == 0) & (moves < POINTS - 1) & ~is_fine
+        if not open_[: None if thorough else 1].any():
+            break
+    precision.measured(trial, noise)
+    noisy = noise > np.maximum(smooth, 3 * precision.rounding(trial))
+    if (noisy & (noise > LOUD * np.append(abs(here[0]), spreads[1:] / 10))).any():
+        return Scatter.LOUD
+    return Scatter.FAINT if noisy.any() else Scatter.NONE
+
+
+def _visible_steps(land: Landscape) -> list[float]:
+    return [share for share in STEPS if share >= land.precision.resolution]
+
+
+def _sizes(stencil: Stencil) -> Floats:
+    """What steps are shares of: each axis's value, as inputs are rounded, unless all are near 0."""
+    sizes = np.abs(stencil.here)
+    # Where the box gives no scale, a value near 0 may really be that small.
+    least = np.where(stencil.land.frame.loose[stencil.axes], 1e-6 * (sizes == 0), 1e-2)
+    return sizes if (sizes > least).any() else least
+
+
+def _outputs(land: Landscape, trials: Ints) -> Floats:
+    """A row for each trial, which is NaN if it failed."""
+    rows = np.clip(np.column_stack([land.score[trials], land.constraints[trials]]), -1e306, 1e306)
+    return np.where(land.violation[trials, None] < math.inf, rows, math.nan)
+
+
+def _spreads(land: Landscape, trial: int) -> Floats:
+    """How much each output typically differs between the first trials and this one."""
+    others = np.flatnonzero(land.violation[: min(land.size, SAMPLE)] < math.inf)
+    here = _outputs(land, np.array([trial]))[0]
+    gaps = np.abs(_outputs(land, np.append(others, trial)) - here)
+    if len(others) < POINTS:
+        return np.asarray(gaps.max(axis=0) + np.abs(here))
+    # A search that converges at once leaves only its very first trials far apart.
+    samples = gaps, gaps[: 2 * land.space.dim + POINTS]
+    return np.asarray(np.max([np.sort(each, axis=0)[len(each) * 3 // 4] for each in samples], 0))

@@ -1,0 +1,158 @@
+"""How exact each output is. A double, six printed digits, jitter and noise are one scale.
+
+Rounding is read from the values' digits, at no cost. Whatever else scatters them is measured by
+`local/noise.py`, which reports here. The outputs are the objective and then the constraints.
+"""
+
+from __future__ import annotations
+
+import math
+import sys
+from decimal import Decimal
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...arrays import Floats
+
+if TYPE_CHECKING:
+    from .view import Landscape
+
+EPS = sys.float_info.epsilon
+# Values with more digits are doubles. Fewer distinct values than FEWEST may be round by chance.
+MOST_DIGITS, FEWEST = 14, 4
+SINGLE_EPS = 2.0**-23
+# Outputs that see no shorter step than this have been rounded on their way, or their inputs have.
+ROUNDED = 1e-9
+# A measurement is stale once the value has fallen by this factor.
+STALE = 10.0
+# The worst value is a penalty once this many trials have it.
+REPEATS = 3
+
+
+class Digits:
+    """The coarsest of three formats that holds all values so far: %.*g, %.*f and float32."""
+
+    def __init__(self) -> None:
+        self._digits, self._last_place, self.is_single = 0, math.inf, True
+        self._values: set[float] = set()
+        self.is_double = False
+
+    @property
+    def is_known(self) -> bool:
+        return self.is_double or len(self._values) >= FEWEST
+
+    def add(self, value: float) -> None:
+        if self.is_double or not (value and math.isfinite(value)):
+            return
+        decimal = Decimal(repr(value))
+        digits = len("".join(map(str, decimal.as_tuple().digits)).strip("0"))
+        self._digits = max(self._digits, digits)
+        self._last_place = min(self._last_place, decimal.adjusted() - digits + 1)
+        self.is_single &= (math.frexp(value)[0] * 2 / SINGLE_EPS).is_integer()
+        self.is_double = self._digits > MOST_DIGITS and not self.is_single
+        if len(self._values) < FEWEST:
+            self._values.add(value)
+
+    def rounding(self, value: float) -> float:
+        """The most by which the format may have changed a value."""
+        size = abs(value)
+        if self.is_double or not self.is_known or size == math.inf:
+            return EPS * size
+        place = math.floor(math.log10(size)) - self._digits + 1 if size else -math.inf
+        printed = float(10.0 ** max(place, self._last_place)) / 2
+        return max(printed, (SINGLE_EPS / 2 if self.is_single else EPS) * size)
+
+
+class Precision:
+    def __init__(self, land: Landscape) -> None:
+        self._land = land
+        # The least step, as a share of the inputs, that the outputs are known to see. 0 if unknown.
+        self.resolution = 0.0
+        # Whether the noise hides what is left to gain, so that only averages can find it.
+        self.noisy = False
+        self._noise, self._measured_at = np.zeros(1), 1.0
+        self._digits = [Digits()]
+        self._seen, self._untold, self._told = 0, list[int](), 0
+        self._worst, self._ties, self._varies = -math.inf, list[int](), False
+
+    def measured(self, trial: int, noise: Floats) -> None:
+        """Take the standard deviation of each output, as measured at a trial."""
+        self._noise, self._measured_at = noise, abs(self._land.score.item(trial))
+
+    def noise(self, trial: int) -> float:
+        """The objective's. It is taken to fall with the value, until it is measured again.
+
+        Jitter falls in proportion. Rounded inputs disturb a bowl as its slope, which is the root.
+        """
+        noise, size = self._noise.item(0), abs(self._land.score.item(trial))
+        if noise and size < self._measured_at:
+            noise *= (size / self._measured_at) ** (0.5 if self.resolution > ROUNDED else 1.0)
+        return noise
+
+    def is_stale(self, trial: int) -> bool:
+        """Whether the value has fallen so far since the noise was measured that it is a guess."""
+        return STALE * abs(self._land.score.item(trial)) < self._measured_at
+
+    def error(self, trial: int) -> float:
+        """How far a trial's score may be from the true one."""
+        self._catch_up()
+        return max(self._digits[0].rounding(self._land.score.item(trial)), self.noise(trial))
+
+    def errors(self, trial: int) -> Floats:
+        """The same for every output."""
+        errors = self.rounding(trial)
+        errors[1 : len(self._noise)] = np.maximum(errors[1 : len(self._noise)], self._noise[1:])
+        errors[0] = self.error(trial)
+        return errors
+
+    def rounding(self, trial: int) -> Floats:
+        """The part of `errors` that the digits show."""
+        self._catch_up()
+        return np.array(list(map(Digits.rounding, self._digits, self._outputs(trial))))
+
+    @property
+    def grain(self) -> float:
+        """The share by which inputs are rounded. Values in float32 suggest inputs in float32."""
+        if self.shows_rounding and self._digits[0].is_single:
+            return SINGLE_EPS / 4
+        return EPS if self.resolution < ROUNDED else self.resolution / 10
+
+    @property
+    def shows_rounding(self) -> bool:
+        self._catch_up()
+        return self._digits[0].is_known and not self._digits[0].is_double
+
+    @property
+    def penalty(self) -> float:
+        """A worst score that repeats exactly, and so stands for no value. inf if there is none.
+
+        One batch of steps along the axes can tie by symmetry, so its ties alone do not count.
+        """
+        self._catch_up()
+        ties = self._ties
+        repeats = len(ties) >= REPEATS and max(ties) - min(ties) > self._land.space.dim
+        return self._worst if repeats and self._varies else math.inf
+
+    def _outputs(self, trial: int) -> list[float]:
+        land = self._land
+        return [land.score.item(trial), *land.constraints[trial].tolist()]
+
+    def _catch_up(self) -> None:
+        land = self._land
+        if self._told == land.told:
+            return
+        trials = np.array([*self._untold, *range(self._seen, land.size)], np.intp)
+        violations = land.violation[trials]
+        self._seen, self._told = land.size, land.told
+        self._untold, trials = trials[np.isnan(violations)].tolist(), trials[violations < math.inf]
+        self._digits += [Digits() for _ in range(len(self._digits), 1 + land.constraints.shape[1])]
+        for trial, score in zip(trials.tolist(), land.score[trials].tolist()):
+            self._varies |= bool(self._ties) and score != self._worst
+            if score > self._worst:
+                self._worst, self._ties = score, [trial]
+            elif score == self._worst:
+                self._ties[REPEATS - 1 :] = [trial]
+            if not all(digits.is_double for digits in self._digits):
+                for digits, value in zip(self._digits, self._outputs(trial)):
+                    digits.add(value)

@@ -1,0 +1,179 @@
+"""Points at exact offsets from one trial, for searches that work by finite differences.
+
+Those searches are generators. Each `yield` means that points have been added, or are awaited.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator
+from typing import TypeVar
+
+import numpy as np
+
+from ...arrays import Floats, Ints, Mask
+from .outputs import WALL, Outputs
+from .view import Landscape
+
+T = TypeVar("T")
+Search = Generator[None, None, T]
+
+# Where the least value is 0, rounding never hides the next gain. A search ends there once its step
+# is the first share of |x|, and its gain the second share of all that has been gained.
+TOLERANCE, NEGLIGIBLE = 1e-5, 1e-20
+# A failed point is tried again this share of its offset away, up to RETRIES times.
+NUDGE, RETRIES = 1e-4, 3
+
+
+def evaluated(land: Landscape, points: Floats) -> Search[Ints]:
+    """Propose points, and wait for their results. Returns their trials."""
+    trials = land.add(points)
+    waiting = list(trials)
+    while waiting:
+        if land.is_awaited(waiting[-1]):
+            yield
+        else:
+            waiting.pop()
+    return np.array(trials, np.intp)
+
+
+class Stencil:
+    """Offsets are rows, in the scale of the start. Changes are in `unit`, which is near its score.
+
+    `best` is the best trial that it has seen.
+    """
+
+    def __init__(self, land: Landscape, start: int, axes: Ints) -> None:
+        self.land, self.axes, self.best = land, axes, start
+        self.scale = land.scale(start)[axes]
+        self.outputs = Outputs(land, start)
+        self.unit = self.outputs.unit
+        # Which of the latest points the known constraints have moved.
+        self.displaced: Mask = np.zeros(0, bool)
+        self.path: list[int] = []  # the centres so far
+        self._faith = 2  # in failures being chance: it is how many more retries may fail
+        self.recentre()
+
+    def recentre(self) -> None:
+        """Move to the best trial."""
+        land, axes = self.land, self.axes
+        self.centre, self.score = self.best, land.score.item(self.best)
+        self.path.append(self.centre)
+        self._units = land.units[self.centre, axes]
+        self.here = self._units / self.scale
+        self.below = (self._units - land.frame.low[axes]) / self.scale
+        self.above = (land.frame.high[axes] - self._units) / self.scale
+        # The least change that can be seen: of the score, and on each axis.
+        self.error = land.precision.error(self.centre) / self.unit + 1e-150
+        self.grain = land.precision.grain * np.abs(self.here)
+
+    def move_to(self, trial: int) -> None:
+        """Go on from a trial, even if a better one has been seen."""
+        self.best = trial
+        self.recentre()
+
+    @property
+    def reach(self) -> Floats:
+        """What a long step is on each axis, at the centre."""
+        return self.land.scale(self.centre)[self.axes] / self.scale
+
+    @property
+    def inward(self) -> Floats:
+        """On each axis, the sign of a step away from the nearer face."""
+        return np.where(self.above < self.below, -1.0, 1.0)
+
+    @property
+    def tolerance(self) -> Floats:
+        """The step on each axis that is too small to matter, if its gain is `negligible` too."""
+        if tol := self.land.settings.tol:
+            return tol * self.reach
+        return np.asarray(TOLERANCE * np.maximum(np.abs(self.here), TOLERANCE * self.reach))
+
+    @property
+    def negligible(self) -> float:
+        return math.inf if self.land.settings.tol else NEGLIGIBLE * self.fallen
+
+    @property
+    def fallen(self) -> float:
+        """How far the centre is below the first feasible trial."""
+        land = self.land
+        first = land.score.item(int((land.violation[: land.size] == 0).argmax()))
+        return min(abs(first / 2 - self.score / 2) / self.unit * 2, WALL)
+
+    def evaluate(self, offsets: Floats) -> Search[Ints]:
+        return self._evaluate(self._units + offsets * self.scale)
+
+    def evaluate_at(self, positions: Floats) -> Search[Ints]:
+        """For places so near 0 that an offset cannot reach them. Rows are like `here`."""
+        return self._evaluate(np.where(positions == self.here, self._units, positions * self.scale))
+
+    def _evaluate(self, units: Floats) -> Search[Ints]:
+        land = self.land
+        points = land.move(self.centre, self.axes, units)
+        trials = yield from evaluated(land, points)
+        self.displaced = (land.points[trials] != points).any(axis=1)
+        for _ in range(RETRIES):
+            failed = np.flatnonzero(land.violation[trials] == math.inf)
+            if not len(failed) or self._faith <= 0:
+                break
+            offsets = units[failed] - self._units
+            least = 2 * self.grain * self.scale
+            units[failed] += np.sign(offsets) * np.maximum(NUDGE * np.abs(offsets), least)
+            points = land.move(self.centre, self.axes, units[failed])
+            trials[failed] = yield from evaluated(land, points)
+            self._faith += 2 if (land.violation[trials[failed]] < math.inf).any() else -1
+        sound = trials[land.violation[trials] < math.inf].tolist()
+        self.best = min([self.best, *sound], key=lambda trial: land.rank(trial)[:2])
+        return trials
+
+    def changes(self, offsets: Floats) -> Search[Floats]:
+        """How far the score rises at each offset: by `WALL` if it fails or is infeasible."""
+        changes = self.changes_at((yield from self.evaluate(offsets)))
+        return np.where(self.displaced, WALL, changes)
+
+    def rule_values(self, offsets: Floats) -> Floats:
+        """The known constraints at some offsets, which costs no trial."""
+        return self.land.rule_values(self.centre, self.axes, self._units + offsets * self.scale)
+
+    def changes_at(self, trials: Ints) -> Floats:
+        limit = min(WALL * self.unit, 1e307)
+        halves = np.clip(self.land.score[trials] / 2 - self.score / 2, -limit, limit)
+        changes = np.minimum(halves / self.unit * 2, WALL)
+        land = self.land
+        sound = (land.violation[trials] == 0) & (land.score[trials] < land.precision.penalty)
+        return np.where(sound, changes, WALL)
+
+    def offsets_of(self, trials: Ints) -> Floats:
+        """Where trials really lie, after rounding and the box have had their say."""
+        return np.asarray((self.land.units[trials][:, self.axes] - self._units) / self.scale)
+
+    def along_faces(self, steps: Floats, faces: Mask) -> Floats:
+        """Rows that span what `steps` do: one inward for each of `faces`, and the rest in them.
+
+        The rest are an orthogonal mix of `steps`, so they stay conjugate if those were.
+        """
+        count = np.count_nonzero(faces)
+        turn = np.linalg.qr(steps[:, faces], mode="complete")[0]
+        aligned = np.zeros_like(steps)
+        aligned[np.ix_(~faces, ~faces)] = (turn[:, count:].T @ steps)[:, ~faces]
+        aligned[faces, faces] = (self.inward / lengths_of(inverse_of(steps)))[faces]
+        return aligned
+
+
+def lengths_of(rows: Floats) -> Floats:
+    """Each row's length, with no overflow or underflow in the squares."""
+    sizes = np.abs(rows).max(axis=1, initial=1e-300)
+    return np.asarray(sizes * np.maximum(np.linalg.norm(rows / sizes[:, None], axis=1), 1))
+
+
+def inverse_of(steps: Floats) -> Floats:
+    """The inverse of a matrix whose rows and columns may be of any size."""
+    columns = lengths_of(steps.T)
+    rows = lengths_of(steps / columns)
+    balanced = steps / columns / rows[:, None]
+    try:
+        inverse = np.linalg.inv(balanced)
+    except np.linalg.LinAlgError:
+        inverse = np.linalg.pinv(balanced)
+    limit = 1e140 * columns[:, None] * rows
+    return np.asarray(np.clip(inverse, -limit, limit) / columns[:, None] / rows)
