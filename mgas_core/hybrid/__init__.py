@@ -1,1 +1,1 @@
-"""The default variant: lanes that propose points, a schedule, and the landscape that they see."""
+"""The default variant: sources that propose points, a schedule, and the view that they see."""

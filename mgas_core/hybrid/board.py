@@ -1,4 +1,4 @@
-"""What the lanes know of one another."""
+"""What the sources know of one another."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ class Offer(NamedTuple):
 
 
 class Board:
-    """Notes that any lane may post or read, without knowing who else does."""
+    """Notes that any source may post or read, without knowing who else does."""
 
     def __init__(self) -> None:
         self.offers: list[Offer] = []
@@ -29,9 +29,9 @@ class Board:
         self.descents = 0  # how many have begun from a record
         self._claims: dict[str, Collection[int]] = {}
 
-    def claim(self, lane: str, trials: Collection[int]) -> None:
-        """Say that a lane is likely to better these trials by itself. It ends its last claim."""
-        self._claims[lane] = trials
+    def claim(self, source: str, trials: Collection[int]) -> None:
+        """Say that a source is likely to better these trials by itself. It ends its last claim."""
+        self._claims[source] = trials
 
     def is_claimed(self, trial: int) -> bool:
         return any(trial in trials for trials in self._claims.values())

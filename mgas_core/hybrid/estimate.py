@@ -11,7 +11,7 @@ from ..arrays import Floats, Ints
 from .models.acquisition import CLIP
 from .models.process import GaussianProcess
 from .sources.probe import is_loud, probes_scatter
-from .view.view import Landscape
+from .view.view import View
 
 # With fewer trials than this, or more axes, a model adds nothing to each trial's own mean.
 FEWEST, MOST_AXES = 8, 40
@@ -21,7 +21,7 @@ MOST_TRIALS = 200
 LONG_RUN = 1000
 
 
-def estimate(archive: Archive, land: Landscape) -> tuple[int, float]:
+def estimate(archive: Archive, view: View) -> tuple[int, float]:
     """The record and its value, unless results at one point or right beside it have differed."""
     record = archive.record
     repeats = {
@@ -30,13 +30,13 @@ def estimate(archive: Archive, land: Landscape) -> tuple[int, float]:
         if archive.violation[trial] < math.inf
     }
     if not any(results.min() < results.max() for results in repeats.values()):
-        local = land.minima.smoothed
-        trusted = land.size > LONG_RUN or not (local and (is_loud(land) or probes_scatter(land)))
+        local = view.minima.smoothed
+        trusted = view.size > LONG_RUN or not (local and (is_loud(view) or probes_scatter(view)))
         if local and local.smoothed is not None and trusted:
             return local.trial, local.smoothed
         # A local search that has ended on continuous axes has measured the noise itself.
-        measured = land.minima.found and not land.space.discrete.all()
-        if not (land.noisy or (not measured and probes_scatter(land))):
+        measured = view.minima.found and not view.space.discrete.all()
+        if not (view.noisy or (not measured and probes_scatter(view))):
             return record, archive.value.item(record)
     if archive.violation[record]:
         return record, archive.value.item(record)
@@ -47,11 +47,11 @@ def estimate(archive: Archive, land: Landscape) -> tuple[int, float]:
     trials = np.flatnonzero(means < math.inf)
     trials = trials[np.lexsort((means[trials], archive.violation[trials] > 0))]
     deviations = np.zeros(archive.size)
-    if len(trials) >= FEWEST and land.space.dim <= MOST_AXES:
-        places = land.frame.to_place(land.units)
-        trials = _around_the_best(trials, places, land)
+    if len(trials) >= FEWEST and view.space.dim <= MOST_AXES:
+        places = view.frame.to_place(view.units)
+        trials = _around_the_best(trials, places, view)
         means[trials], deviations[trials] = _smoothed(
-            land, places[trials], means[trials], counts[trials]
+            view, places[trials], means[trials], counts[trials]
         )
     feasible = trials[archive.violation[trials] == 0]
     # Of two that look alike, the one that is better known is less likely to be lucky.
@@ -59,26 +59,26 @@ def estimate(archive: Archive, land: Landscape) -> tuple[int, float]:
     return best, means.item(best)
 
 
-def _around_the_best(ranked: Ints, places: Floats, land: Landscape) -> Ints:
+def _around_the_best(ranked: Ints, places: Floats, view: View) -> Ints:
     """The best few trials and their neighbours. Many chosen by value would all be lucky."""
     if len(ranked) <= MOST_TRIALS:
         return ranked
     gaps = np.full(len(ranked), math.inf)
     for leader in ranked[: MOST_TRIALS // 20]:
         offsets = places[ranked] - places[leader]
-        offsets[:, land.space.unordered] = offsets[:, land.space.unordered] != 0
+        offsets[:, view.space.unordered] = offsets[:, view.space.unordered] != 0
         gaps = np.minimum(gaps, (offsets * offsets).sum(axis=1))
     return ranked[gaps.argsort(kind="stable")[:MOST_TRIALS]]
 
 
-def _smoothed(land: Landscape, x: Floats, means: Floats, counts: Floats) -> tuple[Floats, Floats]:
+def _smoothed(view: View, x: Floats, means: Floats, counts: Floats) -> tuple[Floats, Floats]:
     """The means without noise, and their deviations. The worst are only known to be bad."""
     unit = np.abs(means).max() or 1.0
     clipped = np.minimum(means / unit, np.quantile(means / unit, CLIP))
     level, spread = clipped.mean(), np.ptp(clipped) / 4
     if not spread:
         return means, np.zeros(len(means))
-    model, y = GaussianProcess(land.space.unordered), (clipped - level) / spread
+    model, y = GaussianProcess(view.space.unordered), (clipped - level) / spread
     for _ in range(3):
         model.tune(x, y, counts)
     fitted = np.maximum(level + spread * model.fit(x, y, counts), clipped.min())

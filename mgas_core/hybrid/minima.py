@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 
 if TYPE_CHECKING:
-    from .view.view import Landscape
+    from .view.view import View
 
 # Two minima are one if they are closer than this share of a long step, or than their radius.
 DISTINCT = 1e-3
@@ -41,8 +41,8 @@ class Minimum:
 class Minima:
     """Every search that ends adds an entry, so one basin may have several."""
 
-    def __init__(self, land: Landscape) -> None:
-        self._land = land
+    def __init__(self, view: View) -> None:
+        self._view = view
         self.found: list[Minimum] = []
         # The bottom of the record's basin. None while a search is still on its way down.
         self.current: Minimum | None = None
@@ -61,7 +61,7 @@ class Minima:
 
     def has_better_near(self, trial: int, radius: float) -> bool:
         """Whether a search has ended within `radius` of a trial, and no higher."""
-        ends, score = self.trials(), self._land.score
+        ends, score = self.trials(), self._view.score
         return bool((self._distances(trial, ends[score[ends] <= score[trial]]) < radius).any())
 
     def is_left_by(self, trial: int) -> bool:
@@ -71,9 +71,9 @@ class Minima:
 
     def pop_unfinished(self) -> int | None:
         """The best trial at which a search gave up, unless a better one has ended beside it."""
-        score = self._land.score
+        score = self._view.score
         unfinished = [each for each in self.found if each.is_unfinished]
-        for minimum in sorted(unfinished, key=lambda each: self._land.rank(each.trial)):
+        for minimum in sorted(unfinished, key=lambda each: self._view.rank(each.trial)):
             minimum.is_unfinished, ends = False, self.trials()
             better = ends[score[ends] < score[minimum.trial]]
             if (self._distances(minimum.trial, better) > minimum.radius).all():
@@ -82,17 +82,17 @@ class Minima:
 
     def distinct(self) -> list[int]:
         """The feasible minima whose bottom has been reached, best first."""
-        land, kept = self._land, list[int]()
+        view, kept = self._view, list[int]()
         reached = [each for each in self.found if each.evidence > Evidence.BASIN]
-        for minimum in sorted(reached, key=lambda each: land.rank(each.trial)):
+        for minimum in sorted(reached, key=lambda each: view.rank(each.trial)):
             distances = self._distances(minimum.trial, np.array(kept, np.intp))
             is_new = (distances > max(DISTINCT, minimum.radius)).all()
-            if is_new and not land.violation[minimum.trial]:
+            if is_new and not view.violation[minimum.trial]:
                 kept.append(minimum.trial)
         return kept
 
     def _distances(self, trial: int, others: Ints) -> Floats:
-        land, unordered = self._land, self._land.space.unordered
-        offsets = (land.units[others] - land.units[trial]) / land.scale(trial)
+        view, unordered = self._view, self._view.space.unordered
+        offsets = (view.units[others] - view.units[trial]) / view.scale(trial)
         offsets[:, unordered] = offsets[:, unordered] != 0
         return np.asarray(np.sqrt((offsets * offsets).sum(axis=1)))

@@ -22,7 +22,7 @@ from .view.noise import Scatter, measure_noise
 from .view.outputs import Outputs
 from .view.precision import STALE
 from .view.stencil import Search, Stencil
-from .view.view import Landscape
+from .view.view import View
 
 # From this many continuous axes on, differences come first: models would need too many points.
 # They do not if there is a worker for every second axis.
@@ -65,17 +65,17 @@ class Refinement:
     if averages could still gain. Once a minimum has been `bettered`, a start may be an outlier.
     """
 
-    def __init__(self, land: Landscape, bettered: bool) -> None:
-        self._land, self.start = land, land.record
-        self._axes = land.numeric_axes(self.start)
-        self._smooth = self._axes[~land.space.discrete[self._axes]]
-        self._constrained = Outputs(land, self.start).count > 1
-        self._wary = list(WARY if land.board.descents else FIRST_WARY)
+    def __init__(self, view: View, bettered: bool) -> None:
+        self._view, self.start = view, view.record
+        self._axes = view.numeric_axes(self.start)
+        self._smooth = self._axes[~view.space.discrete[self._axes]]
+        self._constrained = Outputs(view, self.start).count > 1
+        self._wary = list(WARY if view.board.descents else FIRST_WARY)
         self._scatter, self._rescales, self._retries = Scatter.NONE, RESCALES, RETRIES
         # Rows that span the continuous axes, shaped like the valley, in units.
-        self._rows: Floats = np.diag(land.scale(self.start)[self._smooth])
+        self._rows: Floats = np.diag(view.scale(self.start)[self._smooth])
         self._unfinished: TrustRegion | None = None  # one that has handed over before its end
-        self._standing = land.rank(self.start)[:2]
+        self._standing = view.rank(self.start)[:2]
         self._bettered = bettered
         self._is_rough = False  # whether differences have failed
         self.region: TrustRegion | None = None  # while one is at work
@@ -100,36 +100,36 @@ class Refinement:
             yield from self._by_models(self._resumed())
 
     def _descend(self) -> Search[None]:
-        land = self._land
-        is_plain = len(self._smooth) == len(self._axes) and not land.constraints.shape[1]
-        is_plain &= self.start not in land.residuals
-        has_gradient = land.gradient(self.start) is not None
+        view = self._view
+        is_plain = len(self._smooth) == len(self._axes) and not view.constraints.shape[1]
+        is_plain &= self.start not in view.residuals
+        has_gradient = view.gradient(self.start) is not None
         is_free = has_gradient and not self._constrained  # then a slope costs nothing
-        many = is_plain and len(self._axes) >= (1 if is_free else max(MANY_AXES, 2 * land.width))
-        is_guess = land.board.descents == 1 and bool(land.precision.noise(self.start))  # a probe's
-        if is_guess or (many and not has_gradient) or (self._bettered and land.width == 1):
+        many = is_plain and len(self._axes) >= (1 if is_free else max(MANY_AXES, 2 * view.width))
+        is_guess = view.board.descents == 1 and bool(view.precision.noise(self.start))  # a probe's
+        if is_guess or (many and not has_gradient) or (self._bettered and view.width == 1):
             yield from self._measure(thorough=is_guess)
         if has_gradient and not (many and is_free):
-            yield from check_gradient(Stencil(land, self.start, self._smooth))
+            yield from check_gradient(Stencil(view, self.start, self._smooth))
         by_slopes = self._by_sqp if self._constrained else self._by_bfgs
         if not (self._is_loud() or (many and (yield from by_slopes()))):
-            yield from self._by_models(TrustRegion.at(land, self.start))
+            yield from self._by_models(TrustRegion.at(view, self.start))
 
     def _check(self) -> Search[bool]:
         """Give the verdict, or else return True: models should start afresh from the record."""
-        land, edge = self._land, Edge.INSIDE
+        view, edge = self._view, Edge.INSIDE
         yield from self._measure(thorough=True)
         if self._is_loud():
             return False
-        yield from check_gradient(Stencil(land, land.record, self._smooth))
-        stencil = Stencil(land, land.record, self._smooth)
+        yield from check_gradient(Stencil(view, view.record, self._smooth))
+        stencil = Stencil(view, view.record, self._smooth)
         if self._constrained:
             edge, error = yield from check_edge(stencil)
             if edge is Edge.BALANCED:
                 return self._prove(stencil, error + 1e-10 * abs(stencil.score) / stencil.unit)
             if (yield from self._rescale()) or (edge is Edge.UNBALANCED and self._retry()):
                 return True
-            if land.violation[land.record]:
+            if view.violation[view.record]:
                 return False
         reading = (yield from self._polish(stencil)) if edge is Edge.INSIDE else None
         smooth, self.checking = reading is not None and not reading.rough, True
@@ -146,56 +146,56 @@ class Refinement:
         """Kinks and failures harm models less than differences, and ranks least."""
         self._is_rough = True
         if self._unfinished is not None:
-            before = self._land.score.item(self._land.record)
+            before = self._view.score.item(self._view.record)
             yield from self._by_models(self._resumed())
-            if abs(self._land.score.item(self._land.record)) < abs(before) / STALE:
+            if abs(self._view.score.item(self._view.record)) < abs(before) / STALE:
                 return True  # what was rough at that value may be smooth at this one
         return (yield from self._by_ranks(edge))
 
     def _resumed(self) -> TrustRegion:
-        land, region = self._land, self._unfinished
-        if not (region and region.holds(land.record)):
-            region = TrustRegion.at(land, land.record)
+        view, region = self._view, self._unfinished
+        if not (region and region.holds(view.record)):
+            region = TrustRegion.at(view, view.record)
             region.radius = max(region.radius, FALLBACK_RADIUS)  # its neighbours are differences
         return region
 
     def _retry(self) -> bool:
         """Whether models deserve another go: they have gained since the last, or have had few."""
-        before, self._standing = self._standing, self._land.rank(self._land.record)[:2]
+        before, self._standing = self._standing, self._view.rank(self._view.record)[:2]
         self._retries -= bool(np.allclose(before, self._standing, 1e-6, 0))
         return self._retries >= 0
 
     def _measure(self, thorough: bool) -> Search[None]:
-        land = self._land
+        view = self._view
         if len(self._smooth) and not self._is_loud():
-            self._scatter = yield from measure_noise(land, land.record, self._smooth, thorough)
+            self._scatter = yield from measure_noise(view, view.record, self._smooth, thorough)
 
     def _is_loud(self) -> bool:
         return self._scatter in (Scatter.LOUD, Scatter.OUTLIER)
 
     def _prove(self, stencil: Stencil, error: float) -> bool:
-        land = self._land
+        view = self._view
         self.slack = SLACK * max(error, stencil.error) * stencil.unit
-        self.proven = bool(np.abs(land.units[land.record]).max() < REACH / 2)
+        self.proven = bool(np.abs(view.units[view.record]).max() < REACH / 2)
         return False
 
     def _rescale(self) -> Search[bool]:
         """Under constraints, check the scales at the record. Returns whether they have changed."""
         if not (len(self._smooth) and self._constrained and self._rescales):
             return False
-        changed = yield from correct_scales(Stencil(self._land, self._land.record, self._smooth))
+        changed = yield from correct_scales(Stencil(self._view, self._view.record, self._smooth))
         if changed:
             self._rescales, self._unfinished = self._rescales - 1, None
         return changed
 
     def _by_bfgs(self) -> Search[bool]:
         """Returns whether it could move."""
-        stencil = Stencil(self._land, self.start, self._axes)
+        stencil = Stencil(self._view, self.start, self._axes)
         basis, slope = yield from first_basis(stencil)
         basis = yield from descend(stencil, basis, slope, stencil.error, FIRST_ROUNDS)
         if (slope_given := given_slope(stencil, stencil.centre)) is not None:
-            yield from check_gradient(Stencil(self._land, self.start, self._axes))
-            if not self._land.trusts_gradients:
+            yield from check_gradient(Stencil(self._view, self.start, self._axes))
+            if not self._view.trusts_gradients:
                 return False
             basis = yield from descend(stencil, basis, basis @ slope_given, stencil.error)
         self._rows = basis * stencil.scale
@@ -203,14 +203,14 @@ class Refinement:
 
     def _by_sqp(self) -> Search[bool]:
         """The same within known constraints."""
-        stencil = Stencil(self._land, self.start, self._axes)
+        stencil = Stencil(self._view, self.start, self._axes)
         self._rows = (yield from descend_within(stencil)) * stencil.scale
         return stencil.centre != self.start
 
     def _by_models(self, region: TrustRegion) -> Search[None]:
         """Run a trust region until it ends, or differences would do better."""
-        land = self._land
-        is_fit = region.centre in land.residuals and not self._constrained
+        view = self._view
+        is_fit = region.centre in view.residuals and not self._constrained
         steps = FIT_STEPS if is_fit or self._constrained else MODEL_STEPS
         least = EDGE_HANDOVER if self._constrained else HANDOVER * (10 if self._bettered else 1)
         due = region.steps + steps * len(self._smooth)
@@ -220,9 +220,9 @@ class Refinement:
             region.propose()
             is_small = region.radius < least
             is_slow = region.steps > due
-            is_small &= not is_fit or region.outlook < FIT_GAIN * land.score.item(region.centre)
+            is_small &= not is_fit or region.outlook < FIT_GAIN * view.score.item(region.centre)
             signal = SIGNAL if self._is_loud() else 1.0
-            is_blind = region.outlook < signal * land.precision.error(region.centre)
+            is_blind = region.outlook < signal * view.precision.error(region.centre)
             can_hand_over = len(region.axes) == len(self._smooth) and not self._is_rough
             if region.done or (is_blind and self.noisy):
                 break
@@ -232,7 +232,7 @@ class Refinement:
             is_wary = bool(self._wary) and region.success < self._wary[0]
             # Faint noise becomes loud if it does not fall with the value.
             is_stale = (
-                self.noisy and region.success < WARY[0] and land.precision.is_stale(land.record)
+                self.noisy and region.success < WARY[0] and view.precision.is_stale(view.record)
             )
             if is_stale or (is_wary and not self.noisy):
                 del self._wary[:1]
@@ -245,14 +245,14 @@ class Refinement:
         self.region, self.at_bottom = None, True
         self._unfinished = None if region.done else region
         is_whole = np.array_equal(region.axes, self._smooth)
-        self._rows = region.rows() if is_whole else np.diag(land.scale(land.record)[self._smooth])
-        self.checking = (region.done or is_small) and not land.frame.any_loose
+        self._rows = region.rows() if is_whole else np.diag(view.scale(view.record)[self._smooth])
+        self.checking = (region.done or is_small) and not view.frame.any_loose
         if self.checking:
             yield  # so that the check is weighed as one from its first trial on
 
     def _polish(self, stencil: Stencil) -> Search[Reading]:
         """Read the Hessian and descend by it, until a reading promises nothing or finds a kink."""
-        basis, idle, precision = self._rows / stencil.scale, 0, self._land.precision
+        basis, idle, precision = self._rows / stencil.scale, 0, self._view.precision
         while True:
             before, reading = stencil.score, (yield from read_hessian(stencil, basis))
             basis, promise = reading.basis, reading.promise
@@ -277,23 +277,23 @@ class Refinement:
             is_unsure = precision.shows_rounding and precision.is_stale(stencil.centre)
             if has_gained and (is_unsure or precision.noise(stencil.centre)):
                 yield from self._measure(thorough=True)
-                stencil.move_to(self._land.record)
+                stencil.move_to(self._view.record)
                 if self._is_loud():
                     return reading._replace(rough=True, flat=False)
 
     def _by_ranks(self, edge: Edge) -> Search[bool]:
         """CMA-ES, for what no model fits. Returns whether it has gained."""
-        land, start, self.checking = self._land, self._land.record, True
-        shape = self._rows.T / land.scale(start)[self._smooth, None]
+        view, start, self.checking = self._view, self._view.record, True
+        shape = self._rows.T / view.scale(start)[self._smooth, None]
         shape /= np.abs(shape).max()
         shape *= FALLBACK_RADIUS / np.linalg.norm(shape, 2)
-        search = CMA(land, start, self._smooth, shape, 0, hope=math.inf)
+        search = CMA(view, start, self._smooth, shape, 0, hope=math.inf)
         search.propose()
         while not search.done:
             yield
             search.propose()
         spread = max(search.spread, 0) if search.spread < math.inf else 0.0
-        self.slack = 1e-9 * abs(land.score.item(start)) + spread
-        has_gained = land.score.item(start) - land.score.item(land.record) > self.slack
+        self.slack = 1e-9 * abs(view.score.item(start)) + spread
+        has_gained = view.score.item(start) - view.score.item(view.record) > self.slack
         self.proven = not has_gained and edge is not Edge.UNBALANCED and search.feasible >= FEASIBLE
         return has_gained

@@ -11,7 +11,7 @@ from ..archive import Origin
 
 if TYPE_CHECKING:
     from .descents.trust_region import TrustRegion
-    from .view.view import Landscape
+    from .view.view import View
 
 # After this many trials an axis, it gets no more than the other searches, which keeps them dense.
 HEAD_START = 30
@@ -20,25 +20,25 @@ HEAD_START = 30
 class Restoration:
     """Lowers the violation, from one wide trial after another. Global searches offer it turns."""
 
-    def __init__(self, land: Landscape) -> None:
-        self._land, self._spent = land, 0
+    def __init__(self, view: View) -> None:
+        self._view, self._spent = view, 0
         self._search: TrustRegion | None = None
         self._starts: set[int] = set()
 
     def propose(self) -> bool:
         """Add its next points. False if it has none now."""
-        land, size = self._land, self._land.size
-        is_needed = land.record < 0 and land.constraints.shape[1]
-        if not is_needed or 2 * self._spent > size + HEAD_START * land.space.dim:
+        view, size = self._view, self._view.size
+        is_needed = view.record < 0 and view.constraints.shape[1]
+        if not is_needed or 2 * self._spent > size + HEAD_START * view.space.dim:
             return False
         if self._search is None or self._search.done:
-            from .violations import Violations  # a kind of `Landscape`, which imports this module
+            from .violations import Violations  # a kind of `View`, which imports this module
 
-            wide = (land.excess[:size] < math.inf) & (land.origin[:size] != Origin.LOCAL)
+            wide = (view.excess[:size] < math.inf) & (view.origin[:size] != Origin.LOCAL)
             if not (starts := set(np.flatnonzero(wide).tolist()) - self._starts):
                 return False
-            self._starts.add(start := min(sorted(starts), key=land.excess.item))
-            self._search = Violations(land._archive, land.settings, like=land).search_from(start)
+            self._starts.add(start := min(sorted(starts), key=view.excess.item))
+            self._search = Violations(view._archive, view.settings, like=view).search_from(start)
         self._search.propose()
-        self._spent += land.size - size
-        return land.size > size
+        self._spent += view.size - size
+        return view.size > size

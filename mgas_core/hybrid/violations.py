@@ -6,10 +6,10 @@ import numpy as np
 
 from ..arrays import Floats
 from .descents.trust_region import TrustRegion
-from .view.view import Landscape
+from .view.view import View
 
 
-class Violations(Landscape):
+class Violations(View):
     """A failed trial that broke a constraint is merely infeasible. Its score is its violation."""
 
     @property

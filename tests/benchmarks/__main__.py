@@ -23,7 +23,7 @@ def main():
     listed = reports()
     parser = argparse.ArgumentParser(
         prog="python -m tests.benchmarks",
-        usage="%(prog)s REPORT [--without LANE] [--workers N] [the report's own options]",
+        usage="%(prog)s REPORT [--without SOURCE] [--workers N] [the report's own options]",
         description=__doc__,
         epilog="reports:\n" + "\n".join(f"  {name:18} {line}" for name, line in listed.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
@@ -34,7 +34,9 @@ def main():
         "report", nargs="?", choices=listed, metavar="REPORT", help="REPORT --help describes it"
     )
     parser.add_argument(
-        "--without", metavar="LANE", help="leave out a lane; a Sobol sequence replaces the curve"
+        "--without",
+        metavar="SOURCE",
+        help="leave it out; a Sobol sequence replaces the curve",
     )
     parser.add_argument("--workers", type=int, metavar="N", help="the default is one a core")
     args, rest = parser.parse_known_args()

@@ -1,10 +1,10 @@
-"""The hybrid without one of its lanes, to show what that lane earns."""
+"""The hybrid without one of its sources, to show what that source earns."""
 
 import warnings
 
 from mgas_core.archive import Origin
-from mgas_core.hybrid.pareto.sources import FRONT_LANES
-from mgas_core.hybrid.sources import LANES
+from mgas_core.hybrid.pareto.sources import FRONT_SOURCES
+from mgas_core.hybrid.sources import SOURCES
 from mgas_core.hybrid.sources.curve import Line
 
 SOBOL_BATCH = 4
@@ -23,11 +23,11 @@ def _iterate_by_sobol(line):
 
 def leave_out(name):
     """Change every later search of this process. A Sobol sequence takes the curve's place."""
-    names = sorted({lane.name for lane in LANES + FRONT_LANES})
+    names = sorted({source.name for source in SOURCES + FRONT_SOURCES})
     if name not in names:
-        raise ValueError(f"no lane is called {name!r}: {names}")
+        raise ValueError(f"no source is called {name!r}: {names}")
     if name == "curve":
         Line.iterate = _iterate_by_sobol
         return
-    for listed in (LANES, FRONT_LANES):
-        listed[:] = [lane for lane in listed if lane.name != name]
+    for listed in (SOURCES, FRONT_SOURCES):
+        listed[:] = [source for source in listed if source.name != name]

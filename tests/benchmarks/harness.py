@@ -21,7 +21,7 @@ class Stop(Exception):
     """Ends a peer's run from inside its objective."""
 
 
-def _leave_out_a_lane():
+def _leave_out_a_source():
     if name := os.environ.get(WITHOUT):
         leave_out(name)
 
@@ -33,7 +33,7 @@ def run_all(function, jobs, label, workers=None):
     results = {}
     workers = workers or int(os.environ.get(WORKERS) or 0) or None
     with ProcessPoolExecutor(
-        workers, multiprocessing.get_context("spawn"), _leave_out_a_lane
+        workers, multiprocessing.get_context("spawn"), _leave_out_a_source
     ) as pool:
         futures = {pool.submit(function, *job): job for job in jobs}
         for done, future in enumerate(as_completed(futures), 1):

@@ -112,9 +112,9 @@ def test_x0_moves_only_if_it_must(x0):
 
 
 def test_a_nearly_feasible_point_lands_on_the_constraint():
-    land = MGAS([(-2, 2)] * 3, known_constraints=ball(0, 1))._engine.variant.land
+    view = MGAS([(-2, 2)] * 3, known_constraints=ball(0, 1))._engine.variant.view
     point = np.array([[0.6, 0.0, 0.8]])
-    moved = land.repaired(1.001 * point)
+    moved = view.repaired(1.001 * point)
     assert moved == pytest.approx(point, abs=1e-8)
     assert 0 <= 1 - np.sum(moved**2) < 1e-13
 
@@ -146,8 +146,8 @@ def test_a_long_thin_ellipsoid_is_found():
 
 def test_rounding_does_not_change_an_integer():
     known = LinearConstraint([1, 1], ub=1)
-    land = MGAS([(0, 1)] * 2, integrality=[0, 1], known_constraints=known)._engine.variant.land
-    assert land.repaired(np.array([[0.0, 1.0]])).tolist() == [[0, 1]]
+    view = MGAS([(0, 1)] * 2, integrality=[0, 1], known_constraints=known)._engine.variant.view
+    assert view.repaired(np.array([[0.0, 1.0]])).tolist() == [[0, 1]]
 
 
 def test_each_piece_of_a_set_is_searched():

@@ -1,4 +1,4 @@
-"""What the schedule asks of every lane."""
+"""What the schedule asks of every source."""
 
 import math
 
@@ -25,9 +25,9 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_reading_a_weight_or_a_verdict_changes_no_later_point(name):
     def read():
-        for lane in watched._engine.variant._lanes:
-            assert lane.weight() >= 0
-            lane.goes_first()
+        for source in watched._engine.variant._sources:
+            assert source.weight() >= 0
+            source.goes_first()
         return watched.converged, watched.minima
 
     options, objective, trials = CASES[name]

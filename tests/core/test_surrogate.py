@@ -1,4 +1,4 @@
-"""The surrogate lane and the estimate, on the short, noisy runs that tuning makes."""
+"""The surrogate source and the estimate, on the short, noisy runs that tuning makes."""
 
 import pickle
 from collections import deque
@@ -12,7 +12,7 @@ from mgas_core import MGAS
 from mgas_core.hybrid.models.acquisition import ROUGH, SMOOTH, ExpectedImprovement
 from mgas_core.hybrid.models.branches import Branches
 from mgas_core.hybrid.models.process import GaussianProcess
-from mgas_core.hybrid.sources import CurveLane
+from mgas_core.hybrid.sources import CurveSource
 
 # A rate, a share, a depth and a kind.
 MIXED = {
@@ -137,8 +137,8 @@ def test_it_joins_in_on_plain_floats(stepped):
 
 def test_the_curve_keeps_a_share(monkeypatch):
     """That keeps the trials dense, whatever the model believes."""
-    turns, propose = [], CurveLane.propose
-    monkeypatch.setattr(CurveLane, "propose", lambda c: turns.append(c.land.size) or propose(c))
+    turns, propose = [], CurveSource.propose
+    monkeypatch.setattr(CurveSource, "propose", lambda c: turns.append(c.view.size) or propose(c))
     run(loss, 400)
     assert np.histogram(turns, [0, 100, 250, 400])[0].all()
 

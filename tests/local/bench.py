@@ -1,10 +1,10 @@
-"""A landscape with no lanes, on which one local search can be run alone."""
+"""A landscape with no sources, on which one local search can be run alone."""
 
 import numpy as np
 
 from mgas_core.archive import Archive
 from mgas_core.hybrid.view.stencil import Stencil
-from mgas_core.hybrid.view.view import Landscape
+from mgas_core.hybrid.view.view import View
 from mgas_core.settings import Settings
 from mgas_core.space import Space
 
@@ -21,23 +21,23 @@ class Bench:
         box = np.broadcast_to(bounds, (len(start), 2))
         kinds = {"integrality": None, "categorical": None, "log": None} | kinds
         self.archive = Archive(Space(box, start, **kinds), 1)
-        self.land = Landscape(self.archive, Settings(10, None, 1e-4, None, None, 1))
+        self.view = View(self.archive, Settings(10, None, 1e-4, None, None, 1))
         self.axes = np.arange(len(start))
         self.add([start])
 
     @property
     def x(self):
-        return self.land.points[self.land.record]
+        return self.view.points[self.view.record]
 
     @property
     def fun(self):
-        return self.land.score[self.land.record]
+        return self.view.score[self.view.record]
 
     def stencil(self):
-        return Stencil(self.land, self.land.record, self.axes)
+        return Stencil(self.view, self.view.record, self.axes)
 
     def add(self, points):
-        trials = self.land.add(np.array(points, float))
+        trials = self.view.add(np.array(points, float))
         self.answer()
         return trials
 
@@ -64,14 +64,14 @@ class Bench:
             except StopIteration as end:
                 return end.value
             self.answer()
-            assert self.land.size <= budget
+            assert self.view.size <= budget
 
     def finish(self, search, budget=1000):
         """The same for a search that has `propose` and `done`."""
         while not search.done:
             search.propose()
             self.answer()
-            assert self.land.size <= budget
+            assert self.view.size <= budget
         return search
 
 

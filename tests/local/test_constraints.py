@@ -64,7 +64,7 @@ def test_the_check_of_a_plane_on_a_disc(form, point, edge):
 
 def test_a_step_stops_at_a_constraint_and_breaking_it_does_not_pay():
     bench = Bench(lambda x: 0.5 - x[0], [0, 0], constraints=lambda x: [x[0] + x[1] - 0.2])
-    merit, box = Merit(Outputs(bench.land, 0)), (np.empty((0, 2)), np.empty(0))
+    merit, box = Merit(Outputs(bench.view, 0)), (np.empty((0, 2)), np.empty(0))
     model = Model(np.array([[-1.0, 0], [1, 1]]), np.array([np.eye(2), np.zeros((2, 2))]), *box)
     assert not merit.is_weighed
     step = merit.solve(model, 0, box, np.eye(2), 1e-3, None)

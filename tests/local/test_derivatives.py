@@ -43,11 +43,11 @@ def test_differences_suit_the_precision_and_a_gradient_saves_them(objective, giv
     bench.add(np.random.default_rng(0).uniform(-0.5, 0.5, (5, 3)))  # which show the digits
     stencil = bench.stencil()
     steps, changes = bench.run(axis_differences(stencil))
-    truth = gradient(bench.land.points[stencil.centre])
+    truth = gradient(bench.view.points[stencil.centre])
     assert changes * stencil.unit / steps.diagonal() == approx(
         truth, abs=tolerance * abs(truth).max()
     )
-    assert bench.land.size == 6 + (0 if given else 3)
+    assert bench.view.size == 6 + (0 if given else 3)
 
 
 @pytest.mark.parametrize("start", [START, [0.5, -0.5, 0]], ids=["inside", "on an edge"])
@@ -81,8 +81,8 @@ def test_values_alone_give_no_hessian():
 def test_a_true_gradient_is_checked_by_one_trial():
     bench = Bench(BOWL, START, gradients=gradient)
     bench.run(check_gradient(bench.stencil()))
-    assert bench.land.size == 2
-    assert bench.land.gradient(0) == approx(gradient(START))
+    assert bench.view.size == 2
+    assert bench.view.gradient(0) == approx(gradient(START))
 
 
 @pytest.mark.parametrize("factors", [-1, 1.1, [1, 0, 1]])
@@ -90,15 +90,15 @@ def test_a_wrong_gradient_is_dropped_with_a_warning(factors):
     bench = Bench(BOWL, START, gradients=lambda x: np.multiply(factors, gradient(x)))
     with pytest.warns(OptimizeWarning, match="do not match"):
         bench.run(check_gradient(bench.stencil()))
-    assert bench.land.gradient(0) is None
+    assert bench.view.gradient(0) is None
 
 
 @pytest.mark.parametrize("given", [{"gradients": gradient}, {"residuals": residuals}])
 def test_a_trust_region_is_faster_with_them(given):
     def trials(**given):
         bench = Bench(BOWL, START, **given)
-        bench.finish(TrustRegion.at(bench.land, 0), 100)
-        return np.flatnonzero(bench.land.score < 1e-8)[0]
+        bench.finish(TrustRegion.at(bench.view, 0), 100)
+        return np.flatnonzero(bench.view.score < 1e-8)[0]
 
     assert trials(**given) < trials()
 

@@ -22,7 +22,7 @@ def test_offsets_are_shares_of_the_sides_and_stop_at_the_box():
     changes = bench.run(stencil.changes(np.array([[0.1, 0], [0, 0.25], [-0.5, 0]])))
     assert changes * stencil.unit == approx([1, -0.5, -2])
     stencil.recentre()
-    assert bench.land.points[stencil.centre].tolist() == [0, 0]
+    assert bench.view.points[stencil.centre].tolist() == [0, 0]
     assert [*stencil.below, *stencil.above] == approx([0, 0.5, 1, 0.5])
 
 
@@ -100,7 +100,7 @@ def test_bfgs_solves_a_quadratic_in_a_few_times_n_rounds():
     bottom = np.linspace(-0.3, 0.4, 10)
     bench = Bench(bowl(bottom, turned(np.logspace(0, 3, 10)), 1), np.zeros(10))
     assert descended(bench, 400) == approx(bottom, abs=1e-6)
-    assert np.argmax(bench.land.score[: bench.land.size] < 1 + 1e-9) < 250
+    assert np.argmax(bench.view.score[: bench.view.size] < 1 + 1e-9) < 250
 
 
 def test_bfgs_follows_a_curved_valley():

@@ -8,8 +8,8 @@ def ended_at(*ends, **options):
     """Searches have ended at these (x, evidence, radius), in trials 1, 2 and so on."""
     bench = Bench(sum, [0.5], **options)
     for x, evidence, radius in ends:
-        bench.land.minima.add(*bench.add([[x]]), evidence, radius)
-    return bench.land.minima
+        bench.view.minima.add(*bench.add([[x]]), evidence, radius)
+    return bench.view.minima
 
 
 def test_minima_come_best_first_and_once_each():

@@ -23,7 +23,7 @@ def surveyed(objective, **options):
 
 def measured(objective, thorough=True, **options):
     bench = surveyed(objective, **options)
-    return bench, bench.run(measure_noise(bench.land, 0, bench.axes, thorough))
+    return bench, bench.run(measure_noise(bench.view, 0, bench.axes, thorough))
 
 
 @pytest.mark.parametrize(
@@ -53,20 +53,20 @@ def test_a_few_round_values_are_no_format():
 
 def test_each_output_has_its_own_error():
     bench = surveyed(BOWL, constraints=lambda x: [round(x[0] - 1, 3)])
-    assert bench.land.precision.errors(0) == approx(
-        [EPS * bench.land.score[0], 5e-4], rel=1e-9, abs=0
+    assert bench.view.precision.errors(0) == approx(
+        [EPS * bench.view.score[0], 5e-4], rel=1e-9, abs=0
     )
 
 
 def test_a_worst_value_that_repeats_is_a_penalty():
-    assert surveyed(lambda x: 7.0 if x[0] < 0 else BOWL(x)).land.precision.penalty == 7
-    assert surveyed(BOWL).land.precision.penalty == math.inf
-    assert surveyed(lambda x: 7.0).land.precision.penalty == math.inf
+    assert surveyed(lambda x: 7.0 if x[0] < 0 else BOWL(x)).view.precision.penalty == 7
+    assert surveyed(BOWL).view.precision.penalty == math.inf
+    assert surveyed(lambda x: 7.0).view.precision.penalty == math.inf
 
 
 def test_noise_is_taken_to_fall_with_the_value():
     bench = Bench(lambda x: 100 * x[0], [0.5])
-    (low,), precision = bench.add([[0.005]]), bench.land.precision
+    (low,), precision = bench.add([[0.005]]), bench.view.precision
     precision.measured(0, np.array([1.0]))
     assert [precision.noise(0), precision.noise(low)] == approx([1, 0.01])
     assert precision.is_stale(low)
@@ -93,14 +93,14 @@ def test_a_curve_a_cusp_and_a_jump_are_no_noise(values):
 def test_noise_is_measured_within_a_small_factor(noise, scatter):
     bench, found = measured(noisy(BOWL, noise))
     assert found is scatter
-    assert noise / 4 < bench.land.precision.error(0) < 4 * noise
-    assert is_loud(bench.land) == (scatter is Scatter.LOUD)
+    assert noise / 4 < bench.view.precision.error(0) < 4 * noise
+    assert is_loud(bench.view) == (scatter is Scatter.LOUD)
 
 
 def test_exact_values_cost_one_trial():
     bench, found = measured(BOWL, thorough=False)
     assert found is Scatter.NONE
-    assert bench.land.size == len(WIDE) + 2
+    assert bench.view.size == len(WIDE) + 2
 
 
 @pytest.mark.parametrize(
@@ -111,7 +111,7 @@ def test_exact_values_cost_one_trial():
 def test_rounding_is_no_noise(objective):
     bench, found = measured(objective)
     assert found is Scatter.NONE
-    assert bench.land.precision.error(0) < 1e-5
+    assert bench.view.precision.error(0) < 1e-5
 
 
 def test_a_lucky_trial_is_an_outlier():
@@ -121,7 +121,7 @@ def test_a_lucky_trial_is_an_outlier():
 def test_the_noise_of_a_constraint_is_its_own():
     limit = noisy(lambda x: x[0] - 1, 0.01)
     bench, found = measured(BOWL, constraints=lambda x: [limit(x)])
-    own, limits = bench.land.precision.errors(0)
+    own, limits = bench.view.precision.errors(0)
     assert found is Scatter.LOUD
     assert own < 1e-14 < 0.002 < limits < 0.04
 
@@ -136,17 +136,17 @@ def test_the_noise_of_a_constraint_is_its_own():
 )
 def test_one_probe_tells_the_texture_and_a_second_scatter_is_noise(objective, texture):
     bench = surveyed(objective)
-    land, probe = bench.land, Probe(bench.land)
+    view, probe = bench.view, Probe(bench.view)
     assert probe.add()
     assert probe.texture() is None
     bench.answer()
     probe.report()
     assert probe.texture() is texture
-    assert not land.precision.noise(land.record)
+    assert not view.precision.noise(view.record)
     bench.add([*np.random.default_rng(1).uniform(-0.5, 0.5, (30, 2)), [0.11, -0.21]])
-    record = land.record
+    record = view.record
     assert probe.add() == (texture is not Texture.SMOOTH)
     bench.answer()
     probe.report()
-    scatter = abs(land.score[land.size - 1] - land.score[record]) / 2**0.5
-    assert land.precision.noise(record) == approx(scatter * (texture is Texture.SCATTERED))
+    scatter = abs(view.score[view.size - 1] - view.score[record]) / 2**0.5
+    assert view.precision.noise(record) == approx(scatter * (texture is Texture.SCATTERED))

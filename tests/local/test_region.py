@@ -19,7 +19,7 @@ BOWL, RADIUS = bowl(BOTTOM, HESSIAN), 0.1
 def sampled(objective, points=()):
     """Around the origin."""
     bench = Bench(objective, np.zeros(3))
-    region, outputs = Region(bench.land, 0, bench.axes, RADIUS), Outputs(bench.land, 0)
+    region, outputs = Region(bench.view, 0, bench.axes, RADIUS), Outputs(bench.view, 0)
     sample = Sample(region, outputs)
     if len(points):
         sample.adopt(np.array(bench.add(points)), as_news=False)
@@ -43,7 +43,7 @@ def test_a_section_keeps_the_lengths_of_its_steps():
 
 def test_an_integer_out_of_reach_cannot_move():
     bench = Bench(sum, [0, 0, 0], [(0, 3), (0, 99), (0, 1)], integrality=[True, True, False])
-    assert Region(bench.land, 0, bench.axes, RADIUS).movable().tolist() == [False, True, True]
+    assert Region(bench.view, 0, bench.axes, RADIUS).movable().tolist() == [False, True, True]
 
 
 @pytest.mark.parametrize("edge", [math.inf, 0.07], ids=["all sound", "some failed"])
@@ -59,7 +59,7 @@ def test_the_model_of_a_sample_is_in_steps(edge):
 def test_a_flat_sample_gains_the_missing_direction():
     bench, _, sample, _ = sampled(BOWL, RADIUS * np.eye(3)[:2])
     assert sample.add_directions(sample.fit(is_wide=False), 1, 1.0)
-    assert np.abs(bench.land.points[sample.out]) == approx(np.array([[0, 0, RADIUS]]))
+    assert np.abs(bench.view.points[sample.out]) == approx(np.array([[0, 0, RADIUS]]))
 
 
 def test_one_wide_round_gives_the_whole_quadratic():

@@ -21,7 +21,7 @@ VALLEY = bowl(BOTTOM, turned([1, 30, 1000]), 1)
 
 
 def by_models(bench, budget):
-    bench.finish(TrustRegion.at(bench.land, 0), budget)
+    bench.finish(TrustRegion.at(bench.view, 0), budget)
     return bench.x
 
 
@@ -57,7 +57,7 @@ def test_a_trust_region_keeps_integers_whole():
 @pytest.mark.parametrize("form", ["%.17g", "%.6g"])
 def test_a_refinement_proves_a_minimum_to_the_precision_of_the_values(form):
     bench = Bench(printed(VALLEY, form), ORIGIN)
-    work = Refinement(bench.land, False)
+    work = Refinement(bench.view, False)
     bench.run(work.steps, 150)
     assert work.proven
     assert not work.noisy
@@ -66,7 +66,7 @@ def test_a_refinement_proves_a_minimum_to_the_precision_of_the_values(form):
 
 def test_a_refinement_proves_nothing_under_loud_noise():
     bench = Bench(noisy(VALLEY, 1), ORIGIN)
-    work = Refinement(bench.land, False)
+    work = Refinement(bench.view, False)
     bench.run(work.steps, 100)
     assert work.noisy
     assert not work.proven
@@ -76,29 +76,29 @@ def test_cma_solves_a_turned_kink_by_ranks_alone():
     mix, runs = turned([1, 3, 10]), []
     for warp in (float, math.sqrt):
         bench = Bench(lambda x, warp=warp: warp(np.abs(mix @ (x - BOTTOM)).sum()), ORIGIN)
-        bench.finish(CMA(bench.land, 0, bench.axes, 0.1 * np.eye(3), 0, hope=math.inf), 2000)
+        bench.finish(CMA(bench.view, 0, bench.axes, 0.1 * np.eye(3), 0, hope=math.inf), 2000)
         assert bench.x == approx(BOTTOM, abs=1e-8)
-        runs.append(bench.land.points[: bench.land.size])
+        runs.append(bench.view.points[: bench.view.size])
     assert np.array_equal(*runs)
 
 
 def test_cma_gives_up_a_basin_that_cannot_reach_the_record():
     bench = Bench(lambda x: -1.0 if x[0] == -0.5 else bowl(BOTTOM)(x), BOTTOM + 0.01)
     bench.add([[-0.5, 0, 0]])
-    search = bench.finish(CMA(bench.land, 0, bench.axes, 0.01 * np.eye(3), 0), 30)
-    assert bench.land.score[search.best] > 0
+    search = bench.finish(CMA(bench.view, 0, bench.axes, 0.01 * np.eye(3), 0), 30)
+    assert bench.view.score[search.best] > 0
 
 
 def test_a_scan_finds_the_deepest_well_of_each_axis():
     bench = Bench(lambda x: np.sum(20 * (x - BOTTOM) ** 2 - np.cos(30 * (x - BOTTOM))), -BOTTOM)
-    scan = bench.finish(AxisScan(bench.land, 0, [0, 1, 2], 25), 75)
-    assert bench.land.points[scan.centre] == approx(BOTTOM, abs=0.02)
+    scan = bench.finish(AxisScan(bench.view, 0, [0, 1, 2], 25), 75)
+    assert bench.view.points[scan.centre] == approx(BOTTOM, abs=0.02)
 
 
 def test_a_scan_tries_every_category_and_the_next_integers():
     kinds = {"integrality": True, "categorical": [True, False]}
     bench = Bench(lambda x: (x[0] != 7) + abs(x[1] - 2), [0, 5], (0, 9), **kinds)
-    bench.finish(AxisScan(bench.land, 0, [0, 1], 0), 12)
+    bench.finish(AxisScan(bench.view, 0, [0, 1], 0), 12)
     assert bench.x.tolist() == [7, 4]
 
 
@@ -112,7 +112,7 @@ def test_a_lattice_search_solves_a_knapsack():
         lambda x: [weights @ x - 14],
         integrality=1,
     )
-    bench.run(Lattice(bench.land, 0, bench.axes).steps, 40)
+    bench.run(Lattice(bench.view, 0, bench.axes).steps, 40)
     assert -bench.fun == (packs @ worths)[packs @ weights <= 14].max()
 
 
@@ -120,7 +120,7 @@ def test_a_lattice_search_shares_out_a_sum_in_long_moves():
     bench = Bench(
         bowl([500, 310, 220]), [1000, 0, 0], (0, 1000), lambda x: [x.sum() - 1000], integrality=1
     )
-    bench.run(Lattice(bench.land, 0, bench.axes).steps, 100)
+    bench.run(Lattice(bench.view, 0, bench.axes).steps, 100)
     assert bench.x.tolist() == [490, 300, 210]
 
 
@@ -130,12 +130,12 @@ def test_a_lattice_search_shares_out_a_sum_in_long_moves():
 def test_smoothing_ends_far_closer_than_the_noise(constraints, bottom):
     exact = bowl([0.1, -0.2], np.diag([20, 100]), 1)
     bench = Bench(noisy(exact, 0.05), [-0.3, 0.3], constraints=constraints)
-    search = Smoothing(bench.land, 0, bench.axes, math.inf)
-    while not search.proven and bench.land.size < 400:
+    search = Smoothing(bench.view, 0, bench.axes, math.inf)
+    while not search.proven and bench.view.size < 400:
         next(search.steps, None)
         bench.answer()
     least = exact(np.array(bottom))
     assert search.proven
-    assert exact(bench.land.points[search.best]) == approx(least, abs=0.02)
+    assert exact(bench.view.points[search.best]) == approx(least, abs=0.02)
     assert search.score == approx(least, abs=0.03)
     assert search.noise == approx(0.05, rel=0.5)

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ..view.view import Landscape
+from ..view.view import View
 
 # The longest batch. A larger generation goes out in parts.
 BATCH = 16
@@ -24,7 +24,7 @@ class CMA:
 
     def __init__(
         self,
-        land: Landscape,
+        view: View,
         start: int,
         axes: Ints,
         shape: Floats,
@@ -32,24 +32,24 @@ class CMA:
         hope: float = HOPE,
     ) -> None:
         dim = len(axes)
-        self.land, self.axes, self._hope = land, axes, hope
-        self._scale = land.scale(start)[axes]
+        self.view, self.axes, self._hope = view, axes, hope
+        self._scale = view.scale(start)[axes]
         self.centre = start  # it gives the values of the other axes
         self.done = False
         self.best = -1
-        self.mean = land.units[start, axes] / self._scale
+        self.mean = view.units[start, axes] / self._scale
         self.radius = float(np.linalg.norm(shape, 2))
         self._root = shape / self.radius
         self._covariance = self._root @ self._root.T
         self._path, self._radius_path = np.zeros(dim), np.zeros(dim)
         self._decompose()
         self.size = 2 * round((4 + 3 * math.log(dim)) * 2**doublings / 2)
-        self._numbers = land.settings.random(land.size)
+        self._numbers = view.settings.random(view.size)
         self._samples: Floats = np.empty((0, dim))  # this generation
         self._unsent = self._samples
         self._trials: list[int] = []
         self._generation = self._improved = 0
-        self._first = 0  # the landscape's size when this generation began
+        self._first = 0  # the view's size when this generation began
         self.spread = math.inf
         self.feasible = 0.0  # the share of recent points that were
 
@@ -67,20 +67,20 @@ class CMA:
         self._weights = np.concatenate([good / good.sum(), -repulsion * bad / bad.sum()])
 
     def propose(self) -> None:
-        """Add the next points to the landscape: none if `done`, or if it has to wait."""
-        land, size = self.land, self.land.size
-        while not self.done and land.size == size:
+        """Add the next points to the view: none if `done`, or if it has to wait."""
+        view, size = self.view, self.view.size
+        while not self.done and view.size == size:
             if not len(self._unsent):
-                if any(map(land.is_awaited, self._trials)):
+                if any(map(view.is_awaited, self._trials)):
                     return
                 if self._trials:
                     self._update()
                 self._samples = self._unsent = self._sample()
-                self._trials, self._first = [], land.size
+                self._trials, self._first = [], view.size
                 continue
             units, self._unsent = self._unsent[:BATCH], self._unsent[BATCH:]
-            points = land.move(self.centre, self.axes, units * self._scale)
-            self._trials += land.add(points)
+            points = view.move(self.centre, self.axes, units * self._scale)
+            self._trials += view.add(points)
 
     @property
     def held(self) -> list[int]:
@@ -95,24 +95,24 @@ class CMA:
         lengths = np.linalg.norm(normal, axis=1) * np.sign(triangles.diagonal(axis1=1, axis2=2))
         steps = (frames * lengths[:, None]).transpose(0, 2, 1).reshape(-1, dim)[:half]
         low, high = (
-            end[self.axes] / self._scale for end in (self.land.frame.low, self.land.frame.high)
+            end[self.axes] / self._scale for end in (self.view.frame.low, self.view.frame.high)
         )
         steps = np.concatenate([steps, -steps])
         units = self.mean + self.radius * steps @ self._root.T
         return np.asarray(np.clip(units, low, high))
 
     def _update(self) -> None:
-        land, dim, trials = self.land, len(self.axes), np.array(self._trials)
-        order = np.lexsort((land.score[trials], land.violation[trials]))  # untold go last
+        view, dim, trials = self.view, len(self.axes), np.array(self._trials)
+        order = np.lexsort((view.score[trials], view.violation[trials]))  # untold go last
         first, middle = int(trials[order[0]]), int(trials[order[self.size // 2]])
         self._generation += 1
-        self.feasible += (float(np.mean(land.violation[trials] == 0)) - self.feasible) / min(
+        self.feasible += (float(np.mean(view.violation[trials] == 0)) - self.feasible) / min(
             self._generation, 10
         )
-        if land.violation[first] < math.inf:
-            if self.best < 0 or land.rank(first)[:2] < land.rank(self.best)[:2]:
+        if view.violation[first] < math.inf:
+            if self.best < 0 or view.rank(first)[:2] < view.rank(self.best)[:2]:
                 self.best, self._improved = first, self._generation
-            self.spread = land.score.item(middle) - land.score.item(first)
+            self.spread = view.score.item(middle) - view.score.item(first)
 
         steps = (self._samples[order] - self.mean) / self.radius
         white = steps @ self._whiten
@@ -138,20 +138,20 @@ class CMA:
         self._covariance += self._rank_one * np.outer(self._path, self._path)
         self._covariance += self._rank_many * (steps.T * weights) @ steps
         self.radius *= math.exp(min(1.0, rate / damping * (stride - 1)))
-        flat = land.rank(first)[:2] == land.rank(middle)[:2]
+        flat = view.rank(first)[:2] == view.rank(middle)[:2]
         if flat:  # a plateau: look further
             self.radius *= 1.3
         self._decompose()
-        if not land.frame.any_loose:
+        if not view.frame.any_loose:
             self.radius = min(self.radius, 0.5)
 
         stale = self._generation - self._improved > 10 + 30 * dim / self.size
-        level = 0 < self.spread <= 1e-14 * abs(land.score.item(first))
-        gap = land.score.item(self.best) - land.score.item(land.record)
+        level = 0 < self.spread <= 1e-14 * abs(view.score.item(first))
+        gap = view.score.item(self.best) - view.score.item(view.record)
         hopeless = self.best >= 0 and 0 < self._hope * self.spread < gap
         barren = trials.max() < self._first  # only known points, as on a used-up grid
         self.done = (
-            hopeless or stale or level or barren or not max(land.tol, 1e-15) < self.radius < 1e15
+            hopeless or stale or level or barren or not max(view.tol, 1e-15) < self.radius < 1e15
         )
 
     def _decompose(self) -> None:

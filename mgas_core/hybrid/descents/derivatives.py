@@ -70,23 +70,23 @@ def given_hessian(stencil: Stencil, steps: Floats) -> Search[Floats | None]:
 
 def check_gradient(stencil: Stencil) -> Search[None]:
     """Compare the user's gradient with one difference. A wrong one is ignored from then on."""
-    land = stencil.land
+    view = stencil.view
     if given_slope(stencil, stencil.centre) is None or (yield from _agrees(stencil)):
         return
-    scatter = yield from measure_noise(land, stencil.centre, stencil.axes, thorough=True)
+    scatter = yield from measure_noise(view, stencil.centre, stencil.axes, thorough=True)
     stencil.move_to(stencil.centre)
     if scatter in (Scatter.NONE, Scatter.FAINT) and not (yield from _agrees(stencil)):
-        land.trusts_gradients = False
+        view.trusts_gradients = False
         message = "the gradients do not match the objective's values, so they are now ignored"
         warnings.warn(message, OptimizeWarning, stacklevel=2)
 
 
 def _agrees(stencil: Stencil) -> Search[bool]:
     """By the mean value theorem, a change lies between what the slopes at its ends predict."""
-    rounded = 100 * stencil.land.precision.resolution
+    rounded = 100 * stencil.view.precision.resolution
     share = max(10 * DIFFERENCE, 10 * math.sqrt(_relative_error(stencil)), rounded)
     trials = yield from stencil.evaluate(beside(stencil, min(share, 0.01)))
-    stencil.land.board.repeats.add(trials.item(0))
+    stencil.view.board.repeats.add(trials.item(0))
     here, there = (given_slope(stencil, trial) for trial in (stencil.centre, trials.item(0)))
     if here is None or there is None or (change := stencil.changes_at(trials).item(0)) >= WALL:
         return True

@@ -11,7 +11,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ...arrays import Floats, Ints
 from ..view.stencil import Search, evaluated
-from ..view.view import Landscape
+from ..view.view import View
 
 # The most nodes of one integer program. More solves larger knapsacks exactly, and takes time.
 NODES = 200
@@ -25,24 +25,24 @@ class Lattice:
     `start` is where its latest model was made, and `checking` says that this model has failed.
     """
 
-    def __init__(self, land: Landscape, start: int, axes: Ints) -> None:
-        self._land, self.centre, self._columns = land, start, land.space.free[axes]
-        self._low, self._high = land.space.low[self._columns], land.space.high[self._columns]
+    def __init__(self, view: View, start: int, axes: Ints) -> None:
+        self._view, self.centre, self._columns = view, start, view.space.free[axes]
+        self._low, self._high = view.space.low[self._columns], view.space.high[self._columns]
         self._radius = float(np.minimum(self._high / 2 - self._low / 2, 2.0**20).max()) * 2
         self.checking, self.start = False, start
         self.steps = self._run()
 
     def _run(self) -> Search[None]:
-        land, dim = self._land, len(self._columns)
+        view, dim = self._view, len(self._columns)
         while True:
             start = self.start = self.centre
             self.checking, steps = False, np.vstack([np.eye(dim), -np.eye(dim)])
-            trials = yield from evaluated(land, self._points(steps))
-            sound = (land.violation[trials] < np.inf) & (trials != start)
+            trials = yield from evaluated(view, self._points(steps))
+            sound = (view.violation[trials] < np.inf) & (trials != start)
             here = self._outputs(np.array([start]))[0]
             changes = np.where(sound[:, None], self._outputs(trials) - here, np.nan)
-            blocked = sound & (changes[:, 0] < 0) & (land.violation[trials] > 0)
-            if not (blocked.any() or land.violation[start]):
+            blocked = sound & (changes[:, 0] < 0) & (view.violation[trials] > 0)
+            if not (blocked.any() or view.violation[start]):
                 return
             model = _Model(changes.reshape(2, dim, -1), here[1:])
             yield from self._follow(model)
@@ -55,7 +55,7 @@ class Lattice:
 
     def _follow(self, model: _Model) -> Search[None]:
         """Try the model's best move, within a radius that shrinks until one succeeds."""
-        point = self._land.points[self.centre, self._columns]
+        point = self._view.points[self.centre, self._columns]
         while True:
             room = np.stack([self._high / 2 - point / 2, point / 2 - self._low / 2])
             move = model.best_move(2 * np.minimum(room, self._radius / 2))
@@ -70,33 +70,33 @@ class Lattice:
 
     def _exchange(self, model: _Model) -> Search[None]:
         """Try steps on two axes, the likeliest first. One that gains is doubled while it does."""
-        land, dim = self._land, len(self._columns)
+        view, dim = self._view, len(self._columns)
         moves = model.pairs(PAIRS * dim)
         for first in range(0, len(moves), dim):
             if (yield from self._try(moves[first : first + dim])):
                 gains = True
                 while gains:
-                    moved = land.points[self.centre] - land.points[self.start]
+                    moved = view.points[self.centre] - view.points[self.start]
                     gains = yield from self._try(moved[None, self._columns])
                 return
 
     def _try(self, moves: Floats) -> Search[bool]:
         start = self.centre
-        self._recentre((yield from evaluated(self._land, self._points(moves))))
+        self._recentre((yield from evaluated(self._view, self._points(moves))))
         return self.centre != start
 
     def _recentre(self, trials: Ints) -> None:
-        land = self._land
-        sound = trials[land.violation[trials] < np.inf].tolist()
-        self.centre = min([self.centre, *sound], key=lambda trial: land.rank(trial)[:2])
+        view = self._view
+        sound = trials[view.violation[trials] < np.inf].tolist()
+        self.centre = min([self.centre, *sound], key=lambda trial: view.rank(trial)[:2])
 
     def _points(self, moves: Floats) -> Floats:
-        points = np.tile(self._land.points[self.centre], (len(moves), 1))
+        points = np.tile(self._view.points[self.centre], (len(moves), 1))
         points[:, self._columns] = np.clip(points[:, self._columns] + moves, self._low, self._high)
         return points
 
     def _outputs(self, trials: Ints) -> Floats:
-        outputs = np.column_stack([self._land.score[trials], self._land.constraints[trials]])
+        outputs = np.column_stack([self._view.score[trials], self._view.constraints[trials]])
         return np.clip(outputs, -1e300, 1e300)
 
 

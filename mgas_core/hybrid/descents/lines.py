@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..view.view import Landscape
+from ..view.view import View
 
 # Evenly spaced trials that open a line. Fewer reach the parabolas sooner, and miss more wells.
 OPENING = 6
@@ -48,8 +48,8 @@ class AxisScan:
     over its whole length.
     """
 
-    def __init__(self, land: Landscape, start: int, axes: list[int], effort: int) -> None:
-        self.land, self.start, self.centre = land, start, start
+    def __init__(self, view: View, start: int, axes: list[int], effort: int) -> None:
+        self.view, self.start, self.centre = view, start, start
         self.done = False
         self.neighbours: list[int] = []  # trials one discrete step from a centre
         self._axes, self._effort = axes, effort
@@ -57,15 +57,15 @@ class AxisScan:
         self._line: list[int] = []
 
     def propose(self) -> None:
-        """Add the next points to the landscape: none if `done`, or if it has to wait."""
-        land, size = self.land, self.land.size
-        while not self.done and land.size == size:
-            if any(map(land.is_awaited, self._line)):
+        """Add the next points to the view: none if `done`, or if it has to wait."""
+        view, size = self.view, self.view.size
+        while not self.done and view.size == size:
+            if any(map(view.is_awaited, self._line)):
                 return
             if self._line:
                 trials = np.array([self.centre, *self._line])  # NaN, for a lost one, sorts last
                 self.centre = trials.item(
-                    np.lexsort((land.score[trials], land.violation[trials]))[0]
+                    np.lexsort((view.score[trials], view.violation[trials]))[0]
                 )
             if self._line and len(self._line) < self._effort and self._extend():
                 continue
@@ -80,13 +80,13 @@ class AxisScan:
         return [trial for trial in (self.centre, *self._line) if trial != self.start]
 
     def _open(self) -> None:
-        land, space, axis = self.land, self.land.space, self._axis
-        column, base = space.free[axis], land.points[self.centre]
-        if not land.active(self.centre)[axis]:
+        view, space, axis = self.view, self.view.space, self._axis
+        column, base = space.free[axis], view.points[self.centre]
+        if not view.active(self.centre)[axis]:
             return
         self._line = [self.centre]
         phase = (
-            (land.size + (land.settings.seed or 0) % 997) * (math.sqrt(5) - 1) / 2 % 1
+            (view.size + (view.settings.seed or 0) % 997) * (math.sqrt(5) - 1) / 2 % 1
         )  # so that no two scans repeat
         if space.discrete[axis]:
             low, high = space.low[column], space.high[column]
@@ -97,27 +97,27 @@ class AxisScan:
                 values = np.clip(base[column] + np.array([-1, 1]), low, high)
             points = np.repeat(base[None], len(values), axis=0)
             points[:, column] = values
-            self._line += land.add(points)
+            self._line += view.add(points)
             self.neighbours += self._line[1:]
         if self._effort and not space.unordered[axis]:
-            here, reach = land.units[self.centre, axis], land.scale(self.centre)[axis]
+            here, reach = view.units[self.centre, axis], view.scale(self.centre)[axis]
             low, high = (
-                max(land.frame.low[axis], here - reach),
-                min(land.frame.high[axis], here + reach),
+                max(view.frame.low[axis], here - reach),
+                min(view.frame.high[axis], here + reach),
             )
             shares = np.append((np.arange(OPENING) + phase) / OPENING, [0, 1])
             units = (low + (high - low) * shares)[:, None]
-            self._line += land.add(land.move(self.centre, [axis], units))
+            self._line += view.add(view.move(self.centre, [axis], units))
 
     def _extend(self) -> bool:
-        land, axis = self.land, self._axis
-        if land.space.unordered[axis]:
+        view, axis = self.view, self._axis
+        if view.space.unordered[axis]:
             return False
-        standard = land.violation[self.centre]
-        values = np.where(land.violation[self._line] <= standard, land.score[self._line], math.inf)
-        known = dict(zip(land.units[self._line, axis].tolist(), values.tolist()))
+        standard = view.violation[self.centre]
+        values = np.where(view.violation[self._line] <= standard, view.score[self._line], math.inf)
+        known = dict(zip(view.units[self._line, axis].tolist(), values.tolist()))
         for x in _next_on_line(sorted(known.items())):
-            (trial,) = land.add(land.move(self.centre, [axis], np.array([[x]])))
+            (trial,) = view.add(view.move(self.centre, [axis], np.array([[x]])))
             if trial not in self._line:
                 self._line.append(trial)
                 return True

@@ -49,7 +49,7 @@ def follow_ravine(stencil: Stencil, basis: Floats, rounds: int) -> Search[Floats
             floor, basis, reach, losses = [*floor, end], turned, 1.0 if losses else GROW, 0
         else:
             reach, losses = reach * SHRINK, losses + 1
-        stencil.move_to(min(floor[-1], end, key=stencil.land.rank))
+        stencil.move_to(min(floor[-1], end, key=stencil.view.rank))
         if stencil.centre != floor[-1]:
             break
     return basis

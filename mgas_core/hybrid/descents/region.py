@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ...arrays import Floats, Ints, Mask
-from ..view.view import Landscape
+from ..view.view import View
 
 # The largest ratio of curvatures that shapes it at once, and its own largest ratio of axes.
 MAX_CONDITION, MAX_ASPECT = 1e4, 1e7
@@ -19,9 +19,9 @@ MAX_RADIUS = 1.0
 class Region:
     """Its points are centre + scale · radius · basis · s, for steps with ‖s‖ ≤ 1."""
 
-    def __init__(self, land: Landscape, centre: int, axes: Ints, radius: float) -> None:
-        self.land, self.centre, self.axes, self.radius = land, centre, axes, radius
-        self.scale = land.scale(centre)[axes]
+    def __init__(self, view: View, centre: int, axes: Ints, radius: float) -> None:
+        self.view, self.centre, self.axes, self.radius = view, centre, axes, radius
+        self.scale = view.scale(centre)[axes]
         self.basis: Floats = np.eye(len(axes))
         self.inverse: Floats = np.eye(len(axes))
 
@@ -30,25 +30,25 @@ class Region:
         return self.basis.T * self.scale
 
     def offsets(self, units: Floats) -> Floats:
-        return np.asarray((units - self.land.units[self.centre])[:, self.axes] / self.scale)
+        return np.asarray((units - self.view.units[self.centre])[:, self.axes] / self.scale)
 
     def steps_at(self, points: Floats) -> Floats:
-        return self.offsets(self.land.frame.to_unit(points)) @ (self.inverse.T / self.radius)
+        return self.offsets(self.view.frame.to_unit(points)) @ (self.inverse.T / self.radius)
 
     def steps_to(self, trials: Ints | list[int]) -> Floats:
-        return self.offsets(self.land.units[trials]) @ (self.inverse.T / self.radius)
+        return self.offsets(self.view.units[trials]) @ (self.inverse.T / self.radius)
 
     def units(self, steps: Floats) -> Floats:
         offsets: Floats = steps @ (self.radius * self.basis.T * self.scale)
-        return np.asarray(self.land.units[self.centre, self.axes] + offsets)
+        return np.asarray(self.view.units[self.centre, self.axes] + offsets)
 
     def points(self, steps: Floats) -> Floats:
         """The user's points, inside the box and the known constraints."""
-        return self.land.repaired(self.land.move(self.centre, self.axes, self.units(steps)))
+        return self.view.repaired(self.view.move(self.centre, self.axes, self.units(steps)))
 
     def resize(self, factor: float) -> None:
         self.radius *= factor
-        if not self.land.frame.is_uneven:
+        if not self.view.frame.is_uneven:
             self.radius = min(self.radius, MAX_RADIUS)
 
     def reshape(self, hessian: Floats, rate: float) -> None:
@@ -65,7 +65,7 @@ class Region:
 
     def movable(self) -> Mask:
         """Its axes, without the integers whose next value it no longer reaches."""
-        spacing = self.land.frame.spacing(self.land.points[self.centre])[self.axes] / self.scale
+        spacing = self.view.frame.spacing(self.view.points[self.centre])[self.axes] / self.scale
         return np.asarray(self.radius * np.linalg.norm(self.basis, axis=1) > 0.6 * spacing)
 
     def keep(self, kept: Mask) -> None:

@@ -27,7 +27,7 @@ class Sample:
     """`pool` has the trials that are told, and `out` those that are awaited."""
 
     def __init__(self, region: Region, outputs: Outputs) -> None:
-        self._region, self._land, self._outputs = region, region.land, outputs
+        self._region, self._view, self._outputs = region, region.view, outputs
         self.pool, self.out = [region.centre], list[int]()
         self.hessians = np.zeros((1, *region.basis.shape))  # the last model's, by offsets
         self.hidden = HiddenConstraint()
@@ -36,20 +36,20 @@ class Sample:
 
     def adopt(self, trials: Ints, as_news: bool) -> None:
         """Take in others' trials that differ from the centre only on the region's axes."""
-        land, centre = self._land, self._region.centre
-        held = land.space.unordered.copy()
-        held[land.numeric_axes(centre)] = True
+        view, centre = self._view, self._region.centre
+        held = view.space.unordered.copy()
+        held[view.numeric_axes(centre)] = True
         held[self._region.axes] = False
         if held.any():
-            trials = trials[(land.units[trials][:, held] == land.units[centre, held]).all(axis=1)]
+            trials = trials[(view.units[trials][:, held] == view.units[centre, held]).all(axis=1)]
         for trial in trials.tolist():
-            if trial not in land.board.repeats:
-                (self.pool if land.is_told(trial) and not as_news else self.out).append(trial)
+            if trial not in view.board.repeats:
+                (self.pool if view.is_told(trial) and not as_news else self.out).append(trial)
 
     def collect(self) -> list[int]:
         """Move what has been told to the pool, and return it."""
-        told = list(filter(self._land.is_told, self.out))
-        self.out = list(filter(self._land.is_awaited, self.out))
+        told = list(filter(self._view.is_told, self.out))
+        self.out = list(filter(self._view.is_awaited, self.out))
         self.pool += told
         if len(self.hessians) != self._outputs.count:
             self.hessians = np.zeros((self._outputs.count, *self._region.basis.shape))
@@ -62,10 +62,10 @@ class Sample:
         self.adopt(np.array(trials, np.intp), as_news=False)
 
     def fit(self, is_wide: bool) -> Model:
-        land, region, outputs, dim = self._land, self._region, self._outputs, len(self._region.axes)
+        view, region, outputs, dim = self._view, self._region, self._outputs, len(self._region.axes)
         most = min(int(dim * (dim + 3) // 2 + EXTRA * dim), POINTS_PER_AXIS * dim, 200 + dim)
         # Residuals give the Hessian themselves, so near points are better than many.
-        most = 2 * dim + 1 if land.residuals else int(most * MORE_POINTS) if is_wide else most
+        most = 2 * dim + 1 if view.residuals else int(most * MORE_POINTS) if is_wide else most
         pool = np.array(self.pool)
         steps = region.steps_to(pool)
         distances = np.sqrt((steps * steps).sum(axis=1))
@@ -75,7 +75,7 @@ class Sample:
         changes = outputs.at(pool[order]) - outputs.at(region.centre)
         # A failure that a broken constraint explains is no hidden constraint. It has no objective,
         # but it does show the constraints.
-        explained = land.excess[pool[order]] < land.violation[pool[order]]
+        explained = view.excess[pool[order]] < view.violation[pool[order]]
         shown = steps[order[explained]], changes[explained, 1:]
         order, changes = order[~explained], changes[~explained]
         sound = self.hidden.survey(steps[order], distances[order], changes)
@@ -113,7 +113,7 @@ class Sample:
 
     def add_directions(self, model: Model, count: int, length: float) -> bool:
         """Add points along the model's `count` least known directions. False if none is new."""
-        land, region, directions = self._land, self._region, model.directions[:, :count].T
+        view, region, directions = self._view, self._region, model.directions[:, :count].T
         both = np.concatenate([directions, -directions])
         points = region.points(both * length)
         steps = region.steps_at(points) / length
@@ -121,24 +121,24 @@ class Sample:
         scores = np.round((steps * both).sum(axis=1), 1) - 0.01 * np.sign(both @ model.slopes[0])
         if len(self._walls):
             scores -= 0.5 * (((steps[:, None] - self._walls) ** 2).sum(axis=2).min(axis=1) < 0.5)
-        scores[[trial is not None for trial in land.find(points)]] = -math.inf
+        scores[[trial is not None for trial in view.find(points)]] = -math.inf
         if self._outputs.known:
             scores[(steps * both).sum(axis=1) < THIN] = -math.inf
         picks = np.arange(count) + count * (scores[count:] > scores[:count])
         picks = picks[scores[picks] > -math.inf]
         if len(picks):
-            self.out += dict.fromkeys(land.add(points[picks]))
+            self.out += dict.fromkeys(view.add(points[picks]))
         return bool(len(picks))
 
     def add_around(self, middle: Floats, spread: float, count: int) -> int:
         """Add up to `count` points on a sphere of steps, for a model there. Returns how many."""
-        land, region, size, dim = self._land, self._region, self._land.size, len(middle)
-        directions = land.settings.random(size).standard_normal((count + dim, dim))
+        view, region, size, dim = self._view, self._region, self._view.size, len(middle)
+        directions = view.settings.random(size).standard_normal((count + dim, dim))
         directions /= np.linalg.norm(directions, axis=1)[:, None]
         directions = np.vstack([np.eye(dim), directions])
         steps = middle + spread * np.vstack([directions, -directions])
-        points = land.move(region.centre, region.axes, region.units(steps))
+        points = view.move(region.centre, region.axes, region.units(steps))
         known = (region.steps_to(self.pool + self.out) - middle) / spread
-        land.add(points[most_telling(known, (region.steps_at(points) - middle) / spread, count)])
-        self.out += range(size, land.size)
-        return land.size - size
+        view.add(points[most_telling(known, (region.steps_at(points) - middle) / spread, count)])
+        self.out += range(size, view.size)
+        return view.size - size

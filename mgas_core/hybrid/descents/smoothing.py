@@ -18,7 +18,7 @@ from ..models.subproblem import in_ball, within_limits
 from ..view.noise import beside
 from ..view.outputs import Outputs
 from ..view.stencil import Search, Stencil, evaluated
-from ..view.view import Landscape
+from ..view.view import View
 
 # The first radius, as a share of a long step.
 FIRST_RADIUS = 0.05
@@ -50,20 +50,20 @@ REPEAT_EVERY, REPEATS, NOISE_CAP = 4, 4, 2.0
 class Smoothing:
     """Points are the centre + s · `_rows`, in units. `best` is the trial that is believed best."""
 
-    def __init__(self, land: Landscape, start: int, axes: Ints, radius: float) -> None:
-        self._land, self._axes, self._centre = land, axes, start
-        self._scale = land.scale(start)[axes]
+    def __init__(self, view: View, start: int, axes: Ints, radius: float) -> None:
+        self._view, self._axes, self._centre = view, axes, start
+        self._scale = view.scale(start)[axes]
         self._rows = min(radius, FIRST_RADIUS) * np.diag(self._scale)
-        self._outputs = Outputs(land, start)
+        self._outputs = Outputs(view, start)
         self._unit = self._outputs.unit
         self._pool: Ints = np.empty(0, np.intp)
         self._seen = 0
-        self._random = land.settings.random(land.size)
+        self._random = view.settings.random(view.size)
         self._directions: Floats = np.empty((0, len(axes)))
         self._regressions: dict[int, Regression] = defaultdict(Regression)  # by output
         self._limits: dict[int, Fit] = {}  # the models of the constraints that are within reach
         self._scatter: list[float] = []  # how far each repeat was from its original
-        self.best, self.score, self.noise = start, land.score.item(start), math.inf
+        self.best, self.score, self.noise = start, view.score.item(start), math.inf
         self.idle = 0  # the trials since the score last fell by half the noise
         self.proven = self.done = False
         self.steps = self._run()
@@ -74,31 +74,31 @@ class Smoothing:
 
     def distances(self, trials: Ints) -> Floats:
         """From the centre, in radii: inf where an axis differs that this search holds still."""
-        land = self._land
-        held = land.active(self._centre) | land.space.unordered
+        view = self._view
+        held = view.active(self._centre) | view.space.unordered
         held[self._axes] = False
-        same = (land.units[trials][:, held] == land.units[self._centre, held]).all(axis=1)
+        same = (view.units[trials][:, held] == view.units[self._centre, held]).all(axis=1)
         return np.where(same, np.linalg.norm(self._local(trials), axis=1), math.inf)
 
     def _run(self) -> Search[None]:
-        land, dim = self._land, len(self._axes)
-        yield from evaluated(land, self._points(self._samples(dim + 1)))
+        view, dim = self._view, len(self._axes)
+        yield from evaluated(view, self._points(self._samples(dim + 1)))
         fit, mark, unseen, evidence = None, math.inf, 0, 0
         while True:
-            size, fit = land.size, self._fit(fit)
+            size, fit = view.size, self._fit(fit)
             step, fit = self._step(fit)
             gain = fit.level - float(fit.at(step))
             seen = gain > SEEN * fit.noise
             count = math.ceil(dim * (FEW_SAMPLES if seen else SAMPLES))
             trials = yield from evaluated(
-                land, self._points(np.vstack([step, step + self._samples(count)]))
+                view, self._points(np.vstack([step, step + self._samples(count)]))
             )
-            if land.size == size:
+            if view.size == size:
                 break
             trial, length = int(trials[0]), float(np.linalg.norm(step))
             fall = fit.level - float(self._values(trials[:1])[0])
             blur = 3 * max((limit.noise for limit in self._limits.values()), default=0.0)
-            sound = land.violation[trial] <= land.violation[self._centre] + blur
+            sound = view.violation[trial] <= view.violation[self._centre] + blur
             if sound and fall > min(gain, 0) - 3 * fit.noise:
                 self._centre = trial
                 fit = fit._replace(level=fit.level - (fall if seen else gain))
@@ -112,33 +112,33 @@ class Smoothing:
             if sound:
                 factor = max(factor, min(math.sqrt(LEAST_RISE * fit.noise / fit.rise), 1.5))
             is_close = fit.misfit < TRUSTED * fit.noise or fit.rise < 2 * LEAST_RISE * fit.noise
-            evidence += (land.size - size) * (is_close and gain < fit.noise)
+            evidence += (view.size - size) * (is_close and gain < fit.noise)
             fit = self._reshape(fit, factor)
             if not seen and (unseen := unseen + 1) % REPEAT_EVERY == 0:
                 yield from self._repeat()
-            self.idle += land.size - size
+            self.idle += view.size - size
             if not mark - self.noise / 2 <= self.score <= mark + 3 * self.noise:
                 mark, self.idle, evidence = self.score, 0, 0
             self.proven = evidence >= IDLE * dim
-            if np.abs(self._rows / self._scale).max() < land.tol:
+            if np.abs(self._rows / self._scale).max() < view.tol:
                 break
         self.proven = self.done = True
 
     def _repeat(self) -> Search[None]:
-        stencil = Stencil(self._land, self._centre, self._axes)
+        stencil = Stencil(self._view, self._centre, self._axes)
         trials = yield from stencil.evaluate((len(self._scatter) + 1) * beside(stencil))
-        if self._land.violation[trials[0]] < math.inf and trials[0] != self._centre:
+        if self._view.violation[trials[0]] < math.inf and trials[0] != self._centre:
             self._scatter.append(float(np.ptp(self._values(np.append(trials, self._centre)))))
 
     def _fit(self, before: Fit | None) -> Fit:
-        land, dim = self._land, len(self._axes)
-        pool = np.concatenate([np.arange(self._seen, land.size)[::-1], self._pool])
-        self._seen, distances = land.size, self.distances(pool)
-        usable = (distances < 1e3) & (land.violation[pool] != math.inf)
+        view, dim = self._view, len(self._axes)
+        pool = np.concatenate([np.arange(self._seen, view.size)[::-1], self._pool])
+        self._seen, distances = view.size, self.distances(pool)
+        usable = (distances < 1e3) & (view.violation[pool] != math.inf)
         # Within reach of a step, the later trials are the better ones to keep.
         order = np.maximum(distances[usable], STRIDE).argsort(kind="stable")
         self._pool = pool[usable][order[: min(POINTS_PER_AXIS * dim, MOST_POINTS + 2 * dim)]]
-        trials = self._pool[land.violation[self._pool] < math.inf]
+        trials = self._pool[view.violation[self._pool] < math.inf]
         trials = trials if len(trials) else np.array([self._centre])
         steps, values = self._local(trials), self._values(trials)
         if before is None:
@@ -152,10 +152,10 @@ class Smoothing:
             excess = max(fit.noise - cap, 0.0)
             fit = fit._replace(noise=fit.noise - excess, misfit=fit.misfit + excess)
         self._fit_limits(steps, trials)
-        # Other lanes' trials can push all those near the bottom out of a wide ellipsoid's pool.
+        # Other sources' trials can push all those near the bottom out of a wide ellipsoid's pool.
         trials = np.append(trials, self._centre)
         steps = self._local(trials)
-        near = (np.linalg.norm(steps, axis=1) < STRIDE) & (land.violation[trials] == 0)
+        near = (np.linalg.norm(steps, axis=1) < STRIDE) & (view.violation[trials] == 0)
         for limit in self._limits.values():  # a trial may have met a constraint by luck
             near &= limit.at(steps) <= limit.noise / 10 + 1e-3 * limit.rise
         if near.any():
@@ -180,12 +180,12 @@ class Smoothing:
 
         The fit comes back with the curvature and the noise that active constraints add to it.
         """
-        land, rows, limits = self._land, STRIDE * self._rows, list(self._limits.values())
-        here, size = land.units[self._centre, self._axes], fit.rise + 1e-300
+        view, rows, limits = self._view, STRIDE * self._rows, list(self._limits.values())
+        here, size = view.units[self._centre, self._axes], fit.rise + 1e-300
         normals = np.vstack([*(STRIDE * limit.slope for limit in limits), rows.T, -rows.T])
         room = [-limit.level - limit.misfit / 10 - 1e-6 * limit.rise for limit in limits]
         gaps = np.concatenate(
-            [room, land.frame.high[self._axes] - here, here - land.frame.low[self._axes]]
+            [room, view.frame.high[self._axes] - here, here - view.frame.low[self._axes]]
         )
         slope, hessian = fit.slope / size, STRIDE * fit.hessian / size
         step = in_ball(slope, hessian)
@@ -211,7 +211,7 @@ class Smoothing:
         logs = np.log(np.maximum(eigenvalues / eigenvalues.max(), 1 / MAX_CONDITION))
         mix = (vectors * np.exp(-RESHAPE / 2 * (logs - logs.mean()))).T * factor
         turn, lengths, back = np.linalg.svd(mix @ self._rows / self._scale)
-        longest = 0.5 * (self._land.scale(self._centre)[self._axes] / self._scale).max()
+        longest = 0.5 * (self._view.scale(self._centre)[self._axes] / self._scale).max()
         limited = np.clip(lengths, lengths[0] / MAX_ASPECT, longest)
         mix = (turn * (limited / lengths)).T @ mix
         self._rows = limited[:, None] * back * self._scale
@@ -228,11 +228,11 @@ class Smoothing:
         return samples
 
     def _points(self, steps: Floats) -> Floats:
-        here = self._land.units[self._centre, self._axes]
-        return self._land.move(self._centre, self._axes, here + steps @ self._rows)
+        here = self._view.units[self._centre, self._axes]
+        return self._view.move(self._centre, self._axes, here + steps @ self._rows)
 
     def _local(self, trials: Ints) -> Floats:
-        units = self._land.units
+        units = self._view.units
         offsets = (units[trials] - units[self._centre])[:, self._axes] / self._scale
         return np.asarray(offsets @ np.linalg.inv(self._rows / self._scale))
 

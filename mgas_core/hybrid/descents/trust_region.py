@@ -11,7 +11,7 @@ from ...arrays import Floats, Ints
 from ..models.quadratic import Model, curvature
 from ..models.subproblem import in_ball, within_limits
 from ..view.outputs import Outputs
-from ..view.view import Landscape
+from ..view.view import View
 from .merit import Merit
 from .region import Region
 from .sample import POINTS_PER_AXIS, Sample
@@ -57,16 +57,14 @@ class TrustRegion(Region):
     """Descends from one trial.
 
     `propose` first reads what has been told since its last call, by anyone, and then adds its next
-    points to the landscape. Spare workers get points for the next model, and only a step's own
+    points to the view. Spare workers get points for the next model, and only a step's own
     result is waited for.
     """
 
-    def __init__(
-        self, land: Landscape, start: int, axes: Ints, radius: float, seeds: list[int]
-    ) -> None:
-        super().__init__(land, start, axes, min(radius, FIRST_RADIUS))
-        self.start, self.first_radius, self.tol = start, self.radius, land.tol
-        self.outputs = Outputs(land, start)
+    def __init__(self, view: View, start: int, axes: Ints, radius: float, seeds: list[int]) -> None:
+        super().__init__(view, start, axes, min(radius, FIRST_RADIUS))
+        self.start, self.first_radius, self.tol = start, self.radius, view.tol
+        self.outputs = Outputs(view, start)
         self.done, self.steps = False, 0
         self.outlook = math.inf  # what the latest step was expected to gain
         self.success = 1.0  # the share of recent steps that gained what they should
@@ -74,17 +72,17 @@ class TrustRegion(Region):
         self._merit, self._sample = Merit(self.outputs), Sample(self, self.outputs)
         self._step: Step | None = None
         self._path: list[int] = []  # the centre after each result
-        self._seen, self._zoom = land.size, 1.0
+        self._seen, self._zoom = view.size, 1.0
         self._repairs = 0  # points spent on the model since the radius or the centre changed
         self._last = self.radius  # the length of the latest step
         self._needs_repair = self._is_accurate = self._is_idle = False
         self._sample.adopt(np.array([s for s in seeds if s != start], np.intp), as_news=False)
 
     @classmethod
-    def at(cls, land: Landscape, trial: int) -> TrustRegion:
+    def at(cls, view: View, trial: int) -> TrustRegion:
         """A search whose first radius and model come from the trials around its start."""
-        near, distance = land.around(trial, 2 * land.space.dim + 1)
-        return cls(land, trial, land.numeric_axes(trial), RADIUS * distance, near)
+        near, distance = view.around(trial, 2 * view.space.dim + 1)
+        return cls(view, trial, view.numeric_axes(trial), RADIUS * distance, near)
 
     @property
     def standing(self) -> float:
@@ -103,13 +101,13 @@ class TrustRegion(Region):
     def quota(self) -> int:
         """How many points it may have out at once: at most a step, and a whole new model."""
         dim = len(self.axes)
-        hessian = 0 if self.land.residuals else min(dim * (dim + 1) // 2, POINTS_PER_AXIS * dim)
-        return max(1, min(int(self.share * self.land.width), hessian + 2 * dim))
+        hessian = 0 if self.view.residuals else min(dim * (dim + 1) // 2, POINTS_PER_AXIS * dim)
+        return max(1, min(int(self.share * self.view.width), hessian + 2 * dim))
 
     def is_waiting(self) -> bool:
         """A quick test that `propose` would add nothing: all that is out is still awaited."""
         out = self._sample.out
-        return self._is_idle and bool(out) and all(map(self.land.is_awaited, out))
+        return self._is_idle and bool(out) and all(map(self.view.is_awaited, out))
 
     def holds(self, trial: int) -> bool:
         """Whether a trial is this search's to refine."""
@@ -120,29 +118,29 @@ class TrustRegion(Region):
         return self.outputs.count > 1 and (trial == self.start or trial in self._sample.pool)
 
     def propose(self) -> None:
-        """Add the next points to the landscape: none if `done`, or if it has to wait."""
-        land, size = self.land, self.land.size
+        """Add the next points to the view: none if `done`, or if it has to wait."""
+        view, size = self.view, self.view.size
         self.catch_up()
-        while not self.done and land.size == size:
+        while not self.done and view.size == size:
             if len(self._sample.out) > max(len(self.axes), self.quota):
                 break
             self._judge()
-            if land.space.discrete.any() and not (movable := self.movable()).all():
+            if view.space.discrete.any() and not (movable := self.movable()).all():
                 self.keep(movable)
                 self._sample.keep(movable)
                 self._step, self.steps = None, 0
-            far = np.abs(land.units[self.centre, self.axes] / self.scale).max(initial=0)
+            far = np.abs(view.units[self.centre, self.axes] / self.scale).max(initial=0)
             self._zoom = min(1.0, max(ZOOM * float(far), 1 / ZOOM**4))
             self.done = self.radius * np.abs(self.basis).max(initial=0) <= self.tol * self._zoom
             if not (self.done or self._advance()):
                 break
-        self._seen, self._is_idle = land.size, land.size == size
+        self._seen, self._is_idle = view.size, view.size == size
 
     def catch_up(self) -> None:
         """Read what has been told, and move to the best of it."""
-        land = self.land
-        if self._seen < land.size:
-            new, self._seen = np.arange(self._seen, land.size), land.size
+        view = self.view
+        if self._seen < view.size:
+            new, self._seen = np.arange(self._seen, view.size), view.size
             near = (self.steps_to(new) ** 2).sum(axis=1) <= 4
             self._sample.adopt(new[near], as_news=self.steps > 0)
         if not (told := self._sample.collect()):
@@ -151,7 +149,7 @@ class TrustRegion(Region):
         if self._merit.is_weighed:
             best = trials[self._merit.of(np.array(trials)).argmin()]
         else:
-            best = min(trials, key=lambda trial: land.rank(trial)[:2])
+            best = min(trials, key=lambda trial: view.rank(trial)[:2])
         if best != self.centre:
             self.centre, self._repairs = best, 0
         self._path += [best] * len(told)
@@ -166,7 +164,7 @@ class TrustRegion(Region):
         if self._step is None or self._step.trial in self._sample.out:
             return
         step, self._step, dim = self._step, None, len(self.axes)
-        if not self.land.is_told(step.trial):
+        if not self.view.is_told(step.trial):
             return
         before, after = self._merit.of(np.array([step.centre, step.trial])).tolist()
         if self._sample.hidden.crossed(after - before, step.length):
@@ -211,7 +209,7 @@ class TrustRegion(Region):
         return True
 
     def _take_step(self, model: Model) -> None:
-        land, error, radius = self.land, float(model.errors[0]), self.radius / self._zoom
+        view, error, radius = self.view, float(model.errors[0]), self.radius / self._zoom
         point, step, gain = self._candidate(model)
         if squares := self._sample.squares:
             slope, offset = squares.bent(step)
@@ -222,8 +220,8 @@ class TrustRegion(Region):
         length, self.outlook = math.sqrt(float(step @ step)), gain * self.outputs.unit
         is_tiny = gain <= self._merit.resolution(self.centre) or length * radius < self.tol
         is_bottom = is_tiny and self._is_accurate and (length < 0.5 or gain >= 0)
-        if not is_tiny and land.find(point)[0] is None:
-            self._sample.out += land.add(point)
+        if not is_tiny and view.find(point)[0] is None:
+            self._sample.out += view.add(point)
             self._step = Step(self._sample.out[-1], self.centre, gain, length, error)
             self.steps, self._last = self.steps + 1, length * self.radius
             self._fill_quota()
@@ -238,8 +236,8 @@ class TrustRegion(Region):
 
     def _repair(self, model: Model, count: int) -> bool:
         """Add points where the slope is least known. False if none is new."""
-        is_late = self.land.frame.any_loose or self.steps >= WIDE_STEPS * len(self.axes)
-        length = SHORT if is_late and self.centre in self.land.residuals else 1.0
+        is_late = self.view.frame.any_loose or self.steps >= WIDE_STEPS * len(self.axes)
+        length = SHORT if is_late and self.centre in self.view.residuals else 1.0
         self._repairs += count
         return self._sample.add_directions(model, count, length)
 
@@ -256,12 +254,12 @@ class TrustRegion(Region):
 
     def _candidate(self, model: Model, offset: float = 0.0) -> tuple[Floats, Floats, float]:
         """The model's best point as a row, with whole integers; its step; and its promise."""
-        land, here = self.land, self.land.units[self.centre, self.axes]
-        above = (land.frame.high[self.axes] - here) / self.scale
-        below = (here - land.frame.low[self.axes]) / self.scale
-        step, integer = self._solve(model, below, above), land.space.discrete[self.axes]
+        view, here = self.view, self.view.units[self.centre, self.axes]
+        above = (view.frame.high[self.axes] - here) / self.scale
+        below = (here - view.frame.low[self.axes]) / self.scale
+        step, integer = self._solve(model, below, above), view.space.discrete[self.axes]
         if integer.any() and not integer.all():
-            (rounded,) = self.offsets(land.frame.to_unit(self.points(step[None])))
+            (rounded,) = self.offsets(view.frame.to_unit(self.points(step[None])))
             above, below = np.where(integer, rounded, above), np.where(integer, -rounded, below)
             free = self.radius * self.basis @ self._solve(model, below, above)
             step = self.inverse @ np.where(integer, rounded, free) / self.radius
@@ -288,7 +286,7 @@ class TrustRegion(Region):
             return within_limits(model.slopes[0], model.hessians[0], faces, gaps)[0]
 
         def known_at(step: Floats) -> Floats:
-            return self.land.rule_values(self.centre, self.axes, self.units(step[None])).ravel()
+            return self.view.rule_values(self.centre, self.axes, self.units(step[None])).ravel()
 
         last = min(max(self._last, self.tol * self._zoom * 10), self.radius)
         inverse = self.inverse / self.radius

@@ -1,4 +1,4 @@
-"""What the lanes see of several objectives: the front, and scores that stand for rows of values."""
+"""Views of several objectives: the front, and scores that stand for rows of values."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from ...archive import Archive
 from ...arrays import Floats, Ints, grown
 from ...front import covered, front_trials, merged
 from ...settings import Settings
-from ..view.view import Landscape
+from ..view.view import View
 from .scaling import Scaling, by_front, by_spread
 from .volume import gains, thinned
 
@@ -48,7 +48,7 @@ class News:
 
 
 class Earnings:
-    """The hypervolume that a lane's trials have added, as a moving mean over `memory` of them."""
+    """The hypervolume that a source's trials have added, as a moving mean over `memory` of them."""
 
     def __init__(self, memory: float) -> None:
         self._kept = 1 - 1 / memory
@@ -60,7 +60,7 @@ class Earnings:
         self.rate += (math.sqrt(gain) - self.rate) / self.trials
 
 
-class FrontLandscape(Landscape):
+class FrontView(View):
     """A trial's `score` is how far it lay behind the front when told. It guides the curve."""
 
     def __init__(self, archive: Archive, settings: Settings) -> None:
@@ -151,7 +151,7 @@ class FrontLandscape(Landscape):
         self.outline = self.scaling(values)
 
 
-class Aim(Landscape):
+class Aim(View):
     """The same trials with one objective, which any local search can minimize.
 
     The score is a soft maximum of the scaled values, softness · log Σ weight · exp(value /
@@ -160,17 +160,17 @@ class Aim(Landscape):
     """
 
     def __init__(
-        self, land: Landscape, archive: Archive, scaling: Scaling, weights: Floats, softness: float
+        self, view: View, archive: Archive, scaling: Scaling, weights: Floats, softness: float
     ) -> None:
-        super().__init__(archive, land.settings, like=land)
-        self._land = land
+        super().__init__(archive, view.settings, like=view)
+        self._view = view
         self._scaling, self._weights, self._softness = scaling, weights / weights.sum(), softness
         self._score: Floats = np.empty(0)
         self._news, self._record = News(archive), -1
 
     @property
     def units(self) -> Floats:
-        return self._land.units
+        return self._view.units
 
     @property
     def record(self) -> int:

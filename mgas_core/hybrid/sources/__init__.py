@@ -1,30 +1,30 @@
-"""The ways to propose points. A lane is a file here, and a line in `LANES`."""
+"""The ways to propose points. A source is a file here, and a line in `SOURCES`."""
 
-from .base import Lane
-from .cma import CMALane
-from .curve import CurveLane, OutwardLane
-from .exchange import ExchangeLane
-from .lead import LeadLane
-from .multistart import MultistartLane
-from .neighbours import NeighboursLane
-from .pursuit import PursuitLane
-from .scan import ScanLane
-from .smooth import SmoothLane
-from .surrogate import SurrogateLane
-from .swap import SwapLane
+from .base import Source
+from .cma import CMASource
+from .curve import CurveSource, OutwardSource
+from .exchange import ExchangeSource
+from .lead import LeadSource
+from .multistart import MultistartSource
+from .neighbours import NeighboursSource
+from .pursuit import PursuitSource
+from .scan import ScanSource
+from .smooth import SmoothSource
+from .surrogate import SurrogateSource
+from .swap import SwapSource
 
-# Of lanes that are equally far behind, the earlier goes first.
-LANES: list[type[Lane]] = [
-    SurrogateLane,
-    SwapLane,
-    ExchangeLane,
-    NeighboursLane,
-    LeadLane,
-    SmoothLane,
-    PursuitLane,
-    CurveLane,
-    OutwardLane,
-    MultistartLane,
-    ScanLane,
-    CMALane,
+# Of sources that are equally far behind, the earlier goes first.
+SOURCES: list[type[Source]] = [
+    SurrogateSource,
+    SwapSource,
+    ExchangeSource,
+    NeighboursSource,
+    LeadSource,
+    SmoothSource,
+    PursuitSource,
+    CurveSource,
+    OutwardSource,
+    MultistartSource,
+    ScanSource,
+    CMASource,
 ]

@@ -1,21 +1,21 @@
-"""What the schedule knows of a lane."""
+"""What the schedule knows of a source."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 
-from ..view.view import Landscape
+from ..view.view import View
 
 
-class Lane(ABC):
+class Source(ABC):
     """One way to propose points. It owns its state, and sees all else through the landscape."""
 
     name: str
     # Whether it sits out until a trial has succeeded.
     needs_record = True
 
-    def __init__(self, land: Landscape) -> None:
-        self.land = land
+    def __init__(self, view: View) -> None:
+        self.view = view
 
     @abstractmethod
     def weight(self) -> float:
@@ -26,13 +26,13 @@ class Lane(ABC):
 
     @abstractmethod
     def propose(self) -> bool | None:
-        """Add points to the landscape: none if it is idle, or has to wait for results.
+        """Add points to the view: none if it is idle, or has to wait for results.
 
         True claims the turn even if every point was known, so that it is asked again.
         """
 
     def goes_first(self) -> bool:
-        """Whether the lanes that start from the record should wait, as it is too uncertain."""
+        """Whether the sources that start from the record should wait, as it is too uncertain."""
         return False
 
     def vouches(self) -> bool | None:

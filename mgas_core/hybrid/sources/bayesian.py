@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 
-from ..view.view import Landscape
-from .base import Lane
+from ..view.view import View
+from .base import Source
 from .proposer import DESIGN, HEAD_START, Proposer
 
 # It sits out above this dimension, where its few trials cannot tell the axes apart.
@@ -21,7 +21,7 @@ REST = 1.2
 END = 3
 
 
-class BayesianLane(Lane):
+class BayesianSource(Source):
     """A design, and then a model's best points.
 
     It opens the search of a space that has integers, categories or log axes, on which the local
@@ -32,26 +32,26 @@ class BayesianLane(Lane):
     # The trials at which its weight has halved. More takes more time.
     half_life: int
 
-    def __init__(self, land: Landscape) -> None:
-        super().__init__(land)
-        space, self._proposer = land.space, Proposer(land)
+    def __init__(self, view: View) -> None:
+        super().__init__(view)
+        space, self._proposer = view.space, Proposer(view)
         is_mixed = bool(space.discrete.any() or space.log[space.free].any())
-        self._opens = is_mixed and not land.frame.any_loose
+        self._opens = is_mixed and not view.frame.any_loose
         self._rests_until = 0.0
 
     def goes_first(self) -> bool:
-        early = self._opens and self.land.size < HEAD_START and self._is_ready()
+        early = self._opens and self.view.size < HEAD_START and self._is_ready()
         return early and not self._shares()
 
     def propose(self) -> None:
-        land, size = self.land, self.land.size
+        view, size = self.view, self.view.size
         if self._proposer.is_swamped():
             return
-        if self._needs_design() or land.record < 0:
+        if self._needs_design() or view.record < 0:
             self._proposer.add_design()
         else:
             self._add_best()
-        if land.size == size:
+        if view.size == size:
             self._rests_until = size * REST + 1
 
     @abstractmethod
@@ -59,19 +59,19 @@ class BayesianLane(Lane):
         """Add the points that its acquisition rates highest."""
 
     def _is_ready(self) -> bool:
-        land = self.land
-        is_over = land.told >= END * self.half_life
-        return 0 < land.space.dim <= MOST_AXES and land.size >= self._rests_until and not is_over
+        view = self.view
+        is_over = view.told >= END * self.half_life
+        return 0 < view.space.dim <= MOST_AXES and view.size >= self._rests_until and not is_over
 
     def _needs_design(self) -> bool:
-        return self.land.size < DESIGN or self.land.told < FEWEST
+        return self.view.size < DESIGN or self.view.told < FEWEST
 
     def _shares(self) -> bool:
         """Whether the local searches need not wait: it takes them to find rare feasible points."""
-        if not self.land.constraints.shape[1]:
+        if not self.view.constraints.shape[1]:
             return False
-        excesses = self.land.excess[1:DESIGN]  # the first trial may be a feasible x0
+        excesses = self.view.excess[1:DESIGN]  # the first trial may be a feasible x0
         return bool((excesses > 0).all() and (excesses < math.inf).any())
 
     def _fade(self) -> float:
-        return 1 / (1 + (self.land.told / self.half_life) ** 4)
+        return 1 / (1 + (self.view.told / self.half_life) ** 4)

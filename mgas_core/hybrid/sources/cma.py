@@ -6,8 +6,8 @@ import numpy as np
 
 from ..board import Offer
 from ..descents.cma import CMA
-from ..view.view import Landscape
-from .base import Lane
+from ..view.view import View
+from .base import Source
 
 # Its weight on a landscape that is fully rough, or while it holds the record.
 WEIGHT = 1.0
@@ -18,34 +18,34 @@ RADIUS = 0.2
 MOST_DOUBLINGS = 6
 
 
-class CMALane(Lane):
+class CMASource(Source):
     """One run after another from the record, each twice as large as the last."""
 
     name = "cma"
 
-    def __init__(self, land: Landscape) -> None:
-        super().__init__(land)
+    def __init__(self, view: View) -> None:
+        super().__init__(view)
         self._search: CMA | None = None
         self._runs = 0
 
     def weight(self) -> float:
-        land = self.land
-        if self._search is not None and land.record in self._search.held:
+        view = self.view
+        if self._search is not None and view.record in self._search.held:
             return WEIGHT
-        return WEIGHT * land.roughness if land.roughness > LEAST_ROUGHNESS else 0.0
+        return WEIGHT * view.roughness if view.roughness > LEAST_ROUGHNESS else 0.0
 
     def propose(self) -> None:
-        land = self.land
+        view = self.view
         if self._search is None:
-            axes = land.numeric_axes(land.record)
+            axes = view.numeric_axes(view.record)
             if not len(axes):
                 return
             shape, doublings = RADIUS * np.eye(len(axes)), min(self._runs, MOST_DOUBLINGS)
-            self._search = CMA(land, land.record, axes, shape, doublings)
+            self._search = CMA(view, view.record, axes, shape, doublings)
             self._runs += 1
         self._search.propose()
-        land.board.claim(self.name, () if self._search.done else self._search.held)
+        view.board.claim(self.name, () if self._search.done else self._search.held)
         if self._search.done:
             if self._search.best >= 0:
-                land.board.offers.append(Offer(self._search.best))
+                view.board.offers.append(Offer(self._search.best))
             self._search = None

@@ -10,8 +10,8 @@ import numpy as np
 from ...arrays import Floats, Mask
 from ...paper.iteration import Iteration
 from ...paper.partition import Interval, Partition
-from ..view.view import Landscape
-from .base import Lane
+from ..view.view import View
+from .base import Source
 
 # The hull takes the shallowest depth and this many fewer than N more. A wider window digs into
 # known basins, which the local search does better; a narrower one samples evenly.
@@ -42,10 +42,10 @@ class Line(Iteration):
 
     partition_type = WindowedPartition
 
-    def __init__(self, land: Landscape, outward: Mask) -> None:
-        settings = land.settings
-        super().__init__(land, replace(settings, eta=settings.eta or 0.0))
-        self._frame, self._outward = land.frame, outward
+    def __init__(self, view: View, outward: Mask) -> None:
+        settings = view.settings
+        super().__init__(view, replace(settings, eta=settings.eta or 0.0))
+        self._frame, self._outward = view.frame, outward
         self._bends = None
         if settings.seed is not None:
             self._bends = settings.random(1).uniform(-BEND, BEND, self.curve.dim)
@@ -75,46 +75,46 @@ class Line(Iteration):
         return super().lower_bound(lipschitz * (1 + BEND * (self._bends is not None)), cells)
 
 
-class CurveLane(Lane):
+class CurveSource(Source):
     """Covers the whole box, so that the trials are dense in it (Theorem 3.3)."""
 
     name = "curve"
     needs_record = False
 
-    def __init__(self, land: Landscape) -> None:
-        super().__init__(land)
-        self.line = Line(land, self._outward_axes())
+    def __init__(self, view: View) -> None:
+        super().__init__(view)
+        self.line = Line(view, self._outward_axes())
         # A box whose sides dwarf x0 has two curves, as either of them may tell the truth.
-        self._paired = bool((land.frame.loose & ~land.frame.open).any())
+        self._paired = bool((view.frame.loose & ~view.frame.open).any())
         self._trials: set[int] = set()
 
     def _outward_axes(self) -> Mask:
-        return self.land.frame.open
+        return self.view.frame.open
 
     def weight(self) -> float:
-        land = self.land
+        view = self.view
         is_second = (
-            self._paired and len(land.wide) and land.ranked(land.wide)[0] not in self._trials
+            self._paired and len(view.wide) and view.ranked(view.wide)[0] not in self._trials
         )
-        return (SECOND_CURVE if is_second else 1.0) * land.coverable
+        return (SECOND_CURVE if is_second else 1.0) * view.coverable
 
     def propose(self) -> bool:
-        if self.land.restoration.propose():
+        if self.view.restoration.propose():
             return True
-        first = self.land.size
+        first = self.view.size
         split = self.line.iterate()
         if self._paired:
-            self._trials.update(range(first, self.land.size))
+            self._trials.update(range(first, self.view.size))
         return split
 
 
-class OutwardLane(CurveLane):
+class OutwardSource(CurveSource):
     """Covers a loose box on the scale of x0, as if it had no bounds."""
 
     name = "outward"
 
     def _outward_axes(self) -> Mask:
-        return self.land.frame.loose
+        return self.view.frame.loose
 
     def weight(self) -> float:
         return super().weight() if self._paired else 0.0

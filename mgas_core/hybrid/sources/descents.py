@@ -1,4 +1,4 @@
-"""What the lanes that run trust regions side by side have in common."""
+"""What the sources that run trust regions side by side have in common."""
 
 from __future__ import annotations
 
@@ -6,29 +6,29 @@ from abc import abstractmethod
 
 from ..descents.trust_region import TrustRegion
 from ..minima import Evidence, Minimum
-from ..view.view import Landscape
-from .base import Lane
+from ..view.view import View
+from .base import Source
 
 # At this radius a search has reached the bottom of its basin.
 BOTTOM = 1e-4
 
 
-class DescentsLane(Lane):
+class DescentsSource(Source):
     """Starts a new search only while all its others wait for results.
 
     A search that makes the record leaves it to the lead.
     """
 
-    def __init__(self, land: Landscape) -> None:
-        super().__init__(land)
+    def __init__(self, view: View) -> None:
+        super().__init__(view)
         self._searches: list[TrustRegion] = []
 
     def propose(self) -> None:
-        land, size = self.land, self.land.size
+        view, size = self.view, self.view.size
         ready = (search for search in self._searches[:] if not search.is_waiting())
-        while land.size == size and (search := next(ready, None) or self._recruited()):
+        while view.size == size and (search := next(ready, None) or self._recruited()):
             search.catch_up()
-            if search.centre != land.record and self._goes_on(search):
+            if search.centre != view.record and self._goes_on(search):
                 search.propose()
                 if not search.done:
                     continue
@@ -39,7 +39,7 @@ class DescentsLane(Lane):
         """Add a search's end to the minima."""
         at_bottom = search.done or search.radius <= BOTTOM
         evidence = Evidence.BOTTOM if at_bottom else Evidence.BASIN
-        minimum = self.land.minima.add(search.centre, evidence, search.radius)
+        minimum = self.view.minima.add(search.centre, evidence, search.radius)
         minimum.is_unfinished = not at_bottom
         return minimum
 

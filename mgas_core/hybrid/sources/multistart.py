@@ -7,8 +7,8 @@ import math
 from ..descents.trust_region import TrustRegion
 from ..minima import Evidence
 from ..refinement import MODEL_STEPS
-from ..view.view import Landscape
-from .descents import BOTTOM, DescentsLane
+from ..view.view import View
+from .descents import BOTTOM, DescentsSource
 from .starts import Starts
 
 WEIGHT = 1.5
@@ -25,21 +25,21 @@ REVISIT_FROM, REVISIT_GROWTH = 100, 0.125
 URGENT_RADIUS = 0.125
 
 
-class MultistartLane(DescentsLane):
+class MultistartSource(DescentsSource):
     """Trust regions that end once they cannot reach the record, or have made it."""
 
     name = "multistart"
 
-    def __init__(self, land: Landscape) -> None:
-        super().__init__(land)
-        self._starts = Starts(land)
+    def __init__(self, view: View) -> None:
+        super().__init__(view)
+        self._starts = Starts(view)
         self._urgent: set[TrustRegion] = set()  # those that may not end by merging
         self._following: set[TrustRegion] = set()  # those of them whose integers are held
         self._revisit: TrustRegion | None = None
-        self._next_revisit = float(REVISIT_FROM * land.space.dim)
+        self._next_revisit = float(REVISIT_FROM * view.space.dim)
 
     def weight(self) -> float:
-        return WEIGHT * self.land.coverable * self.land.fade
+        return WEIGHT * self.view.coverable * self.view.fade
 
     def propose(self) -> None:
         self._starts.survey()
@@ -47,30 +47,30 @@ class MultistartLane(DescentsLane):
 
     def vouches(self) -> bool | None:
         """A neighbouring integer may be better once its continuous axes have followed."""
-        due = self._following or any(offer.held for offer in self.land.board.offers)
+        due = self._following or any(offer.held for offer in self.view.board.offers)
         return False if due else None
 
     def _recruit(self) -> TrustRegion | None:
-        land = self.land
-        urgent = [offer for offer in land.board.offers if offer.held or offer.urgent]
-        self._starts.offer([offer.trial for offer in land.board.offers if offer not in urgent])
-        land.board.offers = urgent[1:]
+        view = self.view
+        urgent = [offer for offer in view.board.offers if offer.held or offer.urgent]
+        self._starts.offer([offer.trial for offer in view.board.offers if offer not in urgent])
+        view.board.offers = urgent[1:]
         if urgent:
-            axes = land.numeric_axes(urgent[0].trial)
-            axes = axes[~(land.space.discrete[axes] & urgent[0].held)]
-            search = TrustRegion(land, urgent[0].trial, axes, URGENT_RADIUS, [])
+            axes = view.numeric_axes(urgent[0].trial)
+            axes = axes[~(view.space.discrete[axes] & urgent[0].held)]
+            search = TrustRegion(view, urgent[0].trial, axes, URGENT_RADIUS, [])
             self._urgent.add(search)
             self._following.update([search] * urgent[0].held)
             return search
         if start := self._starts.pop():
-            axes = land.numeric_axes(start.trial)
-            return TrustRegion(land, start.trial, axes, start.radius, start.seeds)
-        is_due = land.told >= self._next_revisit and self._revisit is None
+            axes = view.numeric_axes(start.trial)
+            return TrustRegion(view, start.trial, axes, start.radius, start.seeds)
+        is_due = view.told >= self._next_revisit and self._revisit is None
         # The record's own check comes first.
-        is_due &= not (land.minima.current and land.minima.current.evidence is Evidence.BOTTOM)
-        if is_due and (trial := land.minima.pop_unfinished()) is not None:
-            self._next_revisit = land.told * (1 + REVISIT_GROWTH * land.space.dim)
-            self._revisit = TrustRegion.at(land, trial)
+        is_due &= not (view.minima.current and view.minima.current.evidence is Evidence.BOTTOM)
+        if is_due and (trial := view.minima.pop_unfinished()) is not None:
+            self._next_revisit = view.told * (1 + REVISIT_GROWTH * view.space.dim)
+            self._revisit = TrustRegion.at(view, trial)
             return self._revisit
         return None
 
@@ -80,7 +80,7 @@ class MultistartLane(DescentsLane):
         return not (self._has_merged(search) or self._is_outclassed(search))
 
     def _end(self, search: TrustRegion) -> None:
-        if search.centre != self.land.record and not self._has_merged(search):
+        if search.centre != self.view.record and not self._has_merged(search):
             minimum = self._note(search)
             minimum.is_unfinished &= search is not self._revisit
             if search in self._following:
@@ -91,14 +91,14 @@ class MultistartLane(DescentsLane):
             self._revisit = None
 
     def _is_outclassed(self, search: TrustRegion) -> bool:
-        land, shrunk = self.land, search.radius / search.first_radius
-        gap = search.standing - land.score.item(land.record)
-        if gap < 0 and not land.violation[land.record]:
+        view, shrunk = self.view, search.radius / search.first_radius
+        gap = search.standing - view.score.item(view.record)
+        if gap < 0 and not view.violation[view.record]:
             return False  # it is on its way to a feasible point that beats the record
         if gap < 2 * search.outlook < math.inf and search.radius > BOTTOM:
             return False  # it may tie with the record
         return shrunk < COARSE**3 or (shrunk < COARSE and HOPE * search.outlook < gap)
 
     def _has_merged(self, search: TrustRegion) -> bool:
-        near = self.land.minima.has_better_near(search.centre, MERGE * search.radius)
+        near = self.view.minima.has_better_near(search.centre, MERGE * search.radius)
         return near and search not in self._urgent

@@ -11,7 +11,7 @@ from ...arrays import Floats, Ints, row_keys
 from ..models.acquisition import Acquisition
 from ..models.branches import Branches
 from ..models.candidates import latin_design, variations
-from ..view.view import Landscape
+from ..view.view import View
 
 # The size of the first design.
 DESIGN = 8
@@ -35,10 +35,10 @@ MOVED = 4
 
 
 class Proposer:
-    """Adds points to a landscape. Its lane says when, by which acquisition, and on which trials."""
+    """Adds points to a view. Its source says when, by which acquisition, and on which trials."""
 
-    def __init__(self, land: Landscape) -> None:
-        self._land = land
+    def __init__(self, view: View) -> None:
+        self._view = view
 
     def is_swamped(self) -> bool:
         """Whether more trials are out than it can heed."""
@@ -46,19 +46,19 @@ class Proposer:
 
     def add_design(self) -> None:
         """Fill the trials up to a multiple of the design's size, unless failures show the way."""
-        land, frame = self._land, self._land.frame
-        if land.size >= DESIGN and land.restoration.propose():
+        view, frame = self._view, self._view.frame
+        if view.size >= DESIGN and view.restoration.propose():
             return
-        known = frame.to_place(land.units[land.size - land.size % DESIGN :])
+        known = frame.to_place(view.units[view.size - view.size % DESIGN :])
         design = latin_design(self._random(), DESIGN, known)
-        land.add(frame.spread(design, frame.loose), Origin.CURVE)
+        view.add(frame.spread(design, frame.loose), Origin.CURVE)
 
     def modelled(self, near_repeats: bool) -> Ints:
         """The told trials, best first. Of too many, the best and a sample of the others."""
-        land = self._land
-        trials = land.ranked(np.flatnonzero(~np.isnan(land.violation[: land.size])))
+        view = self._view
+        trials = view.ranked(np.flatnonzero(~np.isnan(view.violation[: view.size])))
         if not near_repeats:
-            cells = self._cells(land.frame.to_place(land.units[trials]), GRAIN)
+            cells = self._cells(view.frame.to_place(view.units[trials]), GRAIN)
             firsts = dict(zip(reversed(cells), reversed(range(len(trials)))))
             trials = trials[sorted(firsts.values())]
         if len(trials) <= MOST_TRIALS:
@@ -71,18 +71,18 @@ class Proposer:
         self, acquisition: Acquisition, trials: Ints, values: Floats, grain: float = GRAIN
     ) -> None:
         """Fit to the trials' `values`, and add the best candidates a `grain` away from them."""
-        land, frame, random = self._land, self._land.frame, self._random()
-        unordered, middle = land.space.unordered, frame.to_place(frame.middle)
-        places = frame.to_place(land.units[trials])
-        sound = land.violation[trials] < math.inf
-        branches = Branches(places[sound], land.actives(trials[sound]), unordered)
+        view, frame, random = self._view, self._view.frame, self._random()
+        unordered, middle = view.space.unordered, frame.to_place(frame.middle)
+        places = frame.to_place(view.units[trials])
+        sound = view.violation[trials] < math.inf
+        branches = Branches(places[sound], view.actives(trials[sound]), unordered)
         merits = acquisition.fit(
-            places, values, land.violation[trials], land.constraints[trials], land.told
+            places, values, view.violation[trials], view.constraints[trials], view.told
         )
-        out = branches.collapse(frame.to_place(land.units[self._pending()]), middle)
+        out = branches.collapse(frame.to_place(view.units[self._pending()]), middle)
         acquisition.expect(out)
         seen = {*self._cells(places, grain), *self._cells(out, grain)}
-        spacing = frame.spacing(land.points[land.record]) * ~frame.loose
+        spacing = frame.spacing(view.points[view.record]) * ~frame.loose
 
         def appraise(cube: Floats) -> tuple[Floats, Floats, Floats]:
             """The user's points, their places and their worth, for those that are new."""
@@ -92,7 +92,7 @@ class Proposer:
             cube = branches.collapse(frame.to_place(frame.to_unit(points)), middle)
             rows = {key: row for row, key in enumerate(self._cells(cube, grain)) if key not in seen}
             seen.update(rows)
-            known = land.find(points)
+            known = view.find(points)
             new = [row for row in rows.values() if known[row] is None]
             return points[new], cube[new], acquisition(cube[new])
 
@@ -104,27 +104,27 @@ class Proposer:
         parents = first[1][(-first[2]).argsort(kind="stable")[:PARENTS]]
         second = appraise(variations(random, parents, NEARER, unordered, spacing))
         points, cube, worth = (np.concatenate(pair) for pair in zip(first, second))
-        count = 1 if land.size < HEAD_START else min(int(BATCH * land.size), MOST_BATCH)
+        count = 1 if view.size < HEAD_START else min(int(BATCH * view.size), MOST_BATCH)
         left = (-worth).argsort(kind="stable")[: 4 * count]
         for remaining in reversed(range(min(count, len(left)))):
-            land.add(points[left[:1]], Origin.CURVE)
+            view.add(points[left[:1]], Origin.CURVE)
             if remaining and len(left) > 1:
                 acquisition.expect(cube[left[:1]])
                 left = left[1:][(-acquisition(cube[left[1:]])).argsort(kind="stable")]
 
     def _pending(self) -> list[int]:
-        land = self._land
-        untold = np.flatnonzero(np.isnan(land.violation[: land.size]))[-MOST_PENDING:]
-        return [trial for trial in untold.tolist() if land.is_awaited(trial)]
+        view = self._view
+        untold = np.flatnonzero(np.isnan(view.violation[: view.size]))[-MOST_PENDING:]
+        return [trial for trial in untold.tolist() if view.is_awaited(trial)]
 
     def _cells(self, places: Floats, grain: float) -> list[bytes]:
-        return row_keys(np.where(self._land.space.discrete, places, np.rint(places / grain)) + 0.0)
+        return row_keys(np.where(self._view.space.discrete, places, np.rint(places / grain)) + 0.0)
 
     def _points(self, cube: Floats) -> Floats:
         """The user's points. The cube's faces are exactly the bounds, unless those are loose."""
-        space, loose = self._land.space, self._land.frame.loose
+        space, loose = self._view.space, self._view.frame.loose
         cube = np.where(loose, np.clip(cube, GRAIN, 1 - GRAIN), cube)
-        points = self._land.frame.spread(cube, loose)
+        points = self._view.frame.spread(cube, loose)
         for face, bounds in enumerate((space.low, space.high)):
             rows, axes = np.nonzero(cube == face)
             points[rows, space.free[axes]] = bounds[space.free[axes]]
@@ -132,15 +132,15 @@ class Proposer:
 
     def _feasible(self, points: Floats) -> Floats:
         """The candidates that keep the known constraints, and some others, moved onto them."""
-        land, rules = self._land, self._land.rules
+        view, rules = self._view, self._view.rules
         if rules is None:
             return points
         passed = rules.passes(points := rules.completed(points), clearly=True)
         broken = points[~passed]
         # Variations come first among the candidates, and points from anywhere last.
         near, far = broken[:MOVED], broken[MOVED:][-MOVED // 2 :]
-        moved = np.vstack([land.repaired(near), land.repaired(far, Origin.CURVE)])
+        moved = np.vstack([view.repaired(near), view.repaired(far, Origin.CURVE)])
         return np.vstack([points[passed], moved[rules.passes(moved)]])
 
     def _random(self) -> np.random.RandomState:
-        return self._land.settings.random(self._land.size + 2**20)
+        return self._view.settings.random(self._view.size + 2**20)

@@ -12,8 +12,8 @@ import numpy as np
 
 from ...arrays import Floats
 from ..descents.trust_region import TrustRegion
-from ..view.view import Landscape
-from .descents import DescentsLane
+from ..view.view import View
+from .descents import DescentsSource
 
 # Its weight is 1 and this much more, of which half is left after MISSES searches in a row have
 # not halved the record.
@@ -38,73 +38,73 @@ def cosines(unexplained: Floats, moves: Floats, tangents: Floats) -> Floats:
     return np.asarray(np.abs(new @ unexplained) / (sizes * np.linalg.norm(unexplained) + 1e-300))
 
 
-class PursuitLane(DescentsLane):
+class PursuitSource(DescentsSource):
     """In turn, draws some of the record's axes anew, and descends from the best of such trials."""
 
     name = "pursuit"
 
-    def __init__(self, land: Landscape) -> None:
-        super().__init__(land)
-        self._random = land.settings.random(4)
+    def __init__(self, view: View) -> None:
+        super().__init__(view)
+        self._random = view.settings.random(4)
         self._candidates: list[int] = []
         self._draws = 0  # since the last search began
         self._seen = self._misses = 0
         self._score = np.inf
 
     def weight(self) -> float:
-        land = self.land
-        is_fit = land.record in land.residuals and land.score.item(land.record) > 0
+        view = self.view
+        is_fit = view.record in view.residuals and view.score.item(view.record) > 0
         weight = 1 + WEIGHT / (1 + (self._misses / MISSES) ** 2)
-        return weight * land.fade * (is_fit and land.board.is_stalled)
+        return weight * view.fade * (is_fit and view.board.is_stalled)
 
     def propose(self) -> None:
-        land, size = self.land, self.land.size
+        view, size = self.view, self.view.size
         super().propose()
-        if land.size == size:
-            dim = land.space.dim
-            points = land.frame.spread(self._random.random((dim + 1, dim)), land.frame.loose)
+        if view.size == size:
+            dim = view.space.dim
+            points = view.frame.spread(self._random.random((dim + 1, dim)), view.frame.loose)
             draws = self._random.random(points.shape)
             shares = self._random.random((dim + 1, 1))
             kept = draws > np.maximum(shares, draws.min(axis=1, keepdims=True))
-            self._candidates += land.add(np.where(kept, land.points[land.record], points))
+            self._candidates += view.add(np.where(kept, view.points[view.record], points))
             self._draws += 1
 
     def _recruit(self) -> TrustRegion | None:
-        land, residuals = self.land, self.land.residuals
+        view, residuals = self.view, self.view.residuals
         if not self._draws:
             return None
-        self._candidates += land.wide[land.wide >= self._seen].tolist()
-        self._seen = int(land.wide.max(initial=-1)) + 1
-        told = [trial for trial in self._candidates if trial in residuals and trial != land.record]
-        near = [t for t in land.around(land.record, land.space.dim).trials if t in residuals]
+        self._candidates += view.wide[view.wide >= self._seen].tolist()
+        self._seen = int(view.wide.max(initial=-1)) + 1
+        told = [trial for trial in self._candidates if trial in residuals and trial != view.record]
+        near = [t for t in view.around(view.record, view.space.dim).trials if t in residuals]
         if not (told and near):
             return None
-        here = residuals[land.record]
+        here = residuals[view.record]
         moves = np.array([residuals[trial] for trial in told + near]) / 2 - here / 2
         moves /= np.abs(moves).max(axis=1, keepdims=True) + 1e-300
         found = cosines(here / np.abs(here).max(), moves[: len(told)], moves[len(told) :])
         if max(found.max(), 0.1) * self._draws < CONVINCING:
             return None
         start, *rest = np.array(told)[np.argsort(-found, kind="stable")].tolist()
-        awaited = list(filter(land.is_awaited, self._candidates))
-        self._candidates, self._draws = rest[: KEPT * land.space.dim] + awaited, 0
-        return TrustRegion(land, start, land.numeric_axes(start), RADIUS, [])
+        awaited = list(filter(view.is_awaited, self._candidates))
+        self._candidates, self._draws = rest[: KEPT * view.space.dim] + awaited, 0
+        return TrustRegion(view, start, view.numeric_axes(start), RADIUS, [])
 
     def _goes_on(self, search: TrustRegion) -> bool:
-        gap = search.standing - self.land.score.item(self.land.record)
+        gap = search.standing - self.view.score.item(self.view.record)
         return search.pace >= PACE * gap and not (search.steps and self._is_alike(search.centre))
 
     def _end(self, search: TrustRegion) -> None:
-        score = self.land.score.item(self.land.record)
+        score = self.view.score.item(self.view.record)
         self._misses = 0 if score < 0.5 * self._score else self._misses + 1
         self._score = min(self._score, score)
-        if search.centre != self.land.record:
+        if search.centre != self.view.record:
             self._note(search)
 
     def _is_alike(self, trial: int) -> bool:
         """Whether a trial gives the record's curve, as it does with two peaks exchanged."""
-        land, residuals = self.land, self.land.residuals
+        view, residuals = self.view, self.view.residuals
         if trial not in residuals:
             return False
-        gap = np.abs(residuals[trial] / 2 - residuals[land.record] / 2).clip(max=1e150)
-        return bool(4 * (gap @ gap) < ALIKE * land.score.item(land.record))
+        gap = np.abs(residuals[trial] / 2 - residuals[view.record] / 2).clip(max=1e150)
+        return bool(4 * (gap @ gap) < ALIKE * view.score.item(view.record))

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from ..descents.lines import AxisScan
-from ..view.view import Landscape
-from .base import Lane
+from ..view.view import View
+from .base import Source
 from .cma import LEAST_ROUGHNESS
 
 # Its weight on a landscape that is fully rough, and once a scan has made the record.
@@ -16,26 +16,26 @@ DECAY = 0.3
 EFFORT = 48
 
 
-class ScanLane(Lane):
+class ScanSource(Source):
     name = "scan"
 
-    def __init__(self, land: Landscape) -> None:
-        super().__init__(land)
+    def __init__(self, view: View) -> None:
+        super().__init__(view)
         self._scan: AxisScan | None = None
         self._weight = WEIGHT
 
     def weight(self) -> float:
-        land = self.land
-        if self._scan is not None and land.record in self._scan.held:
+        view = self.view
+        if self._scan is not None and view.record in self._scan.held:
             return LEADING
-        return self._weight * land.roughness * land.fade * (land.roughness > LEAST_ROUGHNESS)
+        return self._weight * view.roughness * view.fade * (view.roughness > LEAST_ROUGHNESS)
 
     def propose(self) -> None:
-        land = self.land
-        scan = self._scan or AxisScan(land, land.record, list(range(land.space.dim)), EFFORT)
+        view = self.view
+        scan = self._scan or AxisScan(view, view.record, list(range(view.space.dim)), EFFORT)
         scan.propose()
         self._scan = None if scan.done else scan
-        land.board.claim(self.name, () if scan.done else scan.held)
+        view.board.claim(self.name, () if scan.done else scan.held)
         if scan.done:
-            paid = scan.centre == land.record != scan.start
+            paid = scan.centre == view.record != scan.start
             self._weight = WEIGHT if paid else max(self._weight * DECAY, WEIGHT / 100)

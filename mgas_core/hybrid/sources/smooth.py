@@ -13,8 +13,8 @@ from ..minima import Evidence, Minimum
 from ..refinement import SIGNAL
 from ..view.noise import beside
 from ..view.stencil import Search, Stencil
-from ..view.view import Landscape
-from .base import Lane
+from ..view.view import View
+from .base import Source
 
 # Its weight, which halves once its search is idle. Less where the minimum is proven already.
 WEIGHT, PROVEN_WEIGHT = 12.0, 2.0
@@ -24,13 +24,13 @@ APART, LEAD = 3.0, 2.0
 OUTLIER = 6.0
 
 
-class SmoothLane(Lane):
+class SmoothSource(Source):
     """Stays in one basin, until a trial elsewhere is better and its repeats agree."""
 
     name = "smooth"
 
-    def __init__(self, land: Landscape) -> None:
-        super().__init__(land)
+    def __init__(self, view: View) -> None:
+        super().__init__(view)
         self._search: Smoothing | None = None
         self._steps: Search[None] | None = None
         self._rivals: Ints = np.empty(0, np.intp)
@@ -38,13 +38,13 @@ class SmoothLane(Lane):
         self._minimum: Minimum | None = None
 
     def weight(self) -> float:
-        if not self.land.noisy:
+        if not self.view.noisy:
             return 0.0
         idle = self._search.idle if self._search else 0
-        minima = self.land.minima
+        minima = self.view.minima
         is_proven = minima.current is not None and minima.current.evidence is Evidence.PROVEN
         return (PROVEN_WEIGHT if is_proven else WEIGHT) / (
-            1 + (idle / (IDLE * self.land.space.dim)) ** 2
+            1 + (idle / (IDLE * self.view.space.dim)) ** 2
         )
 
     def propose(self) -> None:
@@ -53,72 +53,72 @@ class SmoothLane(Lane):
         self._steps = steps
 
     def vouches(self) -> bool | None:
-        land, search = self.land, self._search
+        view, search = self.view, self._search
         if search is None or not search.proven:
             return None
-        near = search.distances(np.array([land.record]))[0] < APART
-        lucky = land.score[land.record] < search.score - OUTLIER * search.noise
-        return bool(near and not lucky and not land.violation[land.record])
+        near = search.distances(np.array([view.record]))[0] < APART
+        lucky = view.score[view.record] < search.score - OUTLIER * search.noise
+        return bool(near and not lucky and not view.violation[view.record])
 
     def _run(self) -> Search[None]:
-        land = self.land
+        view = self.view
         while True:
             if (rival := self._rival()) is not None:
                 yield from self._test(rival)
             search = self._search
             if search is not None:
                 next(search.steps, None)
-                minimum = self._minimum = self._minimum or land.minima.add(0, Evidence.BASIN)
+                minimum = self._minimum = self._minimum or view.minima.add(0, Evidence.BASIN)
                 minimum.trial, minimum.smoothed = search.best, search.score
                 minimum.noise = search.noise
                 minimum.evidence = Evidence.PROVEN if search.proven else Evidence.BASIN
                 if search.is_idle:
-                    land.minima.current = minimum
-                elif (current := land.minima.current) and not self._still_holds(current):
-                    land.minima.current = None
+                    view.minima.current = minimum
+                elif (current := view.minima.current) and not self._still_holds(current):
+                    view.minima.current = None
             yield
 
     def _still_holds(self, minimum: Minimum) -> bool:
         """Whether a refinement has proven a minimum that no trial has clearly beaten since."""
-        score = self.land.score
-        is_lowest = score[self.land.record] >= score[minimum.trial] - minimum.slack
+        score = self.view.score
+        is_lowest = score[self.view.record] >= score[minimum.trial] - minimum.slack
         return minimum is not self._minimum and minimum.evidence is Evidence.PROVEN and is_lowest
 
     def _axes(self, trial: int) -> Ints:
-        axes = self.land.numeric_axes(trial)
-        return axes[~self.land.space.discrete[axes]]
+        axes = self.view.numeric_axes(trial)
+        return axes[~self.view.space.discrete[axes]]
 
     def _rival(self) -> int | None:
-        land, search = self.land, self._search
+        view, search = self.view, self._search
         if search is None:  # the record may be an outlier, and has to pass as a rival if it can
-            ends = [end for end in land.minima.trials().tolist() if len(self._axes(end))]
-            return min(ends, key=land.rank, default=land.record)
+            ends = [end for end in view.minima.trials().tolist() if len(self._axes(end))]
+            return min(ends, key=view.rank, default=view.record)
         if search.noise == math.inf:
             return None
-        rivals = np.concatenate([self._rivals, np.arange(self._seen, land.size)])
-        self._seen, bar = land.size, search.score - LEAD * search.noise
-        rivals = rivals[~(land.violation[rivals] > 0)]
-        told = land.violation[rivals] == 0
-        ahead = rivals[told & (land.score[rivals] < bar)]
-        ahead = land.ranked(ahead[search.distances(ahead) > APART])
+        rivals = np.concatenate([self._rivals, np.arange(self._seen, view.size)])
+        self._seen, bar = view.size, search.score - LEAD * search.noise
+        rivals = rivals[~(view.violation[rivals] > 0)]
+        told = view.violation[rivals] == 0
+        ahead = rivals[told & (view.score[rivals] < bar)]
+        ahead = view.ranked(ahead[search.distances(ahead) > APART])
         self._rivals = np.concatenate([ahead[1:], rivals[~told]])
         return int(ahead[0]) if len(ahead) else None
 
     def _test(self, rival: int) -> Search[None]:
-        land, axes, radius = self.land, self._axes(rival), math.inf
+        view, axes, radius = self.view, self._axes(rival), math.inf
         if not len(axes):
             return
         if self._search is not None:
-            stencil = Stencil(land, rival, axes)
+            stencil = Stencil(view, rival, axes)
             repeats = yield from stencil.evaluate(np.outer([1, 2], beside(stencil)))
-            scores = land.score[repeats].tolist()
+            scores = view.score[repeats].tolist()
             if not (gain := self._search.score - max(scores)) > 0:
                 return
             scatter = max(abs(score - stencil.score) for score in scores)
             if SIGNAL**2 * scatter < gain:  # exact models are faster, as long as they can see
-                region = TrustRegion.at(land, rival)
+                region = TrustRegion.at(view, rival)
                 while not region.done and region.outlook > SIGNAL * scatter:
                     region.propose()
                     rival, radius = region.centre, max(region.radius, 1e-7)
                     yield
-        self._search, self._minimum = Smoothing(land, rival, axes, radius), None
+        self._search, self._minimum = Smoothing(view, rival, axes, radius), None

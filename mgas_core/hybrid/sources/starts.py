@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from ...arrays import Floats, Ints
 from ..descents.trust_region import RADIUS
-from ..view.view import Landscape
+from ..view.view import View
 
 # The most trials that one survey examines, times the dimension. It keeps the time linear.
 EXAMINED = 1000
@@ -34,12 +34,12 @@ class Start(NamedTuple):
 class Starts:
     """Finds the trials that are below their neighbours: in score, or against the trend."""
 
-    def __init__(self, land: Landscape) -> None:
-        self._land = land
+    def __init__(self, view: View) -> None:
+        self._view = view
         self._lows: list[int] = []  # best last, like the dips
         self._dips: list[int] = []
         self._used: set[int] = set()
-        self._wide, self._trend = land.wide, land.trend  # as they were at the last survey
+        self._wide, self._trend = view.wide, view.trend  # as they were at the last survey
         self._dips_turn = False
 
     def offer(self, trials: list[int]) -> None:
@@ -48,19 +48,19 @@ class Starts:
 
     def pop(self) -> Start | None:
         """The most promising start that no trial since its survey has outdone."""
-        land, dim = self._land, self._land.space.dim
+        view, dim = self._view, self._view.space.dim
         while self._lows or self._dips:
             self._dips_turn = bool(self._dips) and not (self._lows and self._dips_turn)
             trial = (self._dips if self._dips_turn else self._lows).pop()
             if trial in self._used:
                 continue
-            near, distance = land.around(trial, 2 * dim + 1)
+            near, distance = view.around(trial, 2 * dim + 1)
             trials = np.array([trial, *near])
             if self._dips_turn:
-                outdone = land.above_trend(trials[: dim + 2]).argmin() != 0
+                outdone = view.above_trend(trials[: dim + 2]).argmin() != 0
                 start = Start(trial, DIP_RADIUS * distance, [])
             else:
-                outdone = land.rank(land.ranked(trials)[0])[:2] < land.rank(trial)[:2]
+                outdone = view.rank(view.ranked(trials)[0])[:2] < view.rank(trial)[:2]
                 start = Start(trial, RADIUS * distance, near)
             if not outdone:
                 self._used.add(trial)
@@ -69,7 +69,7 @@ class Starts:
 
     def survey(self) -> None:
         """Look for candidates among the widely spaced trials that are new."""
-        land, dim, wide = self._land, self._land.space.dim, self._land.wide
+        view, dim, wide = self._view, self._view.space.dim, self._view.wide
         if len(wide) == len(self._wide) or len(wide) < dim + 2:
             return
         new, self._wide = wide[~np.isin(wide, self._wide)], wide
@@ -82,31 +82,31 @@ class Starts:
             return found
 
         most = max(16, EXAMINED // dim)
-        best = land.ranked(new)[:most]
+        best = view.ranked(new)[:most]
         near = neighbours(best, 2 * dim + 1)
-        worse = land.violation[near] - land.violation[best, None]
-        above = np.where(worse == 0, land.score[near] / 2 - land.score[best, None] / 2, worse)
+        worse = view.violation[near] - view.violation[best, None]
+        above = np.where(worse == 0, view.score[near] / 2 - view.score[best, None] / 2, worse)
         lows = best[(above.min(axis=1) >= 0) & (above.max(axis=1) > 0)].tolist()
-        self._lows = land.ranked(np.array(self._lows + lows, np.intp))[::-1].tolist()
+        self._lows = view.ranked(np.array(self._lows + lows, np.intp))[::-1].tolist()
 
-        if land.trend is None:
+        if view.trend is None:
             return
-        if land.trend is not self._trend:
-            self._trend, self._dips, new = land.trend, [], wide
-        new = np.array(self._dips + new[land.violation[new] == 0].tolist(), np.intp)
-        heights = land.above_trend(new)
-        deep = np.flatnonzero(heights < -DIP_MISFITS * land.trend.misfit - DIP_SPREAD)
+        if view.trend is not self._trend:
+            self._trend, self._dips, new = view.trend, [], wide
+        new = np.array(self._dips + new[view.violation[new] == 0].tolist(), np.intp)
+        heights = view.above_trend(new)
+        deep = np.flatnonzero(heights < -DIP_MISFITS * view.trend.misfit - DIP_SPREAD)
         deep = deep[np.argsort(heights[deep], kind="stable")[:most]]
         near = neighbours(new[deep], dim + 1)
-        lowest = land.above_trend(near.ravel()).reshape(near.shape).min(axis=1)
+        lowest = view.above_trend(near.ravel()).reshape(near.shape).min(axis=1)
         self._dips = new[deep][heights[deep] <= lowest][::-1].tolist()
 
     def _positions(self, trials: Ints) -> Floats:
         """Places, with any two categories of an axis one unit apart."""
-        land = self._land
-        places = land.frame.to_place(land.units[trials])
-        parts = [places[:, land.ordered]]
-        for column in places[:, land.space.unordered].T:
+        view = self._view
+        places = view.frame.to_place(view.units[trials])
+        parts = [places[:, view.ordered]]
+        for column in places[:, view.space.unordered].T:
             labels, which = np.unique(column, return_inverse=True)
             parts.append(np.eye(min(len(labels), LABELS))[which % LABELS] * math.sqrt(0.5))
         return np.hstack(parts)

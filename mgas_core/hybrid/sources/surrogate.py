@@ -7,8 +7,8 @@ import math
 from ...arrays import Ints
 from ..board import Offer
 from ..models.acquisition import ROUGH, SMOOTH, ExpectedImprovement
-from ..view.view import Landscape
-from .bayesian import OPENING, BayesianLane
+from ..view.view import View
+from .bayesian import OPENING, BayesianSource
 from .probe import Probe, Texture, is_loud
 from .proposer import GRAIN, HEAD_START
 
@@ -25,7 +25,7 @@ SMOOTH_PATIENCE = 1.0
 ROUGH_GRAIN = 1 / 32
 
 
-class SurrogateLane(BayesianLane):
+class SurrogateSource(BayesianSource):
     """Its share follows the values: they are smooth, or else rough, which is noisy or stepped.
 
     Where it opens the search, a probe tells which. On smooth values the local searches join in,
@@ -35,36 +35,36 @@ class SurrogateLane(BayesianLane):
     name = "surrogate"
     half_life = 200
 
-    def __init__(self, land: Landscape) -> None:
-        super().__init__(land)
-        self._probe = Probe(land)
-        self._acquisition = ExpectedImprovement(land.space.unordered)
+    def __init__(self, view: View) -> None:
+        super().__init__(view)
+        self._probe = Probe(view)
+        self._acquisition = ExpectedImprovement(view.space.unordered)
         self._own: set[int] = set()
         self._misses = 0  # its trials since one of them was the record
         self._offered: set[bytes] = set()  # branches, as the axes that they use
 
     def weight(self) -> float:
-        land = self.land
-        if land.frame.any_loose or not self._is_ready():
+        view = self.view
+        if view.frame.any_loose or not self._is_ready():
             return 0.0
         if not self._opens:
             return self._joining_weight()
         if self._needs_design():
             return math.inf
-        if self._is_smooth() and land.size < HEAD_START:
+        if self._is_smooth() and view.size < HEAD_START:
             return SMOOTH_WEIGHT
         if self._shares():
-            patience = SMOOTH_PATIENCE * land.space.dim
+            patience = SMOOTH_PATIENCE * view.space.dim
             return SMOOTH_WEIGHT / (1 + (self._misses / patience) ** 2) * self._fade()
-        return math.inf if land.size < OPENING else WEIGHT * self._fade()
+        return math.inf if view.size < OPENING else WEIGHT * self._fade()
 
     def _joining_weight(self) -> float:
         """Exact values on plain floats cost it no trial, or one probe if two of them tie."""
-        land = self.land
+        view = self.view
         if not self._is_rough():
-            return math.inf if land.record >= 0 and self._probe.is_called_for() else 0.0
-        is_faint = land.noisy and not is_loud(land)
-        idle = self._misses / (FAINT_PATIENCE * land.space.dim) if is_faint else 0.0
+            return math.inf if view.record >= 0 and self._probe.is_called_for() else 0.0
+        is_faint = view.noisy and not is_loud(view)
+        idle = self._misses / (FAINT_PATIENCE * view.space.dim) if is_faint else 0.0
         return WEIGHT * self._fade() / (1 + idle**4)
 
     def _needs_design(self) -> bool:
@@ -74,33 +74,33 @@ class SurrogateLane(BayesianLane):
         return self._is_smooth() or super()._shares()
 
     def _is_smooth(self) -> bool:
-        return self._probe.texture() is Texture.SMOOTH and not self.land.noisy
+        return self._probe.texture() is Texture.SMOOTH and not self.view.noisy
 
     def _is_rough(self) -> bool:
         """A steep slope scatters too, so local searches that have begun are the judges of noise."""
         texture = self._probe.texture()
         scattered = self._opens and texture is Texture.SCATTERED
-        return self.land.noisy or scattered or texture is Texture.FLAT
+        return self.view.noisy or scattered or texture is Texture.FLAT
 
     def _add_best(self) -> None:
-        land, size, may_model = self.land, self.land.size, self._opens or self._is_rough()
-        if (not land.noisy and self._probe.add()) or not may_model:
+        view, size, may_model = self.view, self.view.size, self._opens or self._is_rough()
+        if (not view.noisy and self._probe.add()) or not may_model:
             return
         self._probe.report()
         # Near repeats are what shows the model the noise.
-        trials = self._proposer.modelled(land.noisy or self._probe.texture() is Texture.SCATTERED)
-        if land.minima.current:
-            self._offer_other_branches(trials[land.violation[trials] < math.inf])
+        trials = self._proposer.modelled(view.noisy or self._probe.texture() is Texture.SCATTERED)
+        if view.minima.current:
+            self._offer_other_branches(trials[view.violation[trials] < math.inf])
         self._acquisition.attitude = SMOOTH if self._is_smooth() else ROUGH
         grain = ROUGH_GRAIN if self._is_rough() else GRAIN
-        self._proposer.add_best(self._acquisition, trials, land.score[trials], grain)
-        self._misses = (0 if land.record in self._own else self._misses) + land.size - size
-        self._own.discard(land.record)
-        self._own.update(range(size, land.size))
+        self._proposer.add_best(self._acquisition, trials, view.score[trials], grain)
+        self._misses = (0 if view.record in self._own else self._misses) + view.size - size
+        self._own.discard(view.record)
+        self._own.update(range(size, view.size))
 
     def _offer_other_branches(self, ranked: Ints) -> None:
         """Have each branch refined once: the model cannot see a narrow minimum among bad values."""
-        for trial, branch in zip(ranked.tolist(), map(bytes, self.land.actives(ranked))):
-            if branch not in self._offered and trial != self.land.record:
-                self.land.board.offers.append(Offer(trial, urgent=True))
+        for trial, branch in zip(ranked.tolist(), map(bytes, self.view.actives(ranked))):
+            if branch not in self._offered and trial != self.view.record:
+                self.view.board.offers.append(Offer(trial, urgent=True))
             self._offered.add(branch)

@@ -1,7 +1,7 @@
 """The record's integers, moved in pairs where known constraints bar a step on one alone.
 
-`ExchangeLane` does this for revealed constraints, from trials that break them. Here there are none,
-but it costs nothing to see which pairs are feasible.
+`ExchangeSource` does this for revealed constraints, from trials that break them. Here there are
+none, but it costs nothing to see which pairs are feasible.
 """
 
 from __future__ import annotations
@@ -10,8 +10,8 @@ import numpy as np
 
 from ...arrays import Floats, Ints, Mask
 from ..view.stencil import Search, evaluated
-from ..view.view import Landscape
-from .base import Lane
+from ..view.view import View
+from .base import Source
 from .exchange import CHECKING, WEIGHT
 
 # For each axis, the most pairs that are tried, and the most that are looked at. More is surer
@@ -23,14 +23,14 @@ STEPS = 4
 MODELLED = 4
 
 
-class SwapLane(Lane):
+class SwapSource(Source):
     """Starts from each refined record whose integers it has not seen."""
 
     name = "swap"
 
-    def __init__(self, land: Landscape) -> None:
-        super().__init__(land)
-        space = land.space
+    def __init__(self, view: View) -> None:
+        super().__init__(view)
+        space = view.space
         # Two categories are as good as the integers 0 and 1.
         self._whole = space.discrete & (~space.unordered | (space.side <= 2))
         self._search: Search[None] | None = None
@@ -39,53 +39,53 @@ class SwapLane(Lane):
     def weight(self) -> float:
         if self._search is not None:
             return CHECKING if self._checking else WEIGHT
-        return WEIGHT * (bool(self.land.minima.current) and self.vouches() is False)
+        return WEIGHT * (bool(self.view.minima.current) and self.vouches() is False)
 
     def propose(self) -> bool:
         search, self._search = self._search or self._descend(), None
-        size = self.land.size
+        size = self.view.size
         if done := next(search, False) is not None:
-            self.land.board.claim(self.name, ())
+            self.view.board.claim(self.name, ())
         else:
             self._search = search
-            self.land.board.claim(self.name, {self.land.record, *range(size, self.land.size)})
+            self.view.board.claim(self.name, {self.view.record, *range(size, self.view.size)})
         return done
 
     def vouches(self) -> bool | None:
-        if self.land.rules is None or len(self._axes(self.land.record)) < 2:
+        if self.view.rules is None or len(self._axes(self.view.record)) < 2:
             return None
-        return self.land.has_same_choices(self._cleared, self.land.record)
+        return self.view.has_same_choices(self._cleared, self.view.record)
 
     def _axes(self, trial: int) -> Ints:
-        return np.flatnonzero(self._whole & self.land.active(trial))
+        return np.flatnonzero(self._whole & self.view.active(trial))
 
     def _descend(self) -> Search[None]:
         """Try the likeliest pairs first, and begin again from any new record."""
-        land, centre = self.land, -1
-        while not land.has_same_choices(centre, land.record):
-            centre, self._checking = land.record, False
+        view, centre = self.view, -1
+        while not view.has_same_choices(centre, view.record):
+            centre, self._checking = view.record, False
             points, dim = self._pairs(centre), len(self._axes(centre))
-            while len(points) and land.has_same_choices(centre, land.record):
+            while len(points) and view.has_same_choices(centre, view.record):
                 batch, points = np.split(points, [dim if self._checking else 2])
-                yield from evaluated(land, batch)
-                self._checking = land.record == centre
+                yield from evaluated(view, batch)
+                self._checking = view.record == centre
         self._cleared = centre
 
     def _pairs(self, centre: int) -> Floats:
         """The feasible points that two axes' steps lead to, by their expected scores."""
-        land, axes = self.land, self._axes(centre)
-        columns, signs = np.tile(land.space.free[axes], 2), np.repeat([1.0, -1.0], len(axes))
-        here = land.points[centre]
+        view, axes = self.view, self._axes(centre)
+        columns, signs = np.tile(view.space.free[axes], 2), np.repeat([1.0, -1.0], len(axes))
+        here = view.points[centre]
         singles = np.tile(here, (len(signs), 1))
         singles[np.arange(len(signs)), columns] += signs
         inside, feasible = self._judge(singles)
-        assert land.rules is not None
+        assert view.rules is not None
         # A step on an axis of an equality moves the dependent axis, so it is a pair already.
-        tied = land.rules.following[:, np.tile(axes, 2)].any(axis=0)
+        tied = view.rules.following[:, np.tile(axes, 2)].any(axis=0)
         first, second = np.nonzero(
             (inside & (tied | ~feasible))[:, None] & inside & (columns[:, None] != columns)
         )
-        gains = self._changes(centre, land.space.free[axes])
+        gains = self._changes(centre, view.space.free[axes])
         order = (gains[first] + gains[second]).argsort(kind="stable")[: SEEN * len(axes)]
         points, second = singles[first[order]], second[order]
         found = np.zeros(len(points), bool)
@@ -98,7 +98,7 @@ class SwapLane(Lane):
 
     def _judge(self, points: Floats) -> tuple[Mask, Mask]:
         """Which points lie in the box, and which of those keep the rules."""
-        rules, space = self.land.rules, self.land.space
+        rules, space = self.view.rules, self.view.space
         assert rules is not None
         inside = np.asarray(((points >= space.low) & (points <= space.high))[:, space.free].all(1))
         feasible = inside.copy()
@@ -107,11 +107,11 @@ class SwapLane(Lane):
 
     def _changes(self, centre: int, columns: Ints) -> Floats:
         """What a step up on each axis, and then one down, adds to a separable quadratic model."""
-        land = self.land
-        near = land.around(centre, MODELLED * land.space.dim).trials
-        offsets = np.clip(land.points[near] - land.points[centre], -1e9, 1e9)[:, columns]
+        view = self.view
+        near = view.around(centre, MODELLED * view.space.dim).trials
+        offsets = np.clip(view.points[near] - view.points[centre], -1e9, 1e9)[:, columns]
         weights = 1 / (1 + (offsets**2).sum(axis=1))
-        rises = np.clip(land.score[near] / 2 - land.score[centre] / 2, -1e100, 1e100) * weights
+        rises = np.clip(view.score[near] / 2 - view.score[centre] / 2, -1e100, 1e100) * weights
         terms = np.hstack([offsets, offsets**2]) * weights[:, None]
         slopes, bends = np.linalg.lstsq(terms, rises, rcond=1e-9)[0].reshape(2, -1)
         return np.concatenate([bends + slopes, bends - slopes])

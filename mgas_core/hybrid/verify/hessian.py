@@ -125,7 +125,7 @@ def read_hessian(stencil: Stencil, basis: Floats) -> Search[Reading]:
 
 
 def _longest(stencil: Stencil) -> Floats:
-    loose = stencil.land.frame.loose[stencil.axes]
+    loose = stencil.view.frame.loose[stencil.axes]
     return np.asarray(stencil.reach * np.where(loose, LONGEST_LOOSE, LONGEST))
 
 
@@ -189,7 +189,7 @@ def _are_conjugate(stencil: Stencil, lines: _Lines, inner: Ints) -> Search[bool]
     if count * (count - 1) <= 4 * MIXES:
         return False
     level = float(roots.min()) ** 2 / count
-    mixes = stencil.land.settings.random(0).standard_normal((MIXES, count))
+    mixes = stencil.view.settings.random(0).standard_normal((MIXES, count))
     mixes = np.where(lines.faces[inner], np.abs(mixes), mixes) * (math.sqrt(level) / roots)
     expected = mixes @ lines.slopes[inner] + mixes**2 @ lines.seconds[inner] / 2
     changes = yield from stencil.changes(mixes @ lines.steps[inner])

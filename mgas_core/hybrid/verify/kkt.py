@@ -77,7 +77,7 @@ def balance(found: Differences, outputs: Floats, errors: Floats, tol: float) -> 
 
 def check_edge(stencil: Stencil) -> Search[tuple[Edge, float]]:
     """Take differences on steps that suit the precision, and give the result of `balance`."""
-    if stencil.land.violation[stencil.centre]:
+    if stencil.view.violation[stencil.centre]:
         return Edge.UNBALANCED, 0.0
     outputs, errors = stencil.outputs.at(stencil.centre)[0], stencil.outputs.errors(stencil.centre)
     sizes = np.minimum(np.where(stencil.here == 0, np.inf, np.abs(stencil.here)), stencil.reach)
@@ -108,7 +108,7 @@ def _differences(stencil: Stencil, steps: Floats, share: float) -> Search[Differ
     faces = gaps < 1
     second = np.where(faces, 2.0, -1.0)[:, None]
     offsets = np.vstack([np.zeros(dim), np.diag(inward), np.diag(inward) * second])
-    if stencil.land.rules and (shift := _inside(stencil, offsets, inward)) is not None:
+    if stencil.view.rules and (shift := _inside(stencil, offsets, inward)) is not None:
         offsets += shift * inward
     trials = yield from stencil.evaluate(offsets)
     outputs = stencil.outputs.at(trials)

@@ -16,7 +16,7 @@ def cross_plateaus(stencil: Stencil) -> Search[bool]:
     """Try each axis that makes no difference at other magnitudes. Returns whether one gains."""
     stencil.recentre()
     error = stencil.error
-    frame, here = stencil.land.frame, stencil.here
+    frame, here = stencil.view.frame, stencil.here
     # The distance from 0, or from the face that is nearest to it.
     away = np.where(here > 0, np.minimum(here, stencil.below), np.maximum(here, -stencil.above))
     moves = np.where(away != 0, -away, np.where(stencil.above > 0, 1.0, -1.0) * stencil.reach)

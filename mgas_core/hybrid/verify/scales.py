@@ -23,7 +23,7 @@ TRIES, FIT, LEAP = 7, 30.0, 1e5
 
 def correct_scales(stencil: Stencil) -> Search[bool]:
     """Give the frame a new scale for each axis that needs one. Returns whether any does."""
-    land, reach = stencil.land, stencil.reach
+    view, reach = stencil.view, stencil.reach
     centre = stencil.outputs.at(stencil.centre)[0]
     signs = stencil.inward
     longest = STEP * (stencil.above + stencil.below)
@@ -64,5 +64,5 @@ def correct_scales(stencil: Stencil) -> Search[bool]:
     ratios = steps / (STEP * reach)
     wrong = (np.abs(np.log(ratios)) > math.log(WRONG)) & (np.abs(misses) < math.log(LEAP))
     wrong &= ~blocked
-    land.frame.learn(stencil.axes[wrong], (steps * stencil.scale / STEP)[wrong])
+    view.frame.learn(stencil.axes[wrong], (steps * stencil.scale / STEP)[wrong])
     return bool(wrong.any())

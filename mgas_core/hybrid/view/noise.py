@@ -14,7 +14,7 @@ import numpy as np
 from ...arrays import Floats, Ints
 from .precision import EPS
 from .stencil import Search, Stencil
-from .view import Landscape
+from .view import View
 
 # The steps, as shares of each axis's value. Each is tried if the one before changes nothing, as
 # when the inputs are cast to float32, or printed with six or four digits.
@@ -53,25 +53,25 @@ def deviation(values: Floats, orders: int = POINTS) -> float:
 
 def beside(stencil: Stencil, share: float = 0.0) -> Floats:
     """An offset into the box, as a row: by default, the least that the outputs are sure to see."""
-    share = max(share, _visible_steps(stencil.land)[0])
+    share = max(share, _visible_steps(stencil.view)[0])
     # Unequal steps cannot cancel in a sum of the axes.
     step = share * _sizes(stencil) * np.linspace(1, 0.6, len(stencil.axes))
     step = np.minimum(step, np.maximum(stencil.above, stencil.below) / (4 * POINTS))
     return np.array([np.where(stencil.above > stencil.below, step, -step)])
 
 
-def measure_noise(land: Landscape, trial: int, axes: Ints, thorough: bool) -> Search[Scatter]:
-    """Tell `land.precision` the noise at a trial. Exact values cost a trial, unless `thorough`."""
-    precision, stencil = land.precision, Stencil(land, trial, axes)
-    here, spreads = _outputs(land, np.array([trial]))[0], _spreads(land, trial)
+def measure_noise(view: View, trial: int, axes: Ints, thorough: bool) -> Search[Scatter]:
+    """Tell `view.precision` the noise at a trial. Exact values cost a trial, unless `thorough`."""
+    precision, stencil = view.precision, Stencil(view, trial, axes)
+    here, spreads = _outputs(view, np.array([trial]))[0], _spreads(view, trial)
 
     def changes(share: float, *factors: float) -> Search[Floats]:
         trials = yield from stencil.evaluate(np.outer(factors, beside(stencil, share)))
-        land.board.repeats |= set(trials.tolist()) - {trial}
-        return np.asarray(_outputs(land, trials) - here)
+        view.board.repeats |= set(trials.tolist()) - {trial}
+        return np.asarray(_outputs(view, trials) - here)
 
     noise, smooth, open_ = np.zeros(len(here)), np.zeros(len(here)), np.ones(len(here), bool)
-    for share in _visible_steps(land):
+    for share in _visible_steps(view):
         first, smooth[open_] = (yield from changes(share, 1))[0], STEEPEST * share * spreads[open_]
         if np.isnan(first).any():
             return Scatter.NONE
@@ -111,31 +111,31 @@ def measure_noise(land: Landscape, trial: int, axes: Ints, thorough: bool) -> Se
     return Scatter.FAINT if noisy.any() else Scatter.NONE
 
 
-def _visible_steps(land: Landscape) -> list[float]:
-    return [share for share in STEPS if share >= land.precision.resolution]
+def _visible_steps(view: View) -> list[float]:
+    return [share for share in STEPS if share >= view.precision.resolution]
 
 
 def _sizes(stencil: Stencil) -> Floats:
     """What steps are shares of: each axis's value, as inputs are rounded, unless all are near 0."""
     sizes = np.abs(stencil.here)
     # Where the box gives no scale, a value near 0 may really be that small.
-    least = np.where(stencil.land.frame.loose[stencil.axes], 1e-6 * (sizes == 0), 1e-2)
+    least = np.where(stencil.view.frame.loose[stencil.axes], 1e-6 * (sizes == 0), 1e-2)
     return sizes if (sizes > least).any() else least
 
 
-def _outputs(land: Landscape, trials: Ints) -> Floats:
+def _outputs(view: View, trials: Ints) -> Floats:
     """A row for each trial, which is NaN if it failed."""
-    rows = np.clip(np.column_stack([land.score[trials], land.constraints[trials]]), -1e306, 1e306)
-    return np.where(land.violation[trials, None] < math.inf, rows, math.nan)
+    rows = np.clip(np.column_stack([view.score[trials], view.constraints[trials]]), -1e306, 1e306)
+    return np.where(view.violation[trials, None] < math.inf, rows, math.nan)
 
 
-def _spreads(land: Landscape, trial: int) -> Floats:
+def _spreads(view: View, trial: int) -> Floats:
     """How much each output typically differs between the first trials and this one."""
-    others = np.flatnonzero(land.violation[: min(land.size, SAMPLE)] < math.inf)
-    here = _outputs(land, np.array([trial]))[0]
-    gaps = np.abs(_outputs(land, np.append(others, trial)) - here)
+    others = np.flatnonzero(view.violation[: min(view.size, SAMPLE)] < math.inf)
+    here = _outputs(view, np.array([trial]))[0]
+    gaps = np.abs(_outputs(view, np.append(others, trial)) - here)
     if len(others) < POINTS:
         return np.asarray(gaps.max(axis=0) + np.abs(here))
     # A search that converges at once leaves only its very first trials far apart.
-    samples = gaps, gaps[: 2 * land.space.dim + POINTS]
+    samples = gaps, gaps[: 2 * view.space.dim + POINTS]
     return np.asarray(np.max([np.sort(each, axis=0)[len(each) * 3 // 4] for each in samples], 0))

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ...arrays import Floats, Ints
-from .view import Landscape
+from .view import View
 
 # No output is larger. An objective of this size has failed, or is a penalty.
 WALL = 1e120
@@ -19,42 +19,42 @@ class Outputs:
     The objective is in `unit`, which is near the start's score, so that squares stay finite.
     """
 
-    def __init__(self, land: Landscape, start: int) -> None:
-        self._land, self.unit = land, land.unit_near(start)
+    def __init__(self, view: View, start: int) -> None:
+        self._view, self.unit = view, view.unit_near(start)
         self._known: dict[int, Floats] = {}
-        self.known = self._rule_values([start]).shape[1] if land.rules else 0
+        self.known = self._rule_values([start]).shape[1] if view.rules else 0
 
     @property
     def count(self) -> int:
-        return 1 + int(self._land.constraints.shape[1]) + self.known
+        return 1 + int(self._view.constraints.shape[1]) + self.known
 
     def at(self, trials: Ints | int) -> Floats:
-        land = self._land
-        scores, limit = land.score[trials].reshape(-1, 1), self.unit * WALL
+        view = self._view
+        scores, limit = view.score[trials].reshape(-1, 1), self.unit * WALL
         rows: Floats = np.minimum(np.maximum(scores, -limit), limit) / self.unit
-        rows[scores >= land.precision.penalty] = WALL
+        rows[scores >= view.precision.penalty] = WALL
         if self.count == 1:
             return rows
         trials = np.atleast_1d(trials)
         known = [self._rule_values(trials.tolist())] if self.known else []
-        return np.hstack([rows, np.clip(land.constraints[trials], -WALL, WALL), *known])
+        return np.hstack([rows, np.clip(view.constraints[trials], -WALL, WALL), *known])
 
     def errors(self, trial: int) -> Floats:
         """How far each output may be from the truth."""
-        errors = np.append(self._land.precision.errors(trial), np.zeros(self.known))
+        errors = np.append(self._view.precision.errors(trial), np.zeros(self.known))
         errors[0] = min(errors.item(0) / self.unit, WALL)
         return errors
 
     def gradient(self, trial: int, axes: Ints) -> Floats | None:
         """The user's gradient of the objective, in units."""
-        gradient = self._land.gradient(trial)
+        gradient = self._view.gradient(trial)
         if gradient is None or not float(np.abs(gradient[axes]).max(initial=0)) < WALL * self.unit:
             return None
         return np.asarray(gradient[axes] / self.unit)
 
     def residual_moves(self, trials: list[int], centre: int) -> Floats | None:
         """How each trial's residuals differ from the centre's. None unless all have them."""
-        residuals = self._land.residuals
+        residuals = self._view.residuals
         if not (centre in residuals and trials and all(map(residuals.__contains__, trials))):
             return None
         moves = np.array([residuals[trial] for trial in trials]) - residuals[centre]
@@ -62,7 +62,7 @@ class Outputs:
         return np.asarray(np.clip(moves, -limit, limit) / math.sqrt(self.unit))
 
     def _rule_values(self, trials: list[int]) -> Floats:
-        land, known = self._land, self._known
-        if land.rules and (new := [trial for trial in trials if trial not in known]):
-            known.update(zip(new, land.rules.values(land.points[new])))
+        view, known = self._view, self._known
+        if view.rules and (new := [trial for trial in trials if trial not in known]):
+            known.update(zip(new, view.rules.values(view.points[new])))
         return np.array([known[trial] for trial in trials] or np.empty((0, self.known)))

@@ -16,7 +16,7 @@ import numpy as np
 from ...arrays import Floats
 
 if TYPE_CHECKING:
-    from .view import Landscape
+    from .view import View
 
 EPS = sys.float_info.epsilon
 # Values with more digits are doubles. Fewer distinct values than FEWEST may be round by chance.
@@ -65,8 +65,8 @@ class Digits:
 
 
 class Precision:
-    def __init__(self, land: Landscape) -> None:
-        self._land = land
+    def __init__(self, view: View) -> None:
+        self._view = view
         # The least step, as a share of the inputs, that the outputs are known to see. 0 if unknown.
         self.resolution = 0.0
         # Whether the noise hides what is left to gain, so that only averages can find it.
@@ -78,26 +78,26 @@ class Precision:
 
     def measured(self, trial: int, noise: Floats) -> None:
         """Take the standard deviation of each output, as measured at a trial."""
-        self._noise, self._measured_at = noise, abs(self._land.score.item(trial))
+        self._noise, self._measured_at = noise, abs(self._view.score.item(trial))
 
     def noise(self, trial: int) -> float:
         """The objective's. It is taken to fall with the value, until it is measured again.
 
         Jitter falls in proportion. Rounded inputs disturb a bowl as its slope, which is the root.
         """
-        noise, size = self._noise.item(0), abs(self._land.score.item(trial))
+        noise, size = self._noise.item(0), abs(self._view.score.item(trial))
         if noise and size < self._measured_at:
             noise *= (size / self._measured_at) ** (0.5 if self.resolution > ROUNDED else 1.0)
         return noise
 
     def is_stale(self, trial: int) -> bool:
         """Whether the value has fallen so far since the noise was measured that it is a guess."""
-        return STALE * abs(self._land.score.item(trial)) < self._measured_at
+        return STALE * abs(self._view.score.item(trial)) < self._measured_at
 
     def error(self, trial: int) -> float:
         """How far a trial's score may be from the true one."""
         self._catch_up()
-        return max(self._digits[0].rounding(self._land.score.item(trial)), self.noise(trial))
+        return max(self._digits[0].rounding(self._view.score.item(trial)), self.noise(trial))
 
     def errors(self, trial: int) -> Floats:
         """The same for every output."""
@@ -131,23 +131,23 @@ class Precision:
         """
         self._catch_up()
         ties = self._ties
-        repeats = len(ties) >= REPEATS and max(ties) - min(ties) > self._land.space.dim
+        repeats = len(ties) >= REPEATS and max(ties) - min(ties) > self._view.space.dim
         return self._worst if repeats and self._varies else math.inf
 
     def _outputs(self, trial: int) -> list[float]:
-        land = self._land
-        return [land.score.item(trial), *land.constraints[trial].tolist()]
+        view = self._view
+        return [view.score.item(trial), *view.constraints[trial].tolist()]
 
     def _catch_up(self) -> None:
-        land = self._land
-        if self._told == land.told:
+        view = self._view
+        if self._told == view.told:
             return
-        trials = np.array([*self._untold, *range(self._seen, land.size)], np.intp)
-        violations = land.violation[trials]
-        self._seen, self._told = land.size, land.told
+        trials = np.array([*self._untold, *range(self._seen, view.size)], np.intp)
+        violations = view.violation[trials]
+        self._seen, self._told = view.size, view.told
         self._untold, trials = trials[np.isnan(violations)].tolist(), trials[violations < math.inf]
-        self._digits += [Digits() for _ in range(len(self._digits), 1 + land.constraints.shape[1])]
-        for trial, score in zip(trials.tolist(), land.score[trials].tolist()):
+        self._digits += [Digits() for _ in range(len(self._digits), 1 + view.constraints.shape[1])]
+        for trial, score in zip(trials.tolist(), view.score[trials].tolist()):
             self._varies |= bool(self._ties) and score != self._worst
             if score > self._worst:
                 self._worst, self._ties = score, [trial]

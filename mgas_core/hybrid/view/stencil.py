@@ -13,7 +13,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints, Mask
 from .outputs import WALL, Outputs
-from .view import Landscape
+from .view import View
 
 T = TypeVar("T")
 Search = Generator[None, None, T]
@@ -25,12 +25,12 @@ TOLERANCE, NEGLIGIBLE = 1e-5, 1e-20
 NUDGE, RETRIES = 1e-4, 3
 
 
-def evaluated(land: Landscape, points: Floats) -> Search[Ints]:
+def evaluated(view: View, points: Floats) -> Search[Ints]:
     """Propose points, and wait for their results. Returns their trials."""
-    trials = land.add(points)
+    trials = view.add(points)
     waiting = list(trials)
     while waiting:
-        if land.is_awaited(waiting[-1]):
+        if view.is_awaited(waiting[-1]):
             yield
         else:
             waiting.pop()
@@ -43,10 +43,10 @@ class Stencil:
     `best` is the best trial that it has seen.
     """
 
-    def __init__(self, land: Landscape, start: int, axes: Ints) -> None:
-        self.land, self.axes, self.best = land, axes, start
-        self.scale = land.scale(start)[axes]
-        self.outputs = Outputs(land, start)
+    def __init__(self, view: View, start: int, axes: Ints) -> None:
+        self.view, self.axes, self.best = view, axes, start
+        self.scale = view.scale(start)[axes]
+        self.outputs = Outputs(view, start)
         self.unit = self.outputs.unit
         # Which of the latest points the known constraints have moved.
         self.displaced: Mask = np.zeros(0, bool)
@@ -56,16 +56,16 @@ class Stencil:
 
     def recentre(self) -> None:
         """Move to the best trial."""
-        land, axes = self.land, self.axes
-        self.centre, self.score = self.best, land.score.item(self.best)
+        view, axes = self.view, self.axes
+        self.centre, self.score = self.best, view.score.item(self.best)
         self.path.append(self.centre)
-        self._units = land.units[self.centre, axes]
+        self._units = view.units[self.centre, axes]
         self.here = self._units / self.scale
-        self.below = (self._units - land.frame.low[axes]) / self.scale
-        self.above = (land.frame.high[axes] - self._units) / self.scale
+        self.below = (self._units - view.frame.low[axes]) / self.scale
+        self.above = (view.frame.high[axes] - self._units) / self.scale
         # The least change that can be seen: of the score, and on each axis.
-        self.error = land.precision.error(self.centre) / self.unit + 1e-150
-        self.grain = land.precision.grain * np.abs(self.here)
+        self.error = view.precision.error(self.centre) / self.unit + 1e-150
+        self.grain = view.precision.grain * np.abs(self.here)
 
     def move_to(self, trial: int) -> None:
         """Go on from a trial, even if a better one has been seen."""
@@ -75,7 +75,7 @@ class Stencil:
     @property
     def reach(self) -> Floats:
         """What a long step is on each axis, at the centre."""
-        return self.land.scale(self.centre)[self.axes] / self.scale
+        return self.view.scale(self.centre)[self.axes] / self.scale
 
     @property
     def inward(self) -> Floats:
@@ -85,19 +85,19 @@ class Stencil:
     @property
     def tolerance(self) -> Floats:
         """The step on each axis that is too small to matter, if its gain is `negligible` too."""
-        if tol := self.land.settings.tol:
+        if tol := self.view.settings.tol:
             return tol * self.reach
         return np.asarray(TOLERANCE * np.maximum(np.abs(self.here), TOLERANCE * self.reach))
 
     @property
     def negligible(self) -> float:
-        return math.inf if self.land.settings.tol else NEGLIGIBLE * self.fallen
+        return math.inf if self.view.settings.tol else NEGLIGIBLE * self.fallen
 
     @property
     def fallen(self) -> float:
         """How far the centre is below the first feasible trial."""
-        land = self.land
-        first = land.score.item(int((land.violation[: land.size] == 0).argmax()))
+        view = self.view
+        first = view.score.item(int((view.violation[: view.size] == 0).argmax()))
         return min(abs(first / 2 - self.score / 2) / self.unit * 2, WALL)
 
     def evaluate(self, offsets: Floats) -> Search[Ints]:
@@ -108,22 +108,22 @@ class Stencil:
         return self._evaluate(np.where(positions == self.here, self._units, positions * self.scale))
 
     def _evaluate(self, units: Floats) -> Search[Ints]:
-        land = self.land
-        points = land.move(self.centre, self.axes, units)
-        trials = yield from evaluated(land, points)
-        self.displaced = (land.points[trials] != points).any(axis=1)
+        view = self.view
+        points = view.move(self.centre, self.axes, units)
+        trials = yield from evaluated(view, points)
+        self.displaced = (view.points[trials] != points).any(axis=1)
         for _ in range(RETRIES):
-            failed = np.flatnonzero(land.violation[trials] == math.inf)
+            failed = np.flatnonzero(view.violation[trials] == math.inf)
             if not len(failed) or self._faith <= 0:
                 break
             offsets = units[failed] - self._units
             least = 2 * self.grain * self.scale
             units[failed] += np.sign(offsets) * np.maximum(NUDGE * np.abs(offsets), least)
-            points = land.move(self.centre, self.axes, units[failed])
-            trials[failed] = yield from evaluated(land, points)
-            self._faith += 2 if (land.violation[trials[failed]] < math.inf).any() else -1
-        sound = trials[land.violation[trials] < math.inf].tolist()
-        self.best = min([self.best, *sound], key=lambda trial: land.rank(trial)[:2])
+            points = view.move(self.centre, self.axes, units[failed])
+            trials[failed] = yield from evaluated(view, points)
+            self._faith += 2 if (view.violation[trials[failed]] < math.inf).any() else -1
+        sound = trials[view.violation[trials] < math.inf].tolist()
+        self.best = min([self.best, *sound], key=lambda trial: view.rank(trial)[:2])
         return trials
 
     def changes(self, offsets: Floats) -> Search[Floats]:
@@ -133,19 +133,19 @@ class Stencil:
 
     def rule_values(self, offsets: Floats) -> Floats:
         """The known constraints at some offsets, which costs no trial."""
-        return self.land.rule_values(self.centre, self.axes, self._units + offsets * self.scale)
+        return self.view.rule_values(self.centre, self.axes, self._units + offsets * self.scale)
 
     def changes_at(self, trials: Ints) -> Floats:
         limit = min(WALL * self.unit, 1e307)
-        halves = np.clip(self.land.score[trials] / 2 - self.score / 2, -limit, limit)
+        halves = np.clip(self.view.score[trials] / 2 - self.score / 2, -limit, limit)
         changes = np.minimum(halves / self.unit * 2, WALL)
-        land = self.land
-        sound = (land.violation[trials] == 0) & (land.score[trials] < land.precision.penalty)
+        view = self.view
+        sound = (view.violation[trials] == 0) & (view.score[trials] < view.precision.penalty)
         return np.where(sound, changes, WALL)
 
     def offsets_of(self, trials: Ints) -> Floats:
         """Where trials really lie, after rounding and the box have had their say."""
-        return np.asarray((self.land.units[trials][:, self.axes] - self._units) / self.scale)
+        return np.asarray((self.view.units[trials][:, self.axes] - self._units) / self.scale)
 
     def along_faces(self, steps: Floats, faces: Mask) -> Floats:
         """Rows that span what `steps` do: one inward for each of `faces`, and the rest in them.

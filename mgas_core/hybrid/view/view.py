@@ -1,4 +1,4 @@
-"""What the lanes see of the results. It is the only place where a value becomes a score."""
+"""What the sources see of the results. It is the only place where a value becomes a score."""
 
 from __future__ import annotations
 
@@ -44,13 +44,13 @@ class Neighbours(NamedTuple):
     distance: float  # their median, in the scale of the place
 
 
-class Landscape:
+class View:
     """Trials by number, with a `score` to minimize and a `violation` as in `Archive`.
 
     The arrays may be longer than `size`, and are replaced as they grow: do not keep them.
     """
 
-    def __init__(self, archive: Archive, settings: Settings, like: Landscape | None = None) -> None:
+    def __init__(self, archive: Archive, settings: Settings, like: View | None = None) -> None:
         self._archive, self.settings, self.space = archive, settings, archive.space
         # Another view of the same trials shares the frame and the repair of the one it is `like`.
         self.frame: Frame = like.frame if like else Frame(self.space)
@@ -67,8 +67,8 @@ class Landscape:
         # The widely spaced trials that had a score at the last survey, and their overall shape.
         self.wide: Ints = np.empty(0, np.intp)
         self.trend: Trend | None = None
-        # Factors from 0 to 1 for the lanes' weights: how badly the trend fits, how much covering
-        # the space is still worth, and how much a slow lane's time is.
+        # Factors from 0 to 1 for the sources' weights: how badly the trend fits, how much covering
+        # the space is still worth, and how much a slow source's time is.
         self.roughness, self.coverable, self.fade = 0.0, 1.0, 1.0
         self._next_survey = self._next_trend = 0.0
         self._units: Floats = np.empty((0, self.space.dim))

@@ -2,23 +2,23 @@
 
 from collections.abc import Callable
 
-from ...sources.base import Lane
-from ...sources.curve import CurveLane, OutwardLane
-from ..views import FrontLandscape
-from .breed import BreedLane
-from .descent import DescentLane, RestartLane
-from .fill import FillLane
-from .forecast import ForecastLane
-from .scan import ScanLane
+from ...sources.base import Source
+from ...sources.curve import CurveSource, OutwardSource
+from ..views import FrontView
+from .breed import BreedSource
+from .descent import DescentSource, RestartSource
+from .fill import FillSource
+from .forecast import ForecastSource
+from .scan import ScanSource
 
-# Of lanes that are equally far behind, the earlier goes first.
-FRONT_LANES: list[Callable[[FrontLandscape], Lane]] = [
-    ForecastLane,
-    DescentLane,
-    FillLane,
-    CurveLane,
-    OutwardLane,
-    RestartLane,
-    BreedLane,
-    ScanLane,
+# Of sources that are equally far behind, the earlier goes first.
+FRONT_SOURCES: list[Callable[[FrontView], Source]] = [
+    ForecastSource,
+    DescentSource,
+    FillSource,
+    CurveSource,
+    OutwardSource,
+    RestartSource,
+    BreedSource,
+    ScanSource,
 ]

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ....arrays import Floats
-from ..views import FrontLandscape
-from .earning import EarningLane
+from ..views import FrontView
+from .earning import EarningSource
 
 # Points in one turn.
 BROOD = 4
@@ -20,44 +20,44 @@ RIVALS = 64
 DELAY = 15
 
 
-class BreedLane(EarningLane):
+class BreedSource(EarningSource):
     """Mutation and crossover."""
 
     name = "breed"
     floor = 0.1
 
-    def __init__(self, land: FrontLandscape) -> None:
-        super().__init__(land)
-        self.delay = 0 if land.space.unordered.any() else DELAY
+    def __init__(self, view: FrontView) -> None:
+        super().__init__(view)
+        self.delay = 0 if view.space.unordered.any() else DELAY
 
     def add_points(self) -> None:
-        self.land.add(np.concatenate([self._child(self._parent()) for _ in range(BROOD)]))
+        self.view.add(np.concatenate([self._child(self._parent()) for _ in range(BROOD)]))
 
     def _parent(self) -> int:
-        land = self.land
-        if not len(land.front):
-            return land.record
-        rows = self.random.randint(len(land.front), size=RIVALS)
-        aim, values = self.random.dirichlet(np.ones(land.objectives)), land.outline[rows]
-        return int(land.front[rows[((values - aim).max(axis=1) + values @ (1 - aim)).argmin()]])
+        view = self.view
+        if not len(view.front):
+            return view.record
+        rows = self.random.randint(len(view.front), size=RIVALS)
+        aim, values = self.random.dirichlet(np.ones(view.objectives)), view.outline[rows]
+        return int(view.front[rows[((values - aim).max(axis=1) + values @ (1 - aim)).argmin()]])
 
     def _child(self, parent: int) -> Floats:
-        land, random = self.land, self.random
-        frame, here, dim = land.frame, land.units[parent], land.space.dim
-        mate = land.units[random.choice(land.front)] if len(land.front) else here
-        differences = np.minimum(np.abs(mate - here) / land.scale(parent), 1).round(9)
-        differences[land.space.unordered] = differences[land.space.unordered] > 0
+        view, random = self.view, self.random
+        frame, here, dim = view.frame, view.units[parent], view.space.dim
+        mate = view.units[random.choice(view.front)] if len(view.front) else here
+        differences = np.minimum(np.abs(mate - here) / view.scale(parent), 1).round(9)
+        differences[view.space.unordered] = differences[view.space.unordered] > 0
         # The axes on which the front's points differ most are those along which it runs.
         along = differences.any() and random.rand() < ALONG
-        odds = differences**2 if along else land.active(parent) + 1e-9
+        odds = differences**2 if along else view.active(parent) + 1e-9
         changed = random.rand(dim) < (0 if along else 1 / dim)
         changed[random.choice(dim, p=odds / odds.sum())] = True
         if along and random.rand() < CROSSED:
             units = mate
         else:
-            steps = random.randn(dim) * STEP * NARROW ** random.rand() * land.scale(parent)
-            spacing = frame.spacing(land.points[parent])
+            steps = random.randn(dim) * STEP * NARROW ** random.rand() * view.scale(parent)
+            spacing = frame.spacing(view.points[parent])
             units = here + np.copysign(np.maximum(np.abs(steps), spacing), steps)
             labels = frame.low - spacing / 2 + random.rand(dim)  # any category, evenly
-            units = np.where(land.space.unordered, labels, units)
-        return land.move(parent, np.flatnonzero(changed), units[None, changed])
+            units = np.where(view.space.unordered, labels, units)
+        return view.move(parent, np.flatnonzero(changed), units[None, changed])

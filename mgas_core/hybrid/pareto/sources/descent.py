@@ -9,9 +9,9 @@ from scipy.spatial.distance import cdist
 
 from ....arrays import Floats
 from ...descents.trust_region import TrustRegion
-from ..views import Aim, FrontLandscape
+from ..views import Aim, FrontView
 from ..volume import thinned
-from .earning import EarningLane
+from .earning import EarningSource
 
 # The first radius. Later searches draw theirs between this and the share NARROW of it.
 RADIUS, NARROW = 0.2, 0.1
@@ -74,33 +74,33 @@ class Descent:
         return HOPE * self.stretch * self.promise() < self.course[-1] - aim.score.item(aim.record)
 
 
-class DescentLane(EarningLane):
+class DescentSource(EarningSource):
     """Aims at the middle of the front, at each end, and then at points between, and so on."""
 
     name = "descent"
     floor = 0.3
 
-    def __init__(self, land: FrontLandscape) -> None:
-        super().__init__(land)
+    def __init__(self, view: FrontView) -> None:
+        super().__init__(view)
         self._descents: list[Descent] = []
         self._begun = 0
         self._latest: Descent | None = None
         self._turns = 0  # since it began
         self._novice = 0.0  # the pace of new searches, which an old one has to beat
-        self._first_span = land.scaling.span  # of the objectives, around the first trial
+        self._first_span = view.scaling.span  # of the objectives, around the first trial
         self._cross: list[int] | None = None  # the opening steps that are still out
 
     def weight(self) -> float:
-        return super().weight() * self.land.fade
+        return super().weight() * self.view.fade
 
     def add_points(self) -> None:
-        land, size = self.land, self.land.size
+        view, size = self.view, self.view.size
         if not self._is_prepared():
             return
         self._turns += 1
         descents = self._descents
         descents.sort(key=Descent.promise, reverse=True)
-        fine = POLISH / len(land.front) ** 2 if len(land.front) > FEW else 0.0
+        fine = POLISH / len(view.front) ** 2 if len(view.front) > FEW else 0.0
         while descents and descents[0].is_spent(fine):
             del descents[0]
         if self._latest is not None and len(self._latest.course) <= 2 * self._latest.stretch:
@@ -108,7 +108,7 @@ class DescentLane(EarningLane):
         if not self._needs_new():
             for descent in descents:
                 descent.propose()
-                if land.size > size:
+                if view.size > size:
                     return
             if len(descents) >= KEPT and descents[KEPT - 1].promise() == math.inf:
                 return
@@ -116,85 +116,85 @@ class DescentLane(EarningLane):
             self._begun, self._latest, self._turns = self._begun + 1, new, 0
             descents[KEPT - 1 :] = [new]
             new.propose()
-        land.outlined = land.outlined or self._begun > land.objectives + 1 or new is None
+        view.outlined = view.outlined or self._begun > view.objectives + 1 or new is None
 
     def _needs_new(self) -> bool:
         """Whether a search toward a new aim should gain more than those under way."""
-        land, latest = self.land, self._latest
+        view, latest = self.view, self._latest
         if latest is None or not self._descents:
             return True
-        if land.outlined:
-            overdue = self._turns > EFFORT * (land.space.dim + 1)
+        if view.outlined:
+            overdue = self._turns > EFFORT * (view.space.dim + 1)
             return overdue or self._descents[0].promise() <= self._novice
-        overdue = self._turns > FIRST_EFFORT * (land.space.dim + 1)
+        overdue = self._turns > FIRST_EFFORT * (view.space.dim + 1)
         slowed = latest.promise() <= SLOWED * latest.pace(len(latest.course))
         return overdue or slowed or self._descents[0] is not latest
 
     def _is_prepared(self) -> bool:
         """First step both ways along each axis, which shows the scale of each objective."""
-        land = self.land
+        view = self.view
         if self._cross is None:
-            start, axes = land.record, land.numeric_axes(land.record)
-            least = land.frame.spacing(land.points[start])
-            steps = np.diag(np.maximum(RADIUS * land.scale(start), least)[axes])
-            units = land.units[start, axes] + np.concatenate([steps, -steps])
-            self._cross = land.add(land.move(start, axes, units))
-        self._cross = [trial for trial in self._cross if land.is_awaited(trial)]
+            start, axes = view.record, view.numeric_axes(view.record)
+            least = view.frame.spacing(view.points[start])
+            steps = np.diag(np.maximum(RADIUS * view.scale(start), least)[axes])
+            units = view.units[start, axes] + np.concatenate([steps, -steps])
+            self._cross = view.add(view.move(start, axes, units))
+        self._cross = [trial for trial in self._cross if view.is_awaited(trial)]
         return not self._cross
 
     def _begin(self) -> Descent | None:
-        land, number = self.land, self._begun
-        objectives, first = land.objectives, number <= land.objectives
-        scaling = land.scaling if number and len(land.front) else land.spread()
+        view, number = self.view, self._begun
+        objectives, first = view.objectives, number <= view.objectives
+        scaling = view.scaling if number and len(view.front) else view.spread()
         turn = number % (objectives + INNER) - 1
         if not number:
             self._first_span = scaling.span
-            aim = land.aim(scaling, np.ones(objectives))
+            aim = view.aim(scaling, np.ones(objectives))
         elif 0 <= turn < objectives:
             # A front that is still narrow must not make the other objectives look large. Eight
             # searches in sixteen go by the front alone, in case it really is narrow.
             own = np.arange(objectives) == turn
             wide = np.maximum(scaling.span, self._first_span if self._begun % 16 < 8 else 0)
             scaling = scaling._replace(span=np.where(own, scaling.span, wide))
-            aim = land.aim(scaling, own + END_WEIGHT)
+            aim = view.aim(scaling, own + END_WEIGHT)
         elif (number - objectives) % 2 == 0:
-            aim = land.aim(scaling, self._between(number - objectives - 1))
+            aim = view.aim(scaling, self._between(number - objectives - 1))
         else:
             weights = np.exp(self._between(number - objectives - 1) / SOFTNESS)
-            aim = land.aim(scaling, weights, SOFTNESS)
-        if not len(land.numeric_axes(aim.record)):
+            aim = view.aim(scaling, weights, SOFTNESS)
+        if not len(view.numeric_axes(aim.record)):
             return None
         radius = RADIUS if first else RADIUS * NARROW ** self.random.rand()
         return Descent(aim, aim.record, radius)
 
     def _between(self, number: int) -> Floats:
         """The weights of an inner aim. Those of two objectives are evenly spread."""
-        if self.land.objectives > 2:
-            return np.asarray(self.random.dirichlet(np.ones(self.land.objectives)) + END_WEIGHT)
+        if self.view.objectives > 2:
+            return np.asarray(self.random.dirichlet(np.ones(self.view.objectives)) + END_WEIGHT)
         share = (0.5 + number * _GOLDEN) % 1
         return np.array([share + END_WEIGHT, 1 - share + END_WEIGHT])
 
 
-class RestartLane(DescentLane):
+class RestartSource(DescentSource):
     """Descends from the curve's best trials, which finds the separate pieces of a front."""
 
     name = "restart"
     floor = 0.15
     delay = 20
 
-    def __init__(self, land: FrontLandscape) -> None:
-        super().__init__(land)
+    def __init__(self, view: FrontView) -> None:
+        super().__init__(view)
         self._cross = []
         self._used: list[int] = []
 
     def _begin(self) -> Descent | None:
-        land = self.land
-        if not len(land.front) or not len(starts := np.setdiff1d(land.wide, self._used)):
+        view = self.view
+        if not len(view.front) or not len(starts := np.setdiff1d(view.wide, self._used)):
             return None
-        aim = land.aim(land.scaling, self._between(self._begun))
+        aim = view.aim(view.scaling, self._between(self._begun))
         starts = aim.ranked(starts)[:EXAMINED]
-        known = land.units[[*thinned(land.front, EXAMINED), *self._used[-EXAMINED:]]]
-        gaps = cdist(land.units[starts], known, "chebyshev").min(axis=1)
+        known = view.units[[*thinned(view.front, EXAMINED), *self._used[-EXAMINED:]]]
+        gaps = cdist(view.units[starts], known, "chebyshev").min(axis=1)
         start = int(starts[np.minimum(gaps, APART).argmax()])
         self._used.append(start)
-        return Descent(aim, start, RADIUS) if len(land.numeric_axes(start)) else None
+        return Descent(aim, start, RADIUS) if len(view.numeric_axes(start)) else None

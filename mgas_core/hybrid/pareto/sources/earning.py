@@ -1,26 +1,26 @@
-"""What the lanes for several objectives share: each gets trials by the hypervolume it earns."""
+"""What the sources for several objectives share: each gets trials by the hypervolume it earns."""
 
 from __future__ import annotations
 
 import zlib
 from abc import abstractmethod
 
-from ...sources.base import Lane
-from ..views import Earnings, FrontLandscape
+from ...sources.base import Source
+from ..views import Earnings, FrontView
 
-# The weight of the lane that earns most, next to 1 for the curve, at first and from LATE trials
+# The weight of the source that earns most, next to 1 for the curve, at first and from LATE trials
 # an axis on. More refines the known pieces of the front sooner, and finds new ones later.
 FIRST_WEIGHT, LATE_WEIGHT, LATE = 30.0, 3.0, 100
 # Earnings are a moving mean over this many trials an axis. Less follows luck.
 MEMORY = 4
-# Before this many trials an axis, lanes that earn nothing keep less than their floor.
+# Before this many trials an axis, sources that earn nothing keep less than their floor.
 RIPE = 50
 
 
-class EarningLane(Lane):
-    """Its weight follows its recent gain a trial, as a share of the best lane's."""
+class EarningSource(Source):
+    """Its weight follows its recent gain a trial, as a share of the best source's."""
 
-    land: FrontLandscape
+    view: FrontView
     # The share that it keeps while it earns nothing, by which it shows when it earns again.
     floor: float
     # The trials an axis before it joins in.
@@ -28,29 +28,29 @@ class EarningLane(Lane):
     # The trials that its earnings are a mean over, if not those that MEMORY gives.
     memory = 0
 
-    def __init__(self, land: FrontLandscape) -> None:
-        super().__init__(land)
-        self.random = land.settings.random(zlib.crc32(self.name.encode()))
-        self._earnings = Earnings(self.memory or MEMORY * (land.space.dim + 2))
-        land.earnings.append(self._earnings)
+    def __init__(self, view: FrontView) -> None:
+        super().__init__(view)
+        self.random = view.settings.random(zlib.crc32(self.name.encode()))
+        self._earnings = Earnings(self.memory or MEMORY * (view.space.dim + 2))
+        view.earnings.append(self._earnings)
 
     @abstractmethod
     def add_points(self) -> None:
-        """Add points to the landscape: none if it is idle, or has to wait for results."""
+        """Add points to the view: none if it is idle, or has to wait for results."""
 
     def propose(self) -> None:
-        first = self.land.size
+        first = self.view.size
         self.add_points()
-        self.land.payees |= dict.fromkeys(range(first, self.land.size), self._earnings)
+        self.view.payees |= dict.fromkeys(range(first, self.view.size), self._earnings)
 
     def weight(self) -> float:
-        land = self.land
-        if land.told < self.delay * (land.space.dim + 1):
+        view = self.view
+        if view.told < self.delay * (view.space.dim + 1):
             return 0.0
-        own, top = self._earnings, max(each.rate for each in land.earnings)
+        own, top = self._earnings, max(each.rate for each in view.earnings)
         share = max(self.least_share(), own.rate / top if top and own.trials else 1.0)
-        age = min(1.0, land.told / (LATE * land.space.dim))
+        age = min(1.0, view.told / (LATE * view.space.dim))
         return share * (FIRST_WEIGHT + age * (LATE_WEIGHT - FIRST_WEIGHT))
 
     def least_share(self) -> float:
-        return self.floor * min(1.0, self.land.told / (RIPE * (self.land.space.dim + 1)))
+        return self.floor * min(1.0, self.view.told / (RIPE * (self.view.space.dim + 1)))

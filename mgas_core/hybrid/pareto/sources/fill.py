@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ....arrays import Floats, Ints, grown
-from ..views import FrontLandscape
+from ..views import FrontView
 from ..volume import gains
-from .earning import EarningLane
+from .earning import EarningSource
 
 # A batch's size as a share of the front's. More takes less time, and wastes more trials.
 BATCH = 0.06
@@ -40,57 +40,57 @@ class Guess(NamedTuple):
     expected: Floats
 
 
-class FillLane(EarningLane):
+class FillSource(EarningSource):
     """Tries the points that are expected to add the most hypervolume."""
 
     name = "fill"
     floor = 0.1
     memory = 8  # short, as its earnings fall quickly while the gaps close
 
-    def __init__(self, land: FrontLandscape) -> None:
-        super().__init__(land)
+    def __init__(self, view: FrontView) -> None:
+        super().__init__(view)
         self._bulge: Floats = np.empty(0)
         self._guesses: list[Guess] = []
         self._barren: Ints | None = None  # a front in which it found nothing to try
 
     def weight(self) -> float:
         # Until its ends are known, a sliver of the front would pass for the whole.
-        return super().weight() if self.land.outlined else 0.0
+        return super().weight() if self.view.outlined else 0.0
 
     def add_points(self) -> None:
-        land, size = self.land, self.land.size
-        if len(land.front) < 2 or land.front is self._barren:
+        view, size = self.view, self.view.size
+        if len(view.front) < 2 or view.front is self._barren:
             return
         self._learn()
-        count = max(1, int(BATCH * len(land.front)))
+        count = max(1, int(BATCH * len(view.front)))
         first, second, shares = self._candidates(CANDIDATES + CANDIDATES_EACH * count)
         expected = self._expect(first, second, shares)
-        worth = gains(expected, land.outline)
+        worth = gains(expected, view.outline)
         top = np.argsort(-worth, kind="stable")[: 4 * count + len(self._guesses) + 4]
         # A candidate is crowded out by a guess that is nearer to it than half its gap's width.
-        room = 0.5 * worth[top] ** (1 / land.objectives)
+        room = 0.5 * worth[top] ** (1 / view.objectives)
         free = worth[top] > 0
         for guess in self._guesses:
             free &= np.abs(expected[top] - guess.expected).max(axis=1) > room
         least = 0.0
         for place, pick in enumerate(top.tolist()):
-            if land.size - size >= (count if worth[pick] >= least else SURE * count):
+            if view.size - size >= (count if worth[pick] >= least else SURE * count):
                 break
-            start, end = land.front.item(first[pick]), land.front.item(second[pick])
+            start, end = view.front.item(first[pick]), view.front.item(second[pick])
             if free[place] and self._try(start, end, shares[pick], expected[pick]):
-                least = least or WORTH**land.objectives * worth[pick]
+                least = least or WORTH**view.objectives * worth[pick]
                 free &= np.abs(expected[top] - expected[pick]).max(axis=1) > room
-        if land.size == size:
-            self._barren = land.front
+        if view.size == size:
+            self._barren = view.front
 
     def _candidates(self, count: int) -> tuple[Ints, Ints, Floats]:
         """Pairs of rows of the front, near and far, and a share of the way for each."""
-        random, outline = self.random, self.land.outline
+        random, outline = self.random, self.view.outline
         size = len(outline)
         first = random.randint(size, size=count)
         beyond = random.rand(count) < BEYOND
         shares = np.where(beyond, -REACH * random.rand(count), random.uniform(0.3, 0.7, count))
-        if self.land.objectives == 2:
+        if self.view.objectives == 2:
             strides = np.ceil(size ** random.rand(count) / 2).astype(np.intp)
             second = (first + strides * random.choice([-1, 1], count)).clip(0, size - 1)
             gaps = np.arange(size - 1)
@@ -105,7 +105,7 @@ class FillLane(EarningLane):
         return first[distinct], second[distinct], shares[distinct]
 
     def _expect(self, first: Ints, second: Ints, shares: Floats) -> Floats:
-        front, outline = self.land.front, self.land.outline
+        front, outline = self.view.front, self.view.outline
         chords = outline[second] - outline[first]
         bulge = (self._bulge[front[first]] + self._bulge[front[second]]) / 2
         bulge = np.where(shares < 0, np.abs(bulge) + RISK, bulge)
@@ -115,29 +115,29 @@ class FillLane(EarningLane):
 
     def _try(self, first: int, second: int, share: float, expected: Floats) -> bool:
         """Add a point, with the categories of the nearer trial. False if it is not new."""
-        land, size = self.land, self.land.size
+        view, size = self.view, self.view.size
         base = first if share <= 0.5 else second
-        axes = np.flatnonzero(land.active(first) & land.active(second) & ~land.space.unordered)
-        start, end = land.units[first, axes], land.units[second, axes]
-        trial = land.add(land.move(base, axes, (start + share * (end - start))[None]))[0]
+        axes = np.flatnonzero(view.active(first) & view.active(second) & ~view.space.unordered)
+        start, end = view.units[first, axes], view.units[second, axes]
+        trial = view.add(view.move(base, axes, (start + share * (end - start))[None]))[0]
         self._guesses.append(Guess(trial, first, second, share, expected))
-        return land.size > size
+        return view.size > size
 
     def _learn(self) -> None:
-        land = self.land
-        if len(self._bulge) < land.size:
-            self._bulge = grown(self._bulge, len(land.points), 0.0)
-        told = [guess for guess in self._guesses if land.is_told(guess.trial)]
-        self._guesses = [guess for guess in self._guesses if land.is_awaited(guess.trial)]
+        view = self.view
+        if len(self._bulge) < view.size:
+            self._bulge = grown(self._bulge, len(view.points), 0.0)
+        told = [guess for guess in self._guesses if view.is_told(guess.trial)]
+        self._guesses = [guess for guess in self._guesses if view.is_awaited(guess.trial)]
         if not told:
             return
         trials, first, second, shares, _ = map(np.array, zip(*told))
-        start = land.scaled(first)
-        chords = land.scaled(second) - start
-        rise = (land.scaled(trials) - start - shares[:, None] * chords).mean(axis=1)
+        start = view.scaled(first)
+        chords = view.scaled(second) - start
+        rise = (view.scaled(trials) - start - shares[:, None] * chords).mean(axis=1)
         width = np.abs(shares * (1 - shares)) * (chords * chords).sum(axis=1) + 1e-200
         bulge = (rise / width).clip(LEAST_BULGE, MOST_BULGE)
-        bulge[(land.violation[trials] > 0) | (trials == first) | (trials == second)] = MOST_BULGE
+        bulge[(view.violation[trials] > 0) | (trials == first) | (trials == second)] = MOST_BULGE
         self._bulge[trials] = bulge
         for ends in (first, second):
             self._bulge[ends] += LEARNING * (bulge - self._bulge[ends])

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from ...sources.bayesian import OPENING, BayesianLane
+from ...sources.bayesian import OPENING, BayesianSource
 from ..acquisition import ExpectedVolume
-from ..views import FrontLandscape
+from ..views import FrontView
 from ..volume import thinned
-from .earning import FIRST_WEIGHT, EarningLane
+from .earning import FIRST_WEIGHT, EarningSource
 
 # Up to this many points of the front are modelled, however they ranked when they were told.
 KEPT = 32
@@ -18,29 +18,29 @@ KEPT = 32
 FULL = 3
 
 
-class ForecastLane(EarningLane, BayesianLane):
+class ForecastSource(EarningSource, BayesianSource):
     name = "forecast"
     half_life = 100
     floor = 2.0
     delay = 2
 
-    def __init__(self, land: FrontLandscape) -> None:
-        super().__init__(land)
-        random = land.settings.random(2)
-        self._acquisition = ExpectedVolume(land.space.unordered, land.objectives, random)
+    def __init__(self, view: FrontView) -> None:
+        super().__init__(view)
+        random = view.settings.random(2)
+        self._acquisition = ExpectedVolume(view.space.unordered, view.objectives, random)
 
     def weight(self) -> float:
         if self.goes_first():
-            return math.inf if self.land.size < OPENING else FIRST_WEIGHT
+            return math.inf if self.view.size < OPENING else FIRST_WEIGHT
         return super().weight() * self._fade() if self._is_ready() else 0.0
 
     def least_share(self) -> float:
-        return self.floor * min(1.0, FULL / self.land.space.dim) ** 2
+        return self.floor * min(1.0, FULL / self.view.space.dim) ** 2
 
     def add_points(self) -> None:
-        BayesianLane.propose(self)
+        BayesianSource.propose(self)
 
     def _add_best(self) -> None:
-        land = self.land
-        trials = np.union1d(self._proposer.modelled(near_repeats=False), thinned(land.front, KEPT))
-        self._proposer.add_best(self._acquisition, trials, land.scaled(trials, land.spread()))
+        view = self.view
+        trials = np.union1d(self._proposer.modelled(near_repeats=False), thinned(view.front, KEPT))
+        self._proposer.add_best(self._acquisition, trials, view.scaled(trials, view.spread()))

@@ -6,12 +6,12 @@ import numpy as np
 
 from ...descents.lines import AxisScan
 from ...models.candidates import latin_design
-from ..views import FrontLandscape
-from .earning import EarningLane
+from ..views import FrontView
+from .earning import EarningSource
 
 # Trials on one line. More ends nearer to its minimum.
 EFFORT = 14
-# While the first scan gains PAYING a trial, the lane has the share EAGER. What one point gains
+# While the first scan gains PAYING a trial, the source has the share EAGER. What one point gains
 # soon passes to the whole front, which the earnings do not show. Less also hurries smooth problems.
 PAYING, EAGER = 2e-5, 10.0
 # The trials an axis that it may take before it has to show a gain.
@@ -22,17 +22,17 @@ ALONG = 0.5
 COPIES = 8
 
 
-class ScanLane(EarningLane):
+class ScanSource(EarningSource):
     """Scans every axis toward the middle of the front, and then spreads the result along it."""
 
     name = "scan"
     floor = 0.05
     delay = 20
 
-    def __init__(self, land: FrontLandscape) -> None:
-        super().__init__(land)
+    def __init__(self, view: FrontView) -> None:
+        super().__init__(view)
         self._scan: AxisScan | None = None
-        self._along = land.ordered
+        self._along = view.ordered
         self._eager = True
         self._trials = 0
 
@@ -40,30 +40,30 @@ class ScanLane(EarningLane):
         return EAGER if self._eager else super().least_share()
 
     def add_points(self) -> None:
-        land, dim = self.land, self.land.space.dim
-        if len(land.front) < 2:
+        view, dim = self.view, self.view.space.dim
+        if len(view.front) < 2:
             return
         scan = self._scan or self._begin()
-        size = land.size
+        size = view.size
         scan.propose()
         self._scan = None if scan.done else scan
-        gain = scan.land.score.item(scan.start) - scan.land.score.item(scan.centre)
+        gain = scan.view.score.item(scan.start) - scan.view.score.item(scan.centre)
         self._eager &= not scan.done and self._trials <= GRACE * dim + gain / PAYING
-        self._trials += land.size - size
+        self._trials += view.size - size
         if scan.done and gain > PAYING * EFFORT * dim:
             self._spread(scan.centre)
 
     def _spread(self, trial: int) -> None:
         """Copy a trial all over the axes along which the front runs, which finds its pieces."""
-        land, frame, dim = self.land, self.land.frame, self.land.space.dim
+        view, frame, dim = self.view, self.view.frame, self.view.space.dim
         cube = latin_design(self.random, max(dim, COPIES), np.empty((0, dim)))
         units = frame.to_unit(frame.spread(cube, frame.loose))
-        land.add(land.move(trial, self._along, units[:, self._along]))
+        view.add(view.move(trial, self._along, units[:, self._along]))
 
     def _begin(self) -> AxisScan:
-        land = self.land
-        aim = land.aim(land.scaling, self.random.dirichlet([20] * land.objectives))
-        spread = land.frame.to_place(land.units[land.front]).std(axis=0)
+        view = self.view
+        aim = view.aim(view.scaling, self.random.dirichlet([20] * view.objectives))
+        spread = view.frame.to_place(view.units[view.front]).std(axis=0)
         along = spread >= ALONG * spread.max()
         self._along, order = np.flatnonzero(along), np.argsort(along + self.random.rand(len(along)))
         self._spread(aim.record)
