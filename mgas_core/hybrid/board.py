@@ -20,8 +20,6 @@ class Board:
 
     def __init__(self) -> None:
         self.offers: list[Offer] = []
-        # Trials that all but repeat another. They tell the noise, and would crowd an exact model.
-        self.repeats: set[int] = set()
         # The radius of the trust region around the record: inf if there is none.
         self.radius = math.inf
         # Whether the refinement of a sum of squares has little left to gain.

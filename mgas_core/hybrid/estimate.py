@@ -8,6 +8,7 @@ import numpy as np
 
 from ..archive import Archive
 from ..arrays import Floats, Ints
+from .geometry.distance import squared_lengths
 from .models.acquisition import CLIP
 from .models.process import GaussianProcess
 from .sources.probe import is_loud, probes_scatter
@@ -21,7 +22,7 @@ MOST_TRIALS = 200
 LONG_RUN = 1000
 
 
-def estimate(archive: Archive, view: View) -> tuple[int, float]:
+def estimate(archive: Archive, view: View, wide: Ints) -> tuple[int, float]:
     """The record and its value, unless results at one point or right beside it have differed."""
     record = archive.record
     repeats = {
@@ -31,12 +32,14 @@ def estimate(archive: Archive, view: View) -> tuple[int, float]:
     }
     if not any(results.min() < results.max() for results in repeats.values()):
         local = view.minima.smoothed
-        trusted = view.size > LONG_RUN or not (local and (is_loud(view) or probes_scatter(view)))
+        trusted = view.size > LONG_RUN or not (
+            local and (is_loud(view, wide) or probes_scatter(view, wide))
+        )
         if local and local.smoothed is not None and trusted:
             return local.trial, local.smoothed
         # A local search that has ended on continuous axes has measured the noise itself.
         measured = view.minima.found and not view.space.discrete.all()
-        if not (view.noisy or (not measured and probes_scatter(view))):
+        if not (view.noisy or (not measured and probes_scatter(view, wide))):
             return record, archive.value.item(record)
     if archive.violation[record]:
         return record, archive.value.item(record)
@@ -66,8 +69,7 @@ def _around_the_best(ranked: Ints, places: Floats, view: View) -> Ints:
     gaps = np.full(len(ranked), math.inf)
     for leader in ranked[: MOST_TRIALS // 20]:
         offsets = places[ranked] - places[leader]
-        offsets[:, view.space.unordered] = offsets[:, view.space.unordered] != 0
-        gaps = np.minimum(gaps, (offsets * offsets).sum(axis=1))
+        gaps = np.minimum(gaps, squared_lengths(offsets, view.space.unordered))
     return ranked[gaps.argsort(kind="stable")[:MOST_TRIALS]]
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Ints
 
 if TYPE_CHECKING:
     from .view.view import View
@@ -62,12 +62,12 @@ class Minima:
     def has_better_near(self, trial: int, radius: float) -> bool:
         """Whether a search has ended within `radius` of a trial, and no higher."""
         ends, score = self.trials(), self._view.score
-        return bool((self._distances(trial, ends[score[ends] <= score[trial]]) < radius).any())
+        return bool((self._view.distances(trial, ends[score[ends] <= score[trial]]) < radius).any())
 
     def is_left_by(self, trial: int) -> bool:
         """Whether there is a current minimum, and a trial lies elsewhere."""
         ends = [self.current.trial] if self.current else []
-        return bool((self._distances(trial, np.array(ends, np.intp)) > DISTINCT).any())
+        return bool((self._view.distances(trial, np.array(ends, np.intp)) > DISTINCT).any())
 
     def pop_unfinished(self) -> int | None:
         """The best trial at which a search gave up, unless a better one has ended beside it."""
@@ -76,7 +76,7 @@ class Minima:
         for minimum in sorted(unfinished, key=lambda each: self._view.rank(each.trial)):
             minimum.is_unfinished, ends = False, self.trials()
             better = ends[score[ends] < score[minimum.trial]]
-            if (self._distances(minimum.trial, better) > minimum.radius).all():
+            if (self._view.distances(minimum.trial, better) > minimum.radius).all():
                 return minimum.trial
         return None
 
@@ -85,14 +85,8 @@ class Minima:
         view, kept = self._view, list[int]()
         reached = [each for each in self.found if each.evidence > Evidence.BASIN]
         for minimum in sorted(reached, key=lambda each: view.rank(each.trial)):
-            distances = self._distances(minimum.trial, np.array(kept, np.intp))
+            distances = self._view.distances(minimum.trial, np.array(kept, np.intp))
             is_new = (distances > max(DISTINCT, minimum.radius)).all()
             if is_new and not view.violation[minimum.trial]:
                 kept.append(minimum.trial)
         return kept
-
-    def _distances(self, trial: int, others: Ints) -> Floats:
-        view, unordered = self._view, self._view.space.unordered
-        offsets = (view.units[others] - view.units[trial]) / view.scale(trial)
-        offsets[:, unordered] = offsets[:, unordered] != 0
-        return np.asarray(np.sqrt((offsets * offsets).sum(axis=1)))

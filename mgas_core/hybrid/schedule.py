@@ -7,6 +7,7 @@ furthest behind goes next. The curve's weight never falls to 0, which keeps Theo
 from __future__ import annotations
 
 from .sources.base import Source
+from .view.survey import Survey
 from .view.view import View
 
 # The trials an axis that an idle source may save up. More lets it catch up in a longer burst.
@@ -18,8 +19,11 @@ LEAST_TURN = 0.1
 class Schedule:
     """Shares trials among sources, through their common interface alone."""
 
-    def __init__(self, view: View, sources: list[Source], credit: float = CREDIT) -> None:
+    def __init__(
+        self, view: View, survey: Survey, sources: list[Source], credit: float = CREDIT
+    ) -> None:
         self._view, self._sources, self._credit = view, sources, credit
+        self._survey = survey
         self._clocks = [0.0] * len(sources)
         self._weights = [0.0] * len(sources)  # as they were at each source's last turn
         self._now, self._record = 0.0, -1
@@ -28,6 +32,7 @@ class Schedule:
         """Give one source a turn. False if none can take one."""
         view, clocks, size = self._view, self._clocks, self._view.size
         view.update()
+        self._survey.update()
         if self._record != view.record:
             self._record = view.record
             self._reprice()

@@ -10,6 +10,7 @@ from .pareto.sources import FRONT_SOURCES
 from .pareto.views import FrontView
 from .schedule import Schedule
 from .sources.curve import CurveSource, Line
+from .view.survey import Survey
 from .view.view import View
 
 
@@ -22,13 +23,15 @@ class Hybrid:
         self.view: View
         if settings.objectives == 1:
             self.view = View(archive, settings)
-            self._sources = [source(self.view) for source in sources.SOURCES]
-            self._schedule = Schedule(self.view, self._sources)
+            self._survey = Survey(self.view)
+            self._sources = [source(self.view, self._survey) for source in sources.SOURCES]
+            self._schedule = Schedule(self.view, self._survey, self._sources)
         else:
             self.view = view = FrontView(archive, settings)
-            self._sources = [source(view) for source in FRONT_SOURCES]
+            self._survey = Survey(view, has_trend=False)
+            self._sources = [source(view, self._survey) for source in FRONT_SOURCES]
             # Weights follow earnings here, so a source that joins late is owed nothing.
-            self._schedule = Schedule(view, self._sources, credit=0)
+            self._schedule = Schedule(view, self._survey, self._sources, credit=0)
         self._archive, self._begun = archive, False
 
     @property
@@ -51,4 +54,4 @@ class Hybrid:
         return self.view.minima.distinct()
 
     def estimate(self) -> tuple[int, float]:
-        return estimate(self._archive, self.view)
+        return estimate(self._archive, self.view, self._survey.wide)

@@ -4,6 +4,7 @@ import numpy as np
 
 from mgas_core.archive import Archive
 from mgas_core.hybrid.view.stencil import Stencil
+from mgas_core.hybrid.view.survey import Survey
 from mgas_core.hybrid.view.view import View
 from mgas_core.settings import Settings
 from mgas_core.space import Space
@@ -22,6 +23,7 @@ class Bench:
         kinds = {"integrality": None, "categorical": None, "log": None} | kinds
         self.archive = Archive(Space(box, start, **kinds), 1)
         self.view = View(self.archive, Settings(10, None, 1e-4, None, None, 1))
+        self.survey = Survey(self.view)
         self.axes = np.arange(len(start))
         self.add([start])
 

@@ -94,7 +94,7 @@ def test_noise_is_measured_within_a_small_factor(noise, scatter):
     bench, found = measured(noisy(BOWL, noise))
     assert found is scatter
     assert noise / 4 < bench.view.precision.error(0) < 4 * noise
-    assert is_loud(bench.view) == (scatter is Scatter.LOUD)
+    assert is_loud(bench.view, bench.survey.wide) == (scatter is Scatter.LOUD)
 
 
 def test_exact_values_cost_one_trial():
@@ -136,7 +136,7 @@ def test_the_noise_of_a_constraint_is_its_own():
 )
 def test_one_probe_tells_the_texture_and_a_second_scatter_is_noise(objective, texture):
     bench = surveyed(objective)
-    view, probe = bench.view, Probe(bench.view)
+    view, probe = bench.view, Probe(bench.view, bench.survey)
     assert probe.add()
     assert probe.texture() is None
     bench.answer()

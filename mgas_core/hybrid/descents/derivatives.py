@@ -86,7 +86,7 @@ def _agrees(stencil: Stencil) -> Search[bool]:
     rounded = 100 * stencil.view.precision.resolution
     share = max(10 * DIFFERENCE, 10 * math.sqrt(_relative_error(stencil)), rounded)
     trials = yield from stencil.evaluate(beside(stencil, min(share, 0.01)))
-    stencil.view.board.repeats.add(trials.item(0))
+    stencil.view.near_repeats.add(trials.item(0))
     here, there = (given_slope(stencil, trial) for trial in (stencil.centre, trials.item(0)))
     if here is None or there is None or (change := stencil.changes_at(trials).item(0)) >= WALL:
         return True

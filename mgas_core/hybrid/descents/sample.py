@@ -43,7 +43,7 @@ class Sample:
         if held.any():
             trials = trials[(view.units[trials][:, held] == view.units[centre, held]).all(axis=1)]
         for trial in trials.tolist():
-            if trial not in view.board.repeats:
+            if trial not in view.near_repeats:
                 (self.pool if view.is_told(trial) and not as_news else self.out).append(trial)
 
     def collect(self) -> list[int]:

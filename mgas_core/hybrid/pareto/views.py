@@ -117,10 +117,6 @@ class FrontView(View):
         if len(self.front):
             behind = self.scaled(sound)[:, None] - thinned(self.outline, LANDMARKS)
             self._score[sound] = behind.min(axis=2).max(axis=1)
-        super().update()
-
-    def _fit_trend(self) -> None:
-        """Scores against a moving front have no trend."""
 
     def _merge(self) -> None:
         values, old = self._archive.values, self.front

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 
+from ..view.survey import Survey
 from ..view.view import View
 
 
@@ -14,8 +15,8 @@ class Source(ABC):
     # Whether it sits out until a trial has succeeded.
     needs_record = True
 
-    def __init__(self, view: View) -> None:
-        self.view = view
+    def __init__(self, view: View, survey: Survey) -> None:
+        self.view, self.survey = view, survey
 
     @abstractmethod
     def weight(self) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 
+from ..view.survey import Survey
 from ..view.view import View
 from .base import Source
 from .proposer import DESIGN, HEAD_START, Proposer
@@ -32,8 +33,8 @@ class BayesianSource(Source):
     # The trials at which its weight has halved. More takes more time.
     half_life: int
 
-    def __init__(self, view: View) -> None:
-        super().__init__(view)
+    def __init__(self, view: View, survey: Survey) -> None:
+        super().__init__(view, survey)
         space, self._proposer = view.space, Proposer(view)
         is_mixed = bool(space.discrete.any() or space.log[space.free].any())
         self._opens = is_mixed and not view.frame.any_loose

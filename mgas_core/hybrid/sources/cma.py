@@ -6,6 +6,7 @@ import numpy as np
 
 from ..board import Offer
 from ..descents.cma import CMA
+from ..view.survey import Survey
 from ..view.view import View
 from .base import Source
 
@@ -23,8 +24,8 @@ class CMASource(Source):
 
     name = "cma"
 
-    def __init__(self, view: View) -> None:
-        super().__init__(view)
+    def __init__(self, view: View, survey: Survey) -> None:
+        super().__init__(view, survey)
         self._search: CMA | None = None
         self._runs = 0
 
@@ -32,7 +33,7 @@ class CMASource(Source):
         view = self.view
         if self._search is not None and view.record in self._search.held:
             return WEIGHT
-        return WEIGHT * view.roughness if view.roughness > LEAST_ROUGHNESS else 0.0
+        return WEIGHT * self.survey.roughness if self.survey.roughness > LEAST_ROUGHNESS else 0.0
 
     def propose(self) -> None:
         view = self.view

@@ -10,6 +10,7 @@ import numpy as np
 from ...arrays import Floats, Mask
 from ...paper.iteration import Iteration
 from ...paper.partition import Interval, Partition
+from ..view.survey import Survey
 from ..view.view import View
 from .base import Source
 
@@ -81,8 +82,8 @@ class CurveSource(Source):
     name = "curve"
     needs_record = False
 
-    def __init__(self, view: View) -> None:
-        super().__init__(view)
+    def __init__(self, view: View, survey: Survey) -> None:
+        super().__init__(view, survey)
         self.line = Line(view, self._outward_axes())
         # A box whose sides dwarf x0 has two curves, as either of them may tell the truth.
         self._paired = bool((view.frame.loose & ~view.frame.open).any())
@@ -94,9 +95,11 @@ class CurveSource(Source):
     def weight(self) -> float:
         view = self.view
         is_second = (
-            self._paired and len(view.wide) and view.ranked(view.wide)[0] not in self._trials
+            self._paired
+            and len(self.survey.wide)
+            and view.ranked(self.survey.wide)[0] not in self._trials
         )
-        return (SECOND_CURVE if is_second else 1.0) * view.coverable
+        return (SECOND_CURVE if is_second else 1.0) * self.survey.coverable
 
     def propose(self) -> bool:
         if self.view.restoration.propose():

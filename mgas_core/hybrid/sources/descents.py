@@ -6,6 +6,7 @@ from abc import abstractmethod
 
 from ..descents.trust_region import TrustRegion
 from ..minima import Evidence, Minimum
+from ..view.survey import Survey
 from ..view.view import View
 from .base import Source
 
@@ -19,8 +20,8 @@ class DescentsSource(Source):
     A search that makes the record leaves it to the lead.
     """
 
-    def __init__(self, view: View) -> None:
-        super().__init__(view)
+    def __init__(self, view: View, survey: Survey) -> None:
+        super().__init__(view, survey)
         self._searches: list[TrustRegion] = []
 
     def propose(self) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import Ints
 from ..descents.lattice import Lattice
+from ..view.survey import Survey
 from ..view.view import View
 from .base import Source
 
@@ -18,8 +19,8 @@ class ExchangeSource(Source):
 
     name = "exchange"
 
-    def __init__(self, view: View) -> None:
-        super().__init__(view)
+    def __init__(self, view: View, survey: Survey) -> None:
+        super().__init__(view, survey)
         space = view.space
         # Two categories are as good as the integers 0 and 1.
         self._whole = space.discrete & (~space.unordered | (space.side <= 2))

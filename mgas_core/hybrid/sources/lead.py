@@ -7,6 +7,7 @@ import math
 from ..board import Offer
 from ..minima import Evidence, Minimum
 from ..refinement import Refinement
+from ..view.survey import Survey
 from ..view.view import View
 from .base import Source
 
@@ -34,8 +35,8 @@ class LeadSource(Source):
 
     name = "lead"
 
-    def __init__(self, view: View) -> None:
-        super().__init__(view)
+    def __init__(self, view: View, survey: Survey) -> None:
+        super().__init__(view, survey)
         self._work: Refinement | None = None
         self._own: set[int] = set()  # the trials of that work
         self._last = -1  # the record at its last turn

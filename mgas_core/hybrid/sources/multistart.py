@@ -7,6 +7,7 @@ import math
 from ..descents.trust_region import TrustRegion
 from ..minima import Evidence
 from ..refinement import MODEL_STEPS
+from ..view.survey import Survey
 from ..view.view import View
 from .descents import BOTTOM, DescentsSource
 from .starts import Starts
@@ -30,19 +31,19 @@ class MultistartSource(DescentsSource):
 
     name = "multistart"
 
-    def __init__(self, view: View) -> None:
-        super().__init__(view)
-        self._starts = Starts(view)
+    def __init__(self, view: View, survey: Survey) -> None:
+        super().__init__(view, survey)
+        self._starts = Starts(view, survey)
         self._urgent: set[TrustRegion] = set()  # those that may not end by merging
         self._following: set[TrustRegion] = set()  # those of them whose integers are held
         self._revisit: TrustRegion | None = None
         self._next_revisit = float(REVISIT_FROM * view.space.dim)
 
     def weight(self) -> float:
-        return WEIGHT * self.view.coverable * self.view.fade
+        return WEIGHT * self.survey.coverable * self.survey.fade
 
     def propose(self) -> None:
-        self._starts.survey()
+        self._starts.gather()
         super().propose()
 
     def vouches(self) -> bool | None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..board import Offer
 from ..descents.lines import AxisScan
+from ..view.survey import Survey
 from ..view.view import View
 from .base import Source
 
@@ -24,8 +25,8 @@ class NeighboursSource(Source):
 
     name = "neighbours"
 
-    def __init__(self, view: View) -> None:
-        super().__init__(view)
+    def __init__(self, view: View, survey: Survey) -> None:
+        super().__init__(view, survey)
         self._axes = np.flatnonzero(view.space.discrete).tolist()
         self._poll: AxisScan | None = None
         self._opening = bool(view.space.unordered.any())

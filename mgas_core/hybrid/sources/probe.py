@@ -12,6 +12,8 @@ from enum import Enum, auto
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
+from ...arrays import Ints
+from ..view.survey import Survey
 from ..view.view import View
 
 # The probe's step, in units. Shorter sees less noise, until single precision hides the step.
@@ -49,14 +51,14 @@ def _pairs(view: View, least: float, most: float) -> list[Pair]:
     ]
 
 
-def _median(view: View) -> int:
+def _median(view: View, wide: Ints) -> int:
     """The trial with the median score, among those that are widely spaced."""
-    trials = view.wide if len(view.wide) > 2 else np.flatnonzero(view.score[: view.size] < math.inf)
+    trials = wide if len(wide) > 2 else np.flatnonzero(view.score[: view.size] < math.inf)
     return int(trials[view.score[trials].argsort(kind="stable")[len(trials) // 2]])
 
 
-def _spread(view: View) -> float:
-    return view.score.item(_median(view)) - view.score.item(view.record)
+def _spread(view: View, wide: Ints) -> float:
+    return view.score.item(_median(view, wide)) - view.score.item(view.record)
 
 
 def _change(view: View, pair: Pair) -> float:
@@ -72,29 +74,29 @@ def _texture(view: View, pair: Pair, spread: float) -> Texture | None:
     return Texture.SMOOTH if change < STEEPEST * step * spread else Texture.SCATTERED
 
 
-def probes_scatter(view: View) -> bool:
+def probes_scatter(view: View, wide: Ints) -> bool:
     """Whether most probes have shown noise and few a slope, whichever search made them."""
     # Only the exact step marks a probe: a converging search makes pairs at about any distance.
     step = max(STEP, view.frame.spacing(view.points[view.record])[view.ordered].min(initial=1.0))
     probes = _pairs(view, (1 - 1e-7) * step, (1 + 1e-7) * step) if step <= COARSE else []
-    spread = _spread(view)
+    spread = _spread(view, wide)
     found = [_texture(view, pair, spread) for pair in probes if view.is_told(pair[1])]
     return 2 * found.count(Texture.SCATTERED) > len(found) + found.count(Texture.SMOOTH) / 2
 
 
-def is_loud(view: View) -> bool:
+def is_loud(view: View, wide: Ints) -> bool:
     """Whether the noise that has been measured is much of the scores' spread."""
-    noise = max(map(view.precision.noise, (view.record, _median(view))))
+    noise = max(map(view.precision.noise, (view.record, _median(view, wide))))
     if local := view.minima.smoothed:  # the noise may have fallen with the value
         noise = min(noise, local.noise)
-    return noise > LOUD * _spread(view)
+    return noise > LOUD * _spread(view, wide)
 
 
 class Probe:
     """Steps from the record now and then, until the values prove smooth."""
 
-    def __init__(self, view: View) -> None:
-        self._view = view
+    def __init__(self, view: View, survey: Survey) -> None:
+        self._view, self._survey = view, survey
         self._pair: Pair | None = None
         self._spread = 0.0  # as it was when the pair was chosen
         self._previous: Texture | None = None  # what the pair before it showed
@@ -110,7 +112,11 @@ class Probe:
         step = max(STEP, finest)
         for pair in _pairs(view, step / 3, 2 * step)[:1]:
             if not self._pair or pair[1] > self._pair[1]:
-                self._previous, self._pair, self._spread = self.texture(), pair, _spread(view)
+                self._previous, self._pair, self._spread = (
+                    self.texture(),
+                    pair,
+                    _spread(view, self._survey.wide),
+                )
         if not self._is_due():
             return False
         axes, size = axes[spacing[axes] <= step], view.size
@@ -118,7 +124,7 @@ class Probe:
         # Unequal steps cannot cancel in a sum of the axes.
         steps = np.maximum(step * np.linspace(1, 0.5, len(axes)), spacing[axes])
         steps *= np.where(here > view.frame.middle[axes], -1, 1)
-        self._previous, self._spread = self.texture(), _spread(view)
+        self._previous, self._spread = self.texture(), _spread(view, self._survey.wide)
         self._pair = record, view.add(view.move(record, axes, (here + steps)[None]))[0]
         return view.size > size
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ..descents.trust_region import TrustRegion
+from ..view.survey import Survey
 from ..view.view import View
 from .descents import DescentsSource
 
@@ -43,8 +44,8 @@ class PursuitSource(DescentsSource):
 
     name = "pursuit"
 
-    def __init__(self, view: View) -> None:
-        super().__init__(view)
+    def __init__(self, view: View, survey: Survey) -> None:
+        super().__init__(view, survey)
         self._random = view.settings.random(4)
         self._candidates: list[int] = []
         self._draws = 0  # since the last search began
@@ -55,7 +56,7 @@ class PursuitSource(DescentsSource):
         view = self.view
         is_fit = view.record in view.residuals and view.score.item(view.record) > 0
         weight = 1 + WEIGHT / (1 + (self._misses / MISSES) ** 2)
-        return weight * view.fade * (is_fit and view.board.is_stalled)
+        return weight * self.survey.fade * (is_fit and view.board.is_stalled)
 
     def propose(self) -> None:
         view, size = self.view, self.view.size
@@ -73,8 +74,8 @@ class PursuitSource(DescentsSource):
         view, residuals = self.view, self.view.residuals
         if not self._draws:
             return None
-        self._candidates += view.wide[view.wide >= self._seen].tolist()
-        self._seen = int(view.wide.max(initial=-1)) + 1
+        self._candidates += self.survey.wide[self.survey.wide >= self._seen].tolist()
+        self._seen = int(self.survey.wide.max(initial=-1)) + 1
         told = [trial for trial in self._candidates if trial in residuals and trial != view.record]
         near = [t for t in view.around(view.record, view.space.dim).trials if t in residuals]
         if not (told and near):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ..descents.lines import AxisScan
+from ..view.survey import Survey
 from ..view.view import View
 from .base import Source
 from .cma import LEAST_ROUGHNESS
@@ -19,8 +20,8 @@ EFFORT = 48
 class ScanSource(Source):
     name = "scan"
 
-    def __init__(self, view: View) -> None:
-        super().__init__(view)
+    def __init__(self, view: View, survey: Survey) -> None:
+        super().__init__(view, survey)
         self._scan: AxisScan | None = None
         self._weight = WEIGHT
 
@@ -28,7 +29,12 @@ class ScanSource(Source):
         view = self.view
         if self._scan is not None and view.record in self._scan.held:
             return LEADING
-        return self._weight * view.roughness * view.fade * (view.roughness > LEAST_ROUGHNESS)
+        return (
+            self._weight
+            * self.survey.roughness
+            * self.survey.fade
+            * (self.survey.roughness > LEAST_ROUGHNESS)
+        )
 
     def propose(self) -> None:
         view = self.view

@@ -13,6 +13,7 @@ from ..minima import Evidence, Minimum
 from ..refinement import SIGNAL
 from ..view.noise import beside
 from ..view.stencil import Search, Stencil
+from ..view.survey import Survey
 from ..view.view import View
 from .base import Source
 
@@ -29,8 +30,8 @@ class SmoothSource(Source):
 
     name = "smooth"
 
-    def __init__(self, view: View) -> None:
-        super().__init__(view)
+    def __init__(self, view: View, survey: Survey) -> None:
+        super().__init__(view, survey)
         self._search: Smoothing | None = None
         self._steps: Search[None] | None = None
         self._rivals: Ints = np.empty(0, np.intp)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...arrays import Floats, Ints
+from ...arrays import Ints
 from ..descents.trust_region import RADIUS
+from ..geometry.distance import embedded
+from ..view.survey import Survey
 from ..view.view import View
 
 # The most trials that one survey examines, times the dimension. It keeps the time linear.
@@ -21,8 +22,6 @@ DIP_SPREAD = 0.003
 # A dip's first radius, as a share of the distance to its neighbours. It is small, because the
 # trend around it slopes away from its basin.
 DIP_RADIUS = 0.15
-# Categories beyond this many on one axis share coordinates when distances are measured.
-LABELS = 64
 
 
 class Start(NamedTuple):
@@ -34,12 +33,15 @@ class Start(NamedTuple):
 class Starts:
     """Finds the trials that are below their neighbours: in score, or against the trend."""
 
-    def __init__(self, view: View) -> None:
-        self._view = view
+    def __init__(self, view: View, survey: Survey) -> None:
+        self._view, self.survey = view, survey
         self._lows: list[int] = []  # best last, like the dips
         self._dips: list[int] = []
         self._used: set[int] = set()
-        self._wide, self._trend = view.wide, view.trend  # as they were at the last survey
+        self._wide, self._trend = (
+            self.survey.wide,
+            self.survey.trend,
+        )  # as they were at the last survey
         self._dips_turn = False
 
     def offer(self, trials: list[int]) -> None:
@@ -57,7 +59,7 @@ class Starts:
             near, distance = view.around(trial, 2 * dim + 1)
             trials = np.array([trial, *near])
             if self._dips_turn:
-                outdone = view.above_trend(trials[: dim + 2]).argmin() != 0
+                outdone = self.survey.above_trend(trials[: dim + 2]).argmin() != 0
                 start = Start(trial, DIP_RADIUS * distance, [])
             else:
                 outdone = view.rank(view.ranked(trials)[0])[:2] < view.rank(trial)[:2]
@@ -67,13 +69,13 @@ class Starts:
                 return start
         return None
 
-    def survey(self) -> None:
+    def gather(self) -> None:
         """Look for candidates among the widely spaced trials that are new."""
-        view, dim, wide = self._view, self._view.space.dim, self._view.wide
+        view, dim, wide = self._view, self._view.space.dim, self.survey.wide
         if len(wide) == len(self._wide) or len(wide) < dim + 2:
             return
         new, self._wide = wide[~np.isin(wide, self._wide)], wide
-        positions = self._positions(wide)
+        positions = embedded(view.frame.to_place(view.units[wide]), view.space.unordered)
         tree = KDTree(positions, balanced_tree=False, compact_nodes=False)
 
         def neighbours(trials: Ints, count: int) -> Ints:
@@ -89,24 +91,14 @@ class Starts:
         lows = best[(above.min(axis=1) >= 0) & (above.max(axis=1) > 0)].tolist()
         self._lows = view.ranked(np.array(self._lows + lows, np.intp))[::-1].tolist()
 
-        if view.trend is None:
+        if self.survey.trend is None:
             return
-        if view.trend is not self._trend:
-            self._trend, self._dips, new = view.trend, [], wide
+        if self.survey.trend is not self._trend:
+            self._trend, self._dips, new = self.survey.trend, [], wide
         new = np.array(self._dips + new[view.violation[new] == 0].tolist(), np.intp)
-        heights = view.above_trend(new)
-        deep = np.flatnonzero(heights < -DIP_MISFITS * view.trend.misfit - DIP_SPREAD)
+        heights = self.survey.above_trend(new)
+        deep = np.flatnonzero(heights < -DIP_MISFITS * self.survey.trend.misfit - DIP_SPREAD)
         deep = deep[np.argsort(heights[deep], kind="stable")[:most]]
         near = neighbours(new[deep], dim + 1)
-        lowest = view.above_trend(near.ravel()).reshape(near.shape).min(axis=1)
+        lowest = self.survey.above_trend(near.ravel()).reshape(near.shape).min(axis=1)
         self._dips = new[deep][heights[deep] <= lowest][::-1].tolist()
-
-    def _positions(self, trials: Ints) -> Floats:
-        """Places, with any two categories of an axis one unit apart."""
-        view = self._view
-        places = view.frame.to_place(view.units[trials])
-        parts = [places[:, view.ordered]]
-        for column in places[:, view.space.unordered].T:
-            labels, which = np.unique(column, return_inverse=True)
-            parts.append(np.eye(min(len(labels), LABELS))[which % LABELS] * math.sqrt(0.5))
-        return np.hstack(parts)

@@ -7,6 +7,7 @@ import math
 from ...arrays import Ints
 from ..board import Offer
 from ..models.acquisition import ROUGH, SMOOTH, ExpectedImprovement
+from ..view.survey import Survey
 from ..view.view import View
 from .bayesian import OPENING, BayesianSource
 from .probe import Probe, Texture, is_loud
@@ -35,9 +36,9 @@ class SurrogateSource(BayesianSource):
     name = "surrogate"
     half_life = 200
 
-    def __init__(self, view: View) -> None:
-        super().__init__(view)
-        self._probe = Probe(view)
+    def __init__(self, view: View, survey: Survey) -> None:
+        super().__init__(view, survey)
+        self._probe = Probe(view, survey)
         self._acquisition = ExpectedImprovement(view.space.unordered)
         self._own: set[int] = set()
         self._misses = 0  # its trials since one of them was the record
@@ -63,7 +64,7 @@ class SurrogateSource(BayesianSource):
         view = self.view
         if not self._is_rough():
             return math.inf if view.record >= 0 and self._probe.is_called_for() else 0.0
-        is_faint = view.noisy and not is_loud(view)
+        is_faint = view.noisy and not is_loud(view, self.survey.wide)
         idle = self._misses / (FAINT_PATIENCE * view.space.dim) if is_faint else 0.0
         return WEIGHT * self._fade() / (1 + idle**4)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints, Mask
 from ..view.stencil import Search, evaluated
+from ..view.survey import Survey
 from ..view.view import View
 from .base import Source
 from .exchange import CHECKING, WEIGHT
@@ -28,8 +29,8 @@ class SwapSource(Source):
 
     name = "swap"
 
-    def __init__(self, view: View) -> None:
-        super().__init__(view)
+    def __init__(self, view: View, survey: Survey) -> None:
+        super().__init__(view, survey)
         space = view.space
         # Two categories are as good as the integers 0 and 1.
         self._whole = space.discrete & (~space.unordered | (space.side <= 2))

@@ -67,7 +67,7 @@ def measure_noise(view: View, trial: int, axes: Ints, thorough: bool) -> Search[
 
     def changes(share: float, *factors: float) -> Search[Floats]:
         trials = yield from stencil.evaluate(np.outer(factors, beside(stencil, share)))
-        view.board.repeats |= set(trials.tolist()) - {trial}
+        view.near_repeats |= set(trials.tolist()) - {trial}
         return np.asarray(_outputs(view, trials) - here)
 
     noise, smooth, open_ = np.zeros(len(here)), np.zeros(len(here)), np.ones(len(here), bool)

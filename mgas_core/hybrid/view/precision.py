@@ -1,7 +1,7 @@
 """How exact each output is. A double, six printed digits, jitter and noise are one scale.
 
 Rounding is read from the values' digits, at no cost. Whatever else scatters them is measured by
-`local/noise.py`, which reports here. The outputs are the objective and then the constraints.
+`noise.py`, which reports here. The outputs are the objective and then the constraints.
 """
 
 from __future__ import annotations
@@ -9,14 +9,11 @@ from __future__ import annotations
 import math
 import sys
 from decimal import Decimal
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...arrays import Floats
-
-if TYPE_CHECKING:
-    from .view import View
+from .trials import Trials
 
 EPS = sys.float_info.epsilon
 # Values with more digits are doubles. Fewer distinct values than FEWEST may be round by chance.
@@ -65,7 +62,7 @@ class Digits:
 
 
 class Precision:
-    def __init__(self, view: View) -> None:
+    def __init__(self, view: Trials) -> None:
         self._view = view
         # The least step, as a share of the inputs, that the outputs are known to see. 0 if unknown.
         self.resolution = 0.0

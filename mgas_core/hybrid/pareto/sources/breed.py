@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ....arrays import Floats
+from ...view.survey import Survey
 from ..views import FrontView
 from .earning import EarningSource
 
@@ -26,8 +27,8 @@ class BreedSource(EarningSource):
     name = "breed"
     floor = 0.1
 
-    def __init__(self, view: FrontView) -> None:
-        super().__init__(view)
+    def __init__(self, view: FrontView, survey: Survey) -> None:
+        super().__init__(view, survey)
         self.delay = 0 if view.space.unordered.any() else DELAY
 
     def add_points(self) -> None:

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from ....arrays import Floats
 from ...descents.trust_region import TrustRegion
+from ...view.survey import Survey
 from ..views import Aim, FrontView
 from ..volume import thinned
 from .earning import EarningSource
@@ -80,8 +81,8 @@ class DescentSource(EarningSource):
     name = "descent"
     floor = 0.3
 
-    def __init__(self, view: FrontView) -> None:
-        super().__init__(view)
+    def __init__(self, view: FrontView, survey: Survey) -> None:
+        super().__init__(view, survey)
         self._descents: list[Descent] = []
         self._begun = 0
         self._latest: Descent | None = None
@@ -91,7 +92,7 @@ class DescentSource(EarningSource):
         self._cross: list[int] | None = None  # the opening steps that are still out
 
     def weight(self) -> float:
-        return super().weight() * self.view.fade
+        return super().weight() * self.survey.fade
 
     def add_points(self) -> None:
         view, size = self.view, self.view.size
@@ -182,14 +183,14 @@ class RestartSource(DescentSource):
     floor = 0.15
     delay = 20
 
-    def __init__(self, view: FrontView) -> None:
-        super().__init__(view)
+    def __init__(self, view: FrontView, survey: Survey) -> None:
+        super().__init__(view, survey)
         self._cross = []
         self._used: list[int] = []
 
     def _begin(self) -> Descent | None:
         view = self.view
-        if not len(view.front) or not len(starts := np.setdiff1d(view.wide, self._used)):
+        if not len(view.front) or not len(starts := np.setdiff1d(self.survey.wide, self._used)):
             return None
         aim = view.aim(view.scaling, self._between(self._begun))
         starts = aim.ranked(starts)[:EXAMINED]

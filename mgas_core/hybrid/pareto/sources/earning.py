@@ -6,6 +6,7 @@ import zlib
 from abc import abstractmethod
 
 from ...sources.base import Source
+from ...view.survey import Survey
 from ..views import Earnings, FrontView
 
 # The weight of the source that earns most, next to 1 for the curve, at first and from LATE trials
@@ -28,8 +29,8 @@ class EarningSource(Source):
     # The trials that its earnings are a mean over, if not those that MEMORY gives.
     memory = 0
 
-    def __init__(self, view: FrontView) -> None:
-        super().__init__(view)
+    def __init__(self, view: FrontView, survey: Survey) -> None:
+        super().__init__(view, survey)
         self.random = view.settings.random(zlib.crc32(self.name.encode()))
         self._earnings = Earnings(self.memory or MEMORY * (view.space.dim + 2))
         view.earnings.append(self._earnings)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....arrays import Floats, Ints, grown
+from ...view.survey import Survey
 from ..views import FrontView
 from ..volume import gains
 from .earning import EarningSource
@@ -47,8 +48,8 @@ class FillSource(EarningSource):
     floor = 0.1
     memory = 8  # short, as its earnings fall quickly while the gaps close
 
-    def __init__(self, view: FrontView) -> None:
-        super().__init__(view)
+    def __init__(self, view: FrontView, survey: Survey) -> None:
+        super().__init__(view, survey)
         self._bulge: Floats = np.empty(0)
         self._guesses: list[Guess] = []
         self._barren: Ints | None = None  # a front in which it found nothing to try

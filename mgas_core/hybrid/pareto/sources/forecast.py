@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from ...sources.bayesian import OPENING, BayesianSource
+from ...view.survey import Survey
 from ..acquisition import ExpectedVolume
 from ..views import FrontView
 from ..volume import thinned
@@ -24,8 +25,8 @@ class ForecastSource(EarningSource, BayesianSource):
     floor = 2.0
     delay = 2
 
-    def __init__(self, view: FrontView) -> None:
-        super().__init__(view)
+    def __init__(self, view: FrontView, survey: Survey) -> None:
+        super().__init__(view, survey)
         random = view.settings.random(2)
         self._acquisition = ExpectedVolume(view.space.unordered, view.objectives, random)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...descents.lines import AxisScan
 from ...models.candidates import latin_design
+from ...view.survey import Survey
 from ..views import FrontView
 from .earning import EarningSource
 
@@ -29,8 +30,8 @@ class ScanSource(EarningSource):
     floor = 0.05
     delay = 20
 
-    def __init__(self, view: FrontView) -> None:
-        super().__init__(view)
+    def __init__(self, view: FrontView, survey: Survey) -> None:
+        super().__init__(view, survey)
         self._scan: AxisScan | None = None
         self._along = view.ordered
         self._eager = True

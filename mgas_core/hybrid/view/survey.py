@@ -1,0 +1,77 @@
+"""The overall shape of the objective, as the widely spaced trials show it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...archive import Origin
+from ...arrays import Floats, Ints
+from ..models.trend import Trend, fewest_trials
+from .trials import Trials
+
+# The survey is made again when the trials have grown by this factor. Less reacts sooner,
+# and takes more time. The trend is fitted again at the second.
+SURVEY_GROWTH = 1.05
+TREND_GROWTH = 1.25
+# On loose axes, the trend takes the trials within this many scales of the record.
+TREND_REACH = 30.0
+# The trend's misfit at which a landscape is fully rough. Below a third of it, it is smooth.
+ROUGH = 0.15
+# Before this many trials, roughness counts for less: evolution cannot pay off in a short run.
+EARLY = 600
+# On rough landscapes above this dimension, covering the space is worth less in proportion.
+COVERED_DIMENSION = 4
+# Searches that take much time a trial have half their weight at this many trials an axis.
+FADE = 1000
+
+
+class Survey:
+    """Without `has_trend` it fits none, as scores against a moving front have none."""
+
+    def __init__(self, trials: Trials, has_trend: bool = True) -> None:
+        self._trials = trials
+        # The widely spaced trials that had a score at the last survey, and their overall shape.
+        self.wide: Ints = np.empty(0, np.intp)
+        self.trend: Trend | None = None
+        # Factors from 0 to 1 for the weights: how badly the trend fits, how much covering the
+        # space is still worth, and how much the time of a slow search is.
+        self.roughness, self.coverable, self.fade = 0.0, 1.0, 1.0
+        self._next_survey = 0.0
+        self._next_trend = 0.0 if has_trend else math.inf
+
+    def update(self) -> None:
+        """Take in what has been told."""
+        trials, dim = self._trials, self._trials.space.dim
+        if trials.told < self._next_survey or trials.record < 0:
+            return
+        self._next_survey = trials.told * SURVEY_GROWTH
+        told = slice(trials.size)
+        self.wide = np.flatnonzero(
+            (trials.origin[told] != Origin.LOCAL) & (trials.violation[told] < math.inf)
+        )
+        if len(self.wide) >= self._next_trend:
+            self._fit_trend()
+        misfit = 0.0 if self.trend is None else self.trend.misfit
+        self.roughness = (min(1.0, misfit / ROUGH) * min(1.0, trials.told / EARLY)) ** 2
+        self.coverable = 1 - self.roughness * max(0.0, 1 - COVERED_DIMENSION / max(dim, 1))
+        self.fade = 1 / (1 + (trials.told / (FADE * max(dim, 1))) ** 3)
+
+    def above_trend(self, chosen: Ints) -> Floats:
+        """How far above the trend some trials are, on the scale of its misfit."""
+        assert self.trend is not None
+        trials = self._trials
+        return self.trend.residuals(trials.units[chosen][:, trials.ordered], trials.score[chosen])
+
+    def _fit_trend(self) -> None:
+        trials, frame, ordered = self._trials, self._trials.frame, self._trials.ordered
+        origin = np.where(frame.loose, trials.units[trials.record], frame.middle)[ordered]
+        scale = trials.scale(trials.record)[ordered]
+        units, scores = trials.units[self.wide][:, ordered], trials.score[self.wide]
+        if frame.any_loose:
+            near = (np.abs(units - origin) < TREND_REACH * scale).all(axis=1)
+            units, scores = units[near], scores[near]
+        if len(scores) >= max(fewest_trials(len(ordered)), trials.space.dim + 2):
+            self._next_trend = len(self.wide) * TREND_GROWTH
+            self.trend = Trend(units, scores, origin, scale)
