@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-import math
+import itertools
 import sys
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from contextlib import suppress
+from dataclasses import dataclass, field
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import numpy as np
 
 from .constraints import Floats
-from .objective import Trial
+from .interrupts import uninterrupted
+from .objective import Function, Objective, Trial
 
-Function = Callable[[Floats], Trial]
 # Gives at most so many points to start.
 Take = Callable[[int], list[Floats]]
 # Takes a result. True means that no more are wanted.
@@ -25,56 +28,125 @@ Finished = tuple[int, Trial | BaseException]
 
 # Points at once for workers whose number cannot be seen.
 DEFAULT_WIDTH = 8
+# No wait is longer. A dead worker's pipe stays open while a child of it lives, and on Windows
+# Ctrl-C does not end a wait.
+POLL_SECONDS = 0.5
 
 
 class Evaluator:
     """Runs what `take` gives, one by one, and stores each result as soon as it is there.
 
     It is no generator, because one would turn the objective's StopIteration into another error.
+    Each kind holds on to a result until `store` has returned, so that Ctrl-C cannot lose one.
     """
 
     width = 1  # how many points keep it busy
     in_rounds = True
 
     def __init__(self, function: Function) -> None:
-        self.function = function
+        self._function = _Keeping(function)
 
     def __call__(self, take: Take, store: Store) -> None:
         while points := take(1):
-            if store(points[0], self.function(points[0])):
+            enough = store(points[0], self._function(points[0]))
+            self._function.kept.clear()
+            if enough:
                 break
+
+    def unstored(self) -> list[tuple[Floats, Trial]]:
+        """After an interrupt, the results that are there and for which no `store` has returned."""
+        return self._function.results()
 
     def close(self) -> None:
         """Release the workers, if they are our own."""
 
 
-class Vectorized(Evaluator):
-    def __init__(self, function: Callable[[Floats], list[Trial]]) -> None:
+class _Keeping:
+    """A function that keeps what the user's code returns in this process, on any thread."""
+
+    def __init__(self, function: Function) -> None:
         self._function = function
+        self.kept: dict[bytes, Any] = {}
+
+    def __call__(self, x: Floats) -> Trial:
+        key = x.tobytes()
+        self.kept[key] = returned = self._function.call(x)
+        return self._function.read(returned)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Keeping, (self._function,)
+
+    def results(self) -> list[tuple[Floats, Trial]]:
+        kept = self.kept.copy().items()
+        return [(np.frombuffer(key), self._function.read(returned)) for key, returned in kept]
+
+
+class Vectorized(Evaluator):
+    def __init__(self, objective: Objective) -> None:
+        self._objective = objective
+        self._round: tuple[Floats, Any] | None = None  # its points, and what they gave
+        self._stored = 0
 
     def __call__(self, take: Take, store: Store) -> None:
-        if points := take(sys.maxsize):
-            for x, trial in zip(points, self._function(np.array(points))):
+        if len(points := np.array(take(sys.maxsize))):
+            self._stored = 0
+            self._round = points, self._objective.call_vectorized(points)
+            for x, trial in self.unstored():
                 store(x, trial)
+                self._stored += 1
+            self._round = None
+
+    def unstored(self) -> list[tuple[Floats, Trial]]:
+        if self._round is None:
+            return []
+        trials = self._objective.read_vectorized(*self._round)
+        return list(zip(self._round[0], trials))[self._stored :]
 
 
 class ThroughMap(Evaluator):
     width = DEFAULT_WIDTH
 
     def __init__(self, function: Function, mapper: Callable[..., Any]) -> None:
-        self.function, self._map = function, mapper
+        super().__init__(function)
+        self._map = mapper
+        self._round = _MappedRound([])
 
     def __call__(self, take: Take, store: Store) -> None:
-        points, count = take(sys.maxsize), 0
-        for x, trial in zip(points, self._map(self.function, points) if points else ()):
-            store(x, trial)
-            count += 1
-        if count != len(points):
-            raise ValueError(f"workers returned {count} results for {len(points)} points")
+        if not (points := take(sys.maxsize)):
+            return
+        self._function.kept.clear()
+        self._round = now = _MappedRound(points)
+        now.mapped = self._map(self._function, points)
+        results = iter(now.mapped)
+        for x in points:
+            now.handed.extend(itertools.islice(results, 1))
+            if len(now.handed) == now.stored:
+                raise ValueError(f"workers returned {now.stored} results for {len(points)} points")
+            store(x, now.handed[-1])
+            now.stored += 1
+
+    def unstored(self) -> list[tuple[Floats, Trial]]:
+        now, kept = self._round, {x.tobytes(): trial for x, trial in super().unstored()}
+        handed = now.mapped if isinstance(now.mapped, list) else now.handed
+        trials = handed + [kept.get(x.tobytes()) for x in now.points[len(handed) :]]
+        return [(x, trial) for x, trial in list(zip(now.points, trials))[now.stored :] if trial]
+
+
+@dataclass
+class _MappedRound:
+    points: list[Floats]
+    mapped: Any = None  # what the map returned: a list, or an iterator that waits for each result
+    handed: list[Trial] = field(default_factory=list)  # the results that were taken from it
+    stored: int = 0
 
 
 class SideBySide(Evaluator, ABC):
     """Keeps `width` trials running. If one raises, the others end before its error goes on."""
+
+    def __init__(self, width: int) -> None:
+        self.width = width
+        self._numbers = itertools.count()
+        self._points: dict[int, Floats] = {}  # of the calls that are not stored yet
 
     @abstractmethod
     def start(self, number: int, x: Floats) -> None: ...
@@ -84,77 +156,93 @@ class SideBySide(Evaluator, ABC):
         """Block until a trial may have finished. If `ending`, queued ones need not start."""
 
     @abstractmethod
-    def finished(self) -> Iterator[Finished]:
-        """Each trial that has ended, once. It does not block."""
+    def finished(self) -> list[Finished]:
+        """The trials that have ended and are not released. It does not block."""
+
+    @abstractmethod
+    def release(self, number: int) -> None: ...
 
     @property
     @abstractmethod
-    def running(self) -> int: ...
+    def running(self) -> int:
+        """How many trials are started and not released."""
 
     def __call__(self, take: Take, store: Store) -> None:
-        points: list[Floats] = []
         errors: dict[int, BaseException] = {}
-
-        def collect() -> bool:
-            enough = False
+        ending = False
+        while True:
+            for x in [] if ending else take(self.width - self.running):
+                self._points[number := next(self._numbers)] = x
+                self.start(number, x)
+            if not self.running:
+                break
+            self.wait(ending)
             for number, outcome in self.finished():
                 if isinstance(outcome, BaseException):
-                    errors[number] = outcome
-                else:
-                    enough |= store(points[number], outcome)
-            # Which trials of a round are run must not depend on their durations.
-            return bool(errors) or (enough and not self.in_rounds)
-
-        ending = False
-        try:
-            while True:
-                for x in [] if ending else take(self.width - self.running):
-                    points.append(x)
-                    self.start(len(points) - 1, x)
-                if not self.running:
-                    break
-                self.wait(ending)
-                ending |= collect()
-        finally:
-            collect()  # after Ctrl-C too, what has finished is kept
+                    errors[number], ending = outcome, True
+                # Which trials of a round are run must not depend on their durations.
+                elif store(self._points[number], outcome) and not self.in_rounds:
+                    ending = True
+                self.release(number)
+                del self._points[number]
         if errors:
             raise errors[min(errors)]
 
+    def unstored(self) -> list[tuple[Floats, Trial]]:
+        return [(self._points[n], each) for n, each in self.finished() if isinstance(each, Trial)]
+
 
 class OnExecutor(SideBySide):
-    """The user's executor, which is left running."""
+    """The user's executor, which is left running.
+
+    Ctrl-C inside a method of a future can leave its lock held, and the executor would then hang.
+    So those calls are `uninterrupted`, and the waiting is done on a queue, which is safe.
+    """
 
     in_rounds = False
 
     def __init__(
         self, function: Function, executor: Executor, width: int | None, deadline: float
     ) -> None:
-        self.function, self._executor, self._deadline = function, executor, deadline
-        self.width = width or _size(executor) or DEFAULT_WIDTH
-        self._futures: dict[Future[Trial], int] = {}
+        super().__init__(width or _size(executor) or DEFAULT_WIDTH)
+        self._target, self._executor, self._deadline = function, executor, deadline
+        self._futures: dict[int, Future[Trial]] = {}
+        self._news: SimpleQueue[None] = SimpleQueue()  # an item for each future that ends
 
     @property
     def running(self) -> int:
         return len(self._futures)
 
+    @uninterrupted()
     def start(self, number: int, x: Floats) -> None:
-        self._futures[self._executor.submit(self.function, x)] = number
+        self._futures[number] = self._executor.submit(self._target, x)
+        self._futures[number].add_done_callback(lambda _: self._news.put(None))
 
     def wait(self, ending: bool) -> None:
         left = self._deadline - time.monotonic()
-        # Dask's futures never say that they are running, and to cancel them would waste work.
-        if (ending or left <= 0) and any(future.running() for future in self._futures):
-            self._futures = {f: n for f, n in self._futures.items() if not f.cancel()}
-        wait(self._futures, min(left, 86400) if 0 < left < math.inf else None, FIRST_COMPLETED)
+        if ending or left <= 0:
+            self._cancel_queued()
+        with suppress(Empty):
+            self._news.get(timeout=min(left, POLL_SECONDS) if left > 0 else POLL_SECONDS)
 
-    def finished(self) -> Iterator[Finished]:
-        for future in [future for future in self._futures if future.done()]:
-            number, error = self._futures.pop(future), future.exception()
-            yield number, future.result() if error is None else error
+    @uninterrupted()
+    def finished(self) -> list[Finished]:
+        done = [(number, future) for number, future in self._futures.items() if future.done()]
+        return [(n, f.result() if (error := f.exception()) is None else error) for n, f in done]
 
+    def release(self, number: int) -> None:
+        del self._futures[number]
+
+    @uninterrupted()
     def close(self) -> None:
-        for future in self._futures:
+        for future in self._futures.values():
             future.cancel()
+
+    @uninterrupted()
+    def _cancel_queued(self) -> None:
+        # Dask's futures never say that they are running, and to cancel them would waste work.
+        if any(future.running() for future in self._futures.values()):
+            self._futures = {n: f for n, f in self._futures.items() if not f.cancel()}
 
 
 def _size(executor: Any) -> int | None:

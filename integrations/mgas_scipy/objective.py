@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -24,8 +25,25 @@ class Trial(NamedTuple):
     lost: str = ""  # why its process gave nothing
 
 
+class Function(ABC):
+    """Gives the trial at a point, in two steps.
+
+    The first ends with the user's code. So what it returns can be put aside at once, and be read
+    again if Ctrl-C cuts the second short.
+    """
+
+    @abstractmethod
+    def call(self, x: Floats) -> Any: ...
+
+    @abstractmethod
+    def read(self, returned: Any) -> Trial: ...
+
+    def __call__(self, x: Floats) -> Trial:
+        return self.read(self.call(x))
+
+
 @dataclass(frozen=True)
-class Objective:
+class Objective(Function):
     """What `minimize` was given."""
 
     fun: Callable[..., Any]
@@ -33,27 +51,37 @@ class Objective:
     constraints: list[Constraint]
     jac: Callable[..., Any] | bool  # True if `fun` returns (value, gradient)
 
-    def __call__(self, x: Floats) -> Trial:
+    def call(self, x: Floats) -> Any:
         # The constraints go first, so that a fault in them costs no value of the objective.
         limits = limits_at(self.constraints, x)
-        return self._trial(x, limits, *self._evaluate(x))
+        if not callable(self.jac):
+            return limits, self.fun(x.copy(), *self.args)
+        value = _scalar(self.fun(x.copy(), *self.args))
+        return limits, (value, self.jac(x.copy(), *self.args) if math.isfinite(value) else None)
 
-    def vectorized(self, points: Floats) -> list[Trial]:
+    def read(self, returned: Any) -> Trial:
+        limits, given = returned
+        return _trial(limits, *self._split(given))
+
+    def call_vectorized(self, points: Floats) -> Any:
         limits = [limits_at(self.constraints, x) for x in points]
-        values, gradients = self._evaluate(points.T)
-        if (values := _array(values)).size != len(points):
-            raise ValueError(
-                f"with vectorized, fun must return shape ({len(points)},), got {values.shape}"
-            )
-        flat = real_numbers(gradients)
-        shaped = flat is not None and np.shape(gradients) == points.T.shape
-        rows = np.transpose(gradients) if shaped else [gradients] * len(points)
-        return [self._trial(*parts) for parts in zip(points, limits, values.flat, rows)]
+        if not callable(jac := self.jac):
+            return limits, self.fun(points.T.copy(), *self.args)
+        values = _values(self.fun(points.T.copy(), *self.args), len(points))
+        pairs = zip(points.copy(), map(math.isfinite, values))
+        return limits, (values, [jac(x, *self.args) if finite else None for x, finite in pairs])
 
-    def _evaluate(self, x: Floats) -> tuple[Any, Any]:
-        """The value, and the gradient if it comes with that."""
-        given = self.fun(x.copy(), *self.args)
-        if self.jac is not True:
+    def read_vectorized(self, points: Floats, returned: Any) -> list[Trial]:
+        limits, given = returned
+        values, gradients = self._split(given)
+        if not callable(self.jac):
+            shaped = real_numbers(gradients) is not None and np.shape(gradients) == points.T.shape
+            gradients = np.transpose(gradients) if shaped else [gradients] * len(points)
+        return [_trial(*parts) for parts in zip(limits, _values(values, len(points)), gradients)]
+
+    def _split(self, given: Any) -> tuple[Any, Any]:
+        """The value, and the gradient if there is one."""
+        if not self.jac:
             return given, None
         try:
             return given[0], given[1]
@@ -61,12 +89,17 @@ class Objective:
             message = f"with jac=True, fun must return (value, gradient), got {given!r}"
             raise ValueError(message) from None
 
-    def _trial(self, x: Floats, limits: Floats, value: Any, gradient: Any) -> Trial:
-        if not math.isfinite(value := _scalar(value)):
-            return Trial(value, limits)
-        if callable(self.jac):
-            gradient = self.jac(x.copy(), *self.args)
-        return Trial(value, limits, None if gradient is None else real_numbers(gradient))
+
+def _trial(limits: Floats, value: Any, gradient: Any) -> Trial:
+    if not math.isfinite(value := _scalar(value)) or gradient is None:
+        return Trial(value, limits)
+    return Trial(value, limits, real_numbers(gradient))
+
+
+def _values(given: Any, count: int) -> list[float]:
+    if (values := _array(given)).size != count:
+        raise ValueError(f"with vectorized, fun must return shape ({count},), got {values.shape}")
+    return [_scalar(value) for value in values.flat]
 
 
 def _not_one_number(given: Any) -> ValueError:

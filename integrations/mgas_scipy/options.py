@@ -18,7 +18,8 @@ from mgas_core import MGAS, Patience
 from .arguments import read_limit, read_seconds
 from .constraints import Floats
 from .ending import Clock, Limits, read_target
-from .evaluation import Evaluator, Function, OnExecutor, ThroughMap, Vectorized
+from .evaluation import Evaluator, OnExecutor, ThroughMap, Vectorized
+from .objective import Function, Objective
 from .processes import OnProcesses
 from .warn import warn
 
@@ -98,7 +99,8 @@ class Options:
                 )
             return OnProcesses(function, count, timeout)
         if self.vectorized:
-            return Vectorized(function.vectorized)  # type: ignore[attr-defined]
+            assert isinstance(function, Objective)
+            return Vectorized(function)
         return Evaluator(function)
 
     def limits(self, dim: int, evaluator: Evaluator, clock: Clock, callback: bool) -> Limits:

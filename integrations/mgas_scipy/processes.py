@@ -11,16 +11,14 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Iterator
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 
 from .constraints import Floats
-from .evaluation import Finished, Function, SideBySide
-from .objective import Trial
+from .evaluation import POLL_SECONDS, Finished, SideBySide
+from .interrupts import uninterrupted
+from .objective import Function, Trial
 
-# A dead worker's pipe stays open while a child of it lives, so we also look this often.
-POLL_SECONDS = 0.5
 # How long idle workers get to flush their output and exit.
 EXIT_SECONDS = 2.0
 
@@ -29,46 +27,48 @@ class OnProcesses(SideBySide):
     """A trial whose process dies, or that passes `timeout`, comes back as lost."""
 
     def __init__(self, function: Function, width: int, timeout: float) -> None:
-        self.function, self.width, self._timeout = function, width, timeout
+        super().__init__(width)
+        self._target, self._timeout = function, timeout
         self._workers: list[_Worker] = []
-        self._busy: dict[_Worker, int] = {}
+        self._busy: dict[int, _Worker] = {}
 
     @property
     def running(self) -> int:
         return len(self._busy)
 
     def start(self, number: int, x: Floats) -> None:
-        worker = next((each for each in self._workers if each not in self._busy), None)
+        worker = next(iter(self._idle()), None)
         if worker is not None and not worker.process.is_alive():
             self._remove(worker)
             worker = None
         if worker is None:
-            self._workers.append(worker := _Worker(self.function))
-        self._busy[worker], worker.begun = number, math.inf
+            self._workers.append(worker := _Worker(self._target))
+            worker.start()
+        worker.begun, worker.outcome = math.inf, None
+        self._busy[number] = worker
         worker.send(x)
 
     def wait(self, ending: bool) -> None:
-        left = min(worker.begun for worker in self._busy) + self._timeout - time.monotonic()
-        wait([worker.pipe for worker in self._busy], max(0, min(left, POLL_SECONDS)))
+        busy = self._busy.values()
+        left = min(worker.begun for worker in busy) + self._timeout - time.monotonic()
+        wait([worker.pipe for worker in busy], max(0, min(left, POLL_SECONDS)))
 
-    def finished(self) -> Iterator[Finished]:
-        for worker in list(self._busy):
-            number = self._busy.pop(worker)  # so a read that Ctrl-C cuts is not taken up again
+    def finished(self) -> list[Finished]:
+        for worker in self._busy.values():
             try:
-                outcome = worker.receive()
+                worker.receive()
             except (EOFError, OSError):
-                code = self._remove(worker)
-                outcome = Trial(lost=f"ended its process with exit code {code}")
-            if outcome is None and time.monotonic() - worker.begun >= self._timeout:
-                self._remove(worker)
-                outcome = Trial(lost=f"passed the timeout of {self._timeout:g} s")
-            if outcome is None:
-                self._busy[worker] = number
-            else:
-                yield number, outcome
+                worker.outcome = Trial(lost=f"ended its process with exit code {worker.kill()}")
+            if worker.outcome is None and time.monotonic() - worker.begun >= self._timeout:
+                worker.kill()
+                worker.outcome = Trial(lost=f"passed the timeout of {self._timeout:g} s")
+        return [(n, each.outcome) for n, each in self._busy.items() if each.outcome is not None]
+
+    def release(self, number: int) -> None:
+        del self._busy[number]
 
     def close(self) -> None:
-        idle = [worker for worker in self._workers if worker not in self._busy]
+        idle = [worker for worker in self._idle() if worker.process.is_alive()]
         try:
             for worker in idle:
                 worker.send(None)
@@ -76,56 +76,65 @@ class OnProcesses(SideBySide):
             for worker in idle:
                 worker.process.join(max(0, deadline - time.monotonic()))
         finally:
-            for worker in list(self._workers):
-                self._remove(worker)
+            with uninterrupted():
+                for worker in list(self._workers):
+                    self._remove(worker)
 
-    def _remove(self, worker: _Worker) -> int | None:
-        """Kill a worker and all that it has started, and return its exit code."""
-        assert worker.process.pid
-        _kill_group(worker.process.pid)
-        worker.process.kill()  # it may not lead a group yet
-        worker.process.join()
+    def _idle(self) -> list[_Worker]:
+        busy = set(self._busy.values())
+        return [worker for worker in self._workers if worker not in busy]
+
+    def _remove(self, worker: _Worker) -> None:
+        worker.kill()
         worker.pipe.close()
         self._workers.remove(worker)
-        return worker.process.exitcode
 
 
 class _Worker:
     """Our end of one process. `begun` is when its trial began, so starting up is not timed."""
 
     def __init__(self, function: Function) -> None:
-        self.pipe, theirs = multiprocessing.Pipe()
-        self.process = multiprocessing.Process(target=_serve, args=(function, theirs))
+        self.pipe, self._theirs = multiprocessing.Pipe()
+        self.process = multiprocessing.Process(target=_serve, args=(function, self._theirs))
         self.begun = math.inf
-        self.process.start()
-        theirs.close()
+        self.outcome: Trial | BaseException | None = None
+        self._killed = False
+
+    def start(self) -> None:
+        with uninterrupted():  # or a process could run whose id we do not have
+            self.process.start()
+        self._theirs.close()
 
     def send(self, x: Floats | None) -> None:
         with suppress(OSError):  # `receive` reports a death
             self.pipe.send(x)
 
-    def receive(self) -> Trial | BaseException | None:
-        """The outcome, or None while the trial runs. EOFError means that the process died."""
+    def receive(self) -> None:
+        """Set `outcome` if the trial has ended. EOFError means that the process died."""
         alive = self.process.is_alive()
-        while self.pipe.poll():
-            message = self.pipe.recv()
-            if message is None:
+        while self.outcome is None and self.pipe.poll():
+            with uninterrupted():  # half a message cannot be read again
+                self.outcome = self.pipe.recv()
+            if self.outcome is None:
                 self.begun = time.monotonic()
-            elif isinstance(message, Trial):
-                return message
-            else:
-                error: BaseException = message[0]
-                error.__cause__ = RuntimeError(f"in a worker process:\n{message[1]}")
-                return error
-        if not alive:
+        if self.outcome is None and not alive:
             raise EOFError
-        return None
+
+    def kill(self) -> int | None:
+        """Kill the process and all that it has started, and return its exit code."""
+        if self.process.pid and not self._killed:
+            _kill_group(self.process.pid)
+            self.process.kill()  # it may not lead a group yet
+            self.process.join()
+            self._killed = True
+        return self.process.exitcode
 
 
 def _serve(function: Function, pipe: Connection) -> None:
-    """A worker's life. For each point it sends None, and then a trial or (error, traceback)."""
+    """A worker's life. For each point it sends None, and then a trial or an error."""
     if sys.platform != "win32":
         os.setsid()  # a group of its own, so that a simulator that it starts is killed with it
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a fork is `uninterrupted`
     threading.Thread(target=_die_with_parent, daemon=True).start()
     with suppress(EOFError):
         while (x := pipe.recv()) is not None:
@@ -133,14 +142,25 @@ def _serve(function: Function, pipe: Connection) -> None:
             try:
                 pipe.send(function(x))
             except BaseException as error:
-                pipe.send((_portable(error), traceback.format_exc()))
+                pipe.send(_Raised(error))
 
 
-def _portable(error: BaseException) -> BaseException:
-    try:
-        pickle.loads(pickle.dumps(error))
-    except Exception:
-        return RuntimeError(f"fun raised {error!r}, which cannot be pickled")
+class _Raised:
+    """Unpickles as a worker's error, with the text of its traceback as the cause."""
+
+    def __init__(self, error: BaseException) -> None:
+        self._error, self._trace = error, traceback.format_exc()
+        try:
+            pickle.loads(pickle.dumps(error))
+        except Exception:
+            self._error = RuntimeError(f"fun raised {error!r}, which cannot be pickled")
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _with_cause, (self._error, self._trace)
+
+
+def _with_cause(error: BaseException, trace: str) -> BaseException:
+    error.__cause__ = RuntimeError(f"in a worker process:\n{trace}")
     return error
 
 

@@ -13,7 +13,7 @@ from scipy.sparse import issparse
 from scipy.sparse.linalg import LinearOperator
 
 from .constraints import Floats, real_numbers
-from .objective import Trial
+from .objective import Function, Trial
 
 # ρ(z) and its first two derivatives, for z the square of a residual.
 LOSSES: dict[str, Callable[[Floats], Any]] = {
@@ -27,7 +27,7 @@ LOSSES: dict[str, Callable[[Floats], Any]] = {
 
 
 @dataclass(frozen=True)
-class Residuals:
+class Residuals(Function):
     """What `least_squares` was given. A trial's value is twice SciPy's cost."""
 
     fun: Callable[..., Any]
@@ -45,8 +45,12 @@ class Residuals:
             raise ValueError(f"`f_scale` must be a finite number above 0, got {self.f_scale!r}")
 
     @np.errstate(all="ignore")  # a global search is bound to make most models overflow somewhere
-    def __call__(self, x: Floats) -> Trial:
-        given = self.fun(x.copy(), *self.args, **self.kwargs)
+    def call(self, x: Floats) -> Any:
+        return x, self.fun(x.copy(), *self.args, **self.kwargs)
+
+    @np.errstate(all="ignore")
+    def read(self, returned: Any) -> Trial:
+        x, given = returned
         raw = real_numbers(given)
         if raw is None or np.ndim(given) > 1 or not raw.size:
             got = repr(given) if raw is None else f"shape {np.shape(given)}"

@@ -16,8 +16,7 @@ from mgas_core import MGAS
 from .arguments import read_seconds
 from .constraints import Floats
 from .ending import Clock, Status, verdict
-from .evaluation import Function
-from .objective import Trial
+from .objective import Function, Trial
 from .options import Options
 from .progress import Progress
 from .warn import warn
@@ -60,12 +59,18 @@ class Run:
         self._out = 0  # started, and not told
         self._untold: list[tuple[Floats, Trial]] = []  # lost before any trial gave a result
         self._reported, self._stopped = self.search.nfev, False
+        self._telling = b"", 0  # the point of the latest `tell`, and the count of trials before it
+        self._apart = False  # whether the running trials are not for the search
 
     def __enter__(self) -> Run:
         return self
 
-    def __exit__(self, *error: object) -> None:
-        self.evaluator.close()
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        try:
+            if isinstance(error, (KeyboardInterrupt, SystemExit)) and not self._apart:
+                self._rescue()
+        finally:
+            self.evaluator.close()
         if self._progress:
             self._progress.close(self.search)
 
@@ -91,7 +96,9 @@ class Run:
             trials[x.tobytes()] = trial
             return False
 
+        self._apart = True
         self.evaluator(lambda count: list(islice(waiting, count)), store)
+        self._apart = False
         return [trials.get(x.tobytes(), Trial(lost="was cancelled")) for x in points]
 
     def result(self, status: Status) -> OptimizeResult:
@@ -173,14 +180,29 @@ class Run:
             told, self._untold = self._untold, []
             self._out -= len(told)
             for x, trial in told:
-                fits = trial.gradient is not None and trial.gradient.shape == x.shape
-                gradient = trial.gradient if fits else None
-                self.search.tell(
-                    x, trial.value, trial.constraints, residuals=trial.residuals, gradients=gradient
-                )
+                self._tell(x, trial)
             for x, trial in told:
                 self._note(x, trial)
         return self.limits.after_trial(self.search) is not None
+
+    def _tell(self, x: Floats, trial: Trial) -> None:
+        fits = trial.gradient is not None and trial.gradient.shape == x.shape
+        gradient = trial.gradient if fits else None
+        self._telling = x.tobytes(), self.search.nfev
+        self.search.tell(
+            x, trial.value, trial.constraints, residuals=trial.residuals, gradients=gradient
+        )
+
+    def _rescue(self) -> None:
+        """Store the results that an interrupt has caught on their way to the checkpoint."""
+        if self._options.checkpoint is None:
+            return
+        latest, before = self._telling
+        told = latest if self.search.nfev > before else None
+        for x, trial in self.evaluator.unstored():
+            if not trial.lost and x.tobytes() != told:
+                self._tell(x, trial)
+        self.search.save(self._options.checkpoint)  # it appends what an interrupted `tell` did not
 
     def _note(self, x: Floats, trial: Trial) -> None:
         """The counts, warnings and progress that follow from a trial that was told."""
