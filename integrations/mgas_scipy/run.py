@@ -57,7 +57,8 @@ class Run:
         self._progress = Progress(self.limits.maxfev) if options.disp else None
         self._queue = list(self.search.pending)  # asked for, and not started
         self._out = 0  # started, and not told
-        self._untold: list[tuple[Floats, Trial]] = []  # lost before any trial gave a result
+        self._is_working = False  # whether a trial has given a result; a checkpoint's do not count
+        self._untold: list[tuple[Floats, Trial]] = []  # lost before that
         self._reported, self._stopped = self.search.nfev, False
         self._telling = b"", 0  # the point of the latest `tell`, and the count of trials before it
         self._apart = False  # whether the running trials are not for the search
@@ -78,11 +79,10 @@ class Run:
         """Evaluate points until something ends the run."""
         status, search = self._loop(), self.search
         if self._untold:
-            x, trial = self._untold[0]
-            raise RuntimeError(
-                f"none of the first {len(self._untold)} trials gave a result: the one at {x} "
-                f"{trial.lost}. Try fun there by itself, without workers and timeout"
-            )
+            self._check_setup()
+            self._is_working = True
+            self._tell_untold()
+            status = self._loop()
         used_up = status in (Status.MAXFEV, Status.MAXITER)
         if used_up and search.exhausted and not len(search.pending):
             return Status.EXHAUSTED
@@ -176,14 +176,27 @@ class Run:
     def _store(self, x: Floats, trial: Trial) -> bool:
         # Lost trials wait for a first result, so that a broken setup leaves none in a checkpoint.
         self._untold.append((x, trial))
-        if self.search.nfev or not trial.lost:
-            told, self._untold = self._untold, []
-            self._out -= len(told)
-            for x, trial in told:
-                self._tell(x, trial)
-            for x, trial in told:
-                self._note(x, trial)
+        self._is_working |= not trial.lost
+        if self._is_working:
+            self._tell_untold()
         return self.limits.after_trial(self.search) is not None
+
+    def _check_setup(self) -> None:
+        """Every trial so far was lost. Raise, unless a checkpoint's best point still works."""
+        best, (x, trial) = self.search.best, self._untold[0]
+        if best is None or self.evaluate([best.x])[0].lost:
+            raise RuntimeError(
+                f"none of the first {len(self._untold)} trials gave a result: the one at {x} "
+                f"{trial.lost}. Try fun there by itself, without workers and timeout"
+            )
+
+    def _tell_untold(self) -> None:
+        told, self._untold = self._untold, []
+        self._out -= len(told)
+        for x, trial in told:
+            self._tell(x, trial)
+        for x, trial in told:
+            self._note(x, trial)
 
     def _tell(self, x: Floats, trial: Trial) -> None:
         fits = trial.gradient is not None and trial.gradient.shape == x.shape

@@ -104,6 +104,34 @@ def test_if_all_first_trials_die_the_run_stops_and_keeps_none(budget, tmp_path):
     assert run(sphere, maxfev=1, checkpoint=tmp_path / "run").fun == sphere([0, 0])
 
 
+def sleeps(x):
+    time.sleep(600)
+
+
+@pytest.mark.parametrize(
+    ("broken", "options"),
+    [(exits, {"workers": 3}), (exits, {"timeout": 60}), (sleeps, {"workers": 4, "timeout": 0.05})],
+)
+@pytest.mark.parametrize(("held", "budget"), [(10, 200), (1, 4)])
+def test_a_resumed_run_whose_trials_all_die_keeps_none(broken, options, held, budget, tmp_path):
+    run(wavy, maxfev=held, checkpoint=(path := tmp_path / "run"))
+    with pytest.raises(RuntimeError, match="none of the first"):
+        run(broken, maxfev=budget, checkpoint=path, **options)
+    assert MGAS.load(path).nfev == held
+    assert run(wavy, maxfev=held + 9, checkpoint=path).nfev == held + 9
+
+
+def works_only_at_x0(x):
+    return exits(x) if x.any() else 1.0
+
+
+def test_a_resumed_run_goes_on_past_lost_trials_if_its_best_point_works(tmp_path):
+    run(works_only_at_x0, maxfev=1, checkpoint=tmp_path / "run")
+    with pytest.warns(OptimizeWarning, match="exit code 3"):
+        result = run(works_only_at_x0, maxfev=12, workers=2, checkpoint=tmp_path / "run")
+    assert (result.nfev, result.fun) == (12, 1)
+
+
 @pytest.mark.parametrize(
     ("kind", "seen"),
     [(ZeroDivisionError,) * 2, (StopIteration,) * 2, (TwoPartError, RuntimeError)],
