@@ -135,7 +135,7 @@ def _serve(function: Function, pipe: Connection) -> None:
     if sys.platform != "win32":
         os.setsid()  # a group of its own, so that a simulator that it starts is killed with it
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a fork is `uninterrupted`
-    threading.Thread(target=_die_with_parent, daemon=True).start()
+    _die_with_parent()
     with suppress(EOFError):
         while (x := pipe.recv()) is not None:
             pipe.send(None)
@@ -165,10 +165,24 @@ def _with_cause(error: BaseException, trace: str) -> BaseException:
 
 
 def _die_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
+    """Have this process's group killed when the parent ends, which closes its sentinel pipe."""
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    if sys.platform == "linux":
+        # The kernel sends the signal, so it comes even while compiled code holds the GIL.
+        import fcntl
+
+        with suppress(OSError):  # an emulated kernel may refuse
+            fcntl.fcntl(parent.sentinel, fcntl.F_SETOWN, -os.getpid())
+            fcntl.fcntl(parent.sentinel, fcntl.F_SETSIG, signal.SIGKILL)
+            fcntl.fcntl(parent.sentinel, fcntl.F_SETFL, os.O_ASYNC)
+
+    def watch() -> None:
         parent.join()
         _kill_group(os.getpid())
         os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _kill_group(leader: int) -> None:

@@ -1,9 +1,11 @@
 """`workers` as a number: rounds that repeat, and processes that die or hang."""
 
+import ctypes
 import multiprocessing
 import os
 import signal
 import subprocess
+import sys
 import time
 from functools import partial
 
@@ -12,7 +14,7 @@ import pytest
 from scipy.optimize import OptimizeWarning
 
 from mgas_core import MGAS
-from tests.support import spawn, sphere, wait_until, wavy
+from tests.support import slow, spawn, sphere, wait_until, wavy
 
 from .support import outcome, run, uneven
 
@@ -168,6 +170,33 @@ def test_no_process_outlives_ctrl_c_or_a_kill(how, tmp_path):
     wait_until(lambda: have_ended(pids(tmp_path)))
     assert (tmp_path / "clean").exists() == (how == signal.SIGINT)
     assert MGAS.load(tmp_path / "run").nfev == 1
+
+
+def holds_the_gil(folder, x):
+    simulator = subprocess.Popen(["sleep", "600"])
+    (folder / f"{os.getpid()} {simulator.pid}.pids").touch()
+    ctypes.PyDLL(None).sleep(600)
+
+
+def stalls_in_compiled_code(folder, start_method):
+    (folder / "parent").write_text(str(os.getpid()))
+    multiprocessing.current_process().daemon = False  # so that it may have workers
+    multiprocessing.set_start_method(start_method, force=True)
+    run(partial(holds_the_gil, folder), workers=3)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux promises it")
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("start_method", ["fork", slow("forkserver"), slow("spawn")])
+def test_workers_that_hold_the_gil_die_with_their_parent(how, start_method, tmp_path):
+    process = spawn(stalls_in_compiled_code, tmp_path, start_method)
+    try:
+        wait_until(lambda: len(list(tmp_path.glob("*.pids"))) == 3)
+        os.kill(int((tmp_path / "parent").read_text()), how)
+        started = [int(pid) for path in tmp_path.glob("*.pids") for pid in path.stem.split()]
+        wait_until(lambda: have_ended(started))
+    finally:
+        process.kill()
 
 
 @pytest.mark.parametrize("option", [{"workers": 2}, {"timeout": 5}])
