@@ -95,14 +95,22 @@ class _Worker:
 
     def __init__(self, function: Function) -> None:
         self.pipe, self._theirs = multiprocessing.Pipe()
-        self.process = multiprocessing.Process(target=_serve, args=(function, self._theirs))
+        self.process = multiprocessing.Process(
+            target=_serve, args=(function, self._theirs), daemon=False
+        )
         self.begun = math.inf
         self.outcome: Trial | BaseException | None = None
         self._killed = False
 
     def start(self) -> None:
+        # A daemon may have no children, because they would be orphaned. Ours die with it.
+        parent = multiprocessing.current_process()
         with uninterrupted():  # or a process could run whose id we do not have
-            self.process.start()
+            is_daemon, parent.daemon = parent.daemon, False
+            try:
+                self.process.start()
+            finally:
+                parent.daemon = is_daemon
         self._theirs.close()
 
     def send(self, x: Floats | None) -> None:

@@ -122,7 +122,6 @@ def test_an_interrupt_at_each_line(kind, folder, stride, tmp_path, prompt_proces
 
 def interrupted_runs(folder, kind, count):
     """Each run is ended by a signal from outside, which it asks for after its first round."""
-    multiprocessing.current_process().daemon = False  # so that it may have workers
     multiprocessing.set_start_method("fork", force=True)
     signal.signal(signal.SIGINT, signal.default_int_handler)
     (folder / "pid").write_text(str(os.getpid()))

@@ -147,7 +147,6 @@ def test_an_error_on_one_worker_keeps_the_others_values(kind, seen, tmp_path):
 
 def stalls(folder):
     (folder / "parent").write_text(str(os.getpid()))
-    multiprocessing.current_process().daemon = False  # so that it may have workers
     signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         run(partial(hangs_at_x0, folder), workers=2, checkpoint=folder / "run")
@@ -180,7 +179,6 @@ def holds_the_gil(folder, x):
 
 def stalls_in_compiled_code(folder, start_method):
     (folder / "parent").write_text(str(os.getpid()))
-    multiprocessing.current_process().daemon = False  # so that it may have workers
     multiprocessing.set_start_method(start_method, force=True)
     run(partial(holds_the_gil, folder), workers=3)
 
@@ -197,6 +195,17 @@ def test_workers_that_hold_the_gil_die_with_their_parent(how, start_method, tmp_
         wait_until(lambda: have_ended(started))
     finally:
         process.kill()
+
+
+def runs_in_a_daemon(options):
+    multiprocessing.set_start_method("fork", force=True)
+    assert run(sphere, maxfev=30, **options).nfev == 30
+    assert multiprocessing.current_process().daemon
+
+
+@pytest.mark.parametrize("options", [{"timeout": 60}, {"workers": 2}])
+def test_a_daemonic_process_may_have_workers(options):
+    assert spawn(runs_in_a_daemon, options).wait() == 0
 
 
 @pytest.mark.parametrize("option", [{"workers": 2}, {"timeout": 5}])
