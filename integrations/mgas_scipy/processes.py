@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import multiprocessing
 import os
@@ -14,6 +15,8 @@ import traceback
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 
+import numpy as np
+
 from .constraints import Floats
 from .evaluation import POLL_SECONDS, Finished, SideBySide
 from .interrupts import uninterrupted
@@ -21,6 +24,8 @@ from .objective import Function, Trial
 
 # How long idle workers get to flush their output and exit.
 EXIT_SECONDS = 2.0
+# Numbers all the workers that this process ever starts.
+_SERIALS = itertools.count()
 
 
 class OnProcesses(SideBySide):
@@ -96,7 +101,7 @@ class _Worker:
     def __init__(self, function: Function) -> None:
         self.pipe, self._theirs = multiprocessing.Pipe()
         self.process = multiprocessing.Process(
-            target=_serve, args=(function, self._theirs), daemon=False
+            target=_serve, args=(function, self._theirs, next(_SERIALS)), daemon=False
         )
         self.begun = math.inf
         self.outcome: Trial | BaseException | None = None
@@ -138,12 +143,14 @@ class _Worker:
         return self.process.exitcode
 
 
-def _serve(function: Function, pipe: Connection) -> None:
+def _serve(function: Function, pipe: Connection, serial: int) -> None:
     """A worker's life. For each point it sends None, and then a trial or an error."""
     if sys.platform != "win32":
         os.setsid()  # a group of its own, so that a simulator that it starts is killed with it
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a fork is `uninterrupted`
     _die_with_parent()
+    # Each worker gets its own stream, which still follows from a seed that the user has set.
+    np.random.seed([serial, *np.random.randint(2**31, size=4)])  # noqa: NPY002
     with suppress(EOFError):
         while (x := pipe.recv()) is not None:
             pipe.send(None)

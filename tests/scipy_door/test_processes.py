@@ -9,6 +9,7 @@ import sys
 import time
 from functools import partial
 
+import numpy as np
 import psutil
 import pytest
 from scipy.optimize import OptimizeWarning
@@ -195,6 +196,21 @@ def test_workers_that_hold_the_gil_die_with_their_parent(how, start_method, tmp_
         wait_until(lambda: have_ended(started))
     finally:
         process.kill()
+
+
+def draws(path, crashes, x):
+    with path.open("a") as log:
+        log.write(f"{np.random.normal()}\n")  # noqa: NPY002
+    return crashes_on_the_left(x) if crashes else sphere(x)
+
+
+@pytest.mark.filterwarnings("ignore:The trial at")
+@pytest.mark.parametrize(("workers", "crashes"), [(2, False), (3, True)])
+def test_no_two_workers_draw_the_same_numbers(workers, crashes, tmp_path):
+    np.random.normal()  # noqa: NPY002
+    for _ in range(2):
+        run(partial(draws, tmp_path / "log", crashes), (1, 0), workers=workers, maxfev=20)
+    assert len(set((tmp_path / "log").read_text().split())) == 40
 
 
 def runs_in_a_daemon(options):
