@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -161,7 +162,11 @@ class Layout:
         self._write(child, point)
         return child
 
-    def known_constraints(self) -> Callable[[Floats], list[float]]:
+    def known_constraints(self) -> SimpleNamespace:
+        """`cheap_limits` for the core. Nevergrad excuses no rounding, so the limit is explicit."""
+        return SimpleNamespace(fun=self.cheap_limits(), lb=-np.inf, ub=0.0)
+
+    def cheap_limits(self) -> Callable[[Floats], list[float]]:
         """The cheap constraints that are registered now, as values of which ≤ 0 is feasible."""
         # It is called many times a trial, and a new candidate would be most of each call's cost.
         scratch = self._parametrization.spawn_child()

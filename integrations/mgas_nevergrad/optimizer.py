@@ -142,7 +142,7 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
 
         The paper variant's search knows no constraints, so its record may predate one.
         """
-        limits = self._layout.known_constraints()
+        limits = self._layout.cheap_limits()
 
         def keeps(candidate: Any) -> bool:
             point = self._layout.point(candidate)

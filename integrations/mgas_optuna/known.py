@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,6 +38,11 @@ class Plan(NamedTuple):
 
     claim: Claim
     distributions: Distributions
+
+
+def strict(limits: Callable[[Point], list[float]]) -> SimpleNamespace:
+    """Values for the core with an explicit limit of 0, of which it excuses no rounding."""
+    return SimpleNamespace(fun=limits, lb=-np.inf, ub=0.0)
 
 
 class Rule:
@@ -83,7 +89,7 @@ class Rule:
             return rule(point)
 
         try:
-            search = MGAS(**arguments, known_constraints=rationed)
+            search = MGAS(**arguments, known_constraints=strict(rationed))
         except ValueError:  # no feasible point was found
             return None
         return Plan(layout.claim(tuple(search.ask(1)[0].tolist())), plan.distributions)

@@ -13,6 +13,7 @@ from mgas_core import MGAS
 
 from .branches import Names
 from .history import History, Result
+from .known import strict
 from .layout import Layout, Point
 from .place import Place
 from .repeats import Outcome, Repeats
@@ -61,7 +62,8 @@ class Run:
     @cached_property
     def search(self) -> MGAS:
         arguments = self._layout.arguments(self._best)
-        return MGAS(**arguments, **self._options, known_constraints=self._rule)
+        known = None if self._rule is None else strict(self._rule)
+        return MGAS(**arguments, **self._options, known_constraints=known)
 
     @property
     def exhausted(self) -> bool:

@@ -17,10 +17,15 @@ class InfeasibleError(ValueError):
 
 
 class Function:
-    """lb ≤ fun(x) ≤ ub, as values of which ≤ 0 is feasible. NaN is not."""
+    """lb ≤ fun(x) ≤ ub, as values of which ≤ 0 is feasible. NaN is not.
 
-    def __init__(self, fun: Callable[[Floats], Any], lb: Any, ub: Any) -> None:
-        self._fun, self._ends = fun, _read_ends(lb, ub)
+    A plain function came without limits, so its values may be meant as an equality.
+    """
+
+    def __init__(
+        self, fun: Callable[[Floats], Any], lb: Any, ub: Any, is_plain: bool = False
+    ) -> None:
+        self._fun, self._ends, self.is_plain = fun, _read_ends(lb, ub), is_plain
         if (self._ends[0] == self._ends[1]).any():
             raise ValueError(
                 f"{NAME} cannot keep a nonlinear equality exactly; give it a band, with lb "
@@ -34,6 +39,11 @@ class Function:
         rows = [self._values(point) for point in points.copy()]
         which, signs, ends = self._sides
         return np.asarray(signs * (np.array(rows).reshape(len(rows), self._size)[:, which] - ends))
+
+    @property
+    def count(self) -> int:
+        """The length of a row of values, once there has been a call."""
+        return len(self._sides[0])
 
     def _values(self, point: Floats) -> float | Floats:
         result = self._fun(point)
@@ -93,7 +103,7 @@ def read_known(given: Any, axes: int) -> Known:
         elif ends and callable(getattr(item, "fun", None)):
             functions.append(Function(item.fun, item.lb, item.ub))
         elif callable(item):
-            functions.append(Function(item, -np.inf, 0.0))
+            functions.append(Function(item, -np.inf, 0.0, is_plain=True))
         else:
             raise TypeError(
                 f"{NAME} must be a LinearConstraint, a NonlinearConstraint, a function or a list "

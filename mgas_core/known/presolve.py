@@ -13,6 +13,8 @@ from .given import NAME, InfeasibleError
 
 # A sum that is this share of its terms' sizes is taken for 0.
 CANCELLED = 1e-12
+# A point that someone else chose may miss a linear constraint by this share of its terms.
+TOLERANCE = 1e-9
 # The passes of bound propagation. More carries a bound along a longer chain of constraints.
 PASSES = 10
 

@@ -8,12 +8,11 @@ import numpy as np
 
 from ..arrays import Floats, Mask
 from ..space import Space
+from .equalities import find_equalities
 from .given import Known
-from .presolve import CANCELLED, contradiction, eliminated, merged, one_sided, tightened
+from .presolve import CANCELLED, TOLERANCE, contradiction, eliminated, merged, one_sided, tightened
 
 EPS = sys.float_info.epsilon
-# A point that someone else chose may miss a linear constraint by this share of its terms.
-TOLERANCE = 1e-9
 # The largest value of a rule, which also stands for NaN. Its square is finite.
 HUGE = 1e100
 
@@ -32,10 +31,14 @@ class Rules:
     """
 
     def __init__(self, known: Known, box: Space) -> None:
-        self.known, self._table = known, merged(known.linear)
-        low, high = tightened(self._table, box)
-        equal = self._table[:, 0] == self._table[:, -1]
-        self.dependent, solutions, left = eliminated(self._table[equal], low, high, box)
+        self.known, self._given = known, merged(known.linear)
+        table, self._slack = self._given, {}
+        if plain := [each for each in known.functions if each.is_plain]:
+            equalities, slacks = find_equalities(plain, box)
+            table, self._slack = np.vstack([table, equalities]), dict(zip(plain, slacks))
+        low, high = tightened(table, box)
+        equal = table[:, 0] == table[:, -1]
+        self.dependent, solutions, left = eliminated(table[equal], low, high, box)
         self._solutions, self._constants = solutions[:, :-1].copy(), solutions[:, -1]
         self._low, self._high = low[self.dependent], high[self.dependent]
         self.space = space = Space(
@@ -54,7 +57,7 @@ class Rules:
         left[:, 0], left[:, -1] = left[:, 0] - band, left[:, -1] + band
         units = self.dependent[:, None] == np.arange(len(low))
         ranges = np.column_stack([self._low, units, self._high])
-        matrix, limits = one_sided(np.vstack([self._table[~equal], left, ranges]))
+        matrix, limits = one_sided(np.vstack([table[~equal], left, ranges]))
         slopes = matrix[:, space.free] + matrix[:, self.dependent] @ self.following
         sizes = np.abs(matrix[:, self.dependent]) @ np.abs(self.following)
         slopes[np.abs(slopes) <= CANCELLED * sizes] = 0
@@ -96,7 +99,7 @@ class Rules:
         if len(self.dependent):
             points = np.clip(points, self.space.low, self.space.high)
         with np.errstate(all="ignore"):
-            rows = np.concatenate([each(points) for each in functions], axis=1)
+            rows = np.hstack([each(points) - self._slack.get(each, 0.0) for each in functions])
         return np.asarray(np.maximum(np.fmin(rows, HUGE), -HUGE))
 
     def values(self, points: Floats) -> Floats:
@@ -131,7 +134,7 @@ class Rules:
     def breaches(self, points: Floats) -> Floats:
         """How far each of any points in the user's box breaks the constraints, or 0."""
         breaches = np.zeros(len(points))
-        matrix, limits = one_sided(self._table)
+        matrix, limits = one_sided(self._given)
         for row in np.flatnonzero(~self.allows(points)):
             excess = matrix @ points[row] - limits
             excess = excess[excess > TOLERANCE * (np.abs(matrix) @ np.abs(points[row]))]

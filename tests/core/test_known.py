@@ -104,6 +104,65 @@ def test_two_opposite_inequalities_are_an_equality():
     assert points @ [0.1, 0.7] == pytest.approx([0.3] * 30)
 
 
+EQUALITIES = {
+    "size": lambda total, level: abs(total - level),
+    "square": lambda total, level: (total - level) ** 2,
+    "tolerance": lambda total, level: abs(total - level) - 1e-9 * level,
+    "two sides": lambda total, level: [total - level, level - total],
+    "sides that miss": lambda total, level: [
+        1.1 * total - 1.1 * level * (1 - 3e-16),
+        level - total,
+    ],
+}
+
+
+@pytest.mark.parametrize("form", EQUALITIES)
+@pytest.mark.parametrize("seed", [*range(6), *map(slow, range(6, 30))])
+def test_a_linear_equality_may_be_a_function(form, seed):
+    random = np.random.default_rng(seed)
+    box, row, level, options = [(0, 70), (5, 60), (0, 45)], np.ones(3), 100, {}
+    if seed:
+        size, unit = random.integers(3, 13), 10.0 ** random.integers(-3, 4)
+        kinds = np.array(["f", *random.choice(list("ffflo" + "i" * int(unit > 0.5)), size - 1)])
+        ends = {"f": (0, 9 * unit), "l": (unit / 1000, 9 * unit), "o": (0, None), "i": (0, 5)}
+        box, row = [ends[kind] for kind in kinds], random.uniform(0.5, 2, size)
+        level = unit * random.uniform(1, 9)
+        options = {"log": kinds == "l", "integrality": kinds == "i"}
+    known = [lambda x: x[1] - x[0] - level / 2, lambda x: EQUALITIES[form](row @ x, level)]
+    points = MGAS(box, known_constraints=known, **options).ask(20)
+    assert points @ row == pytest.approx([level] * 20, rel=1e-9, abs=1e-8)
+    assert max(map(known[0], points)) <= 0
+
+
+def test_equalities_that_are_functions_lead_to_the_minimum_and_judge_foreign_points():
+    rows, levels = np.array([[1, 1, 1, 1], [1, -1, 0, 0], [2, 0, 1, 1]]), [1, 0, 1]
+    search, _ = run(
+        lambda x: np.sum((x - [1, 0, 0.4, 0.6]) ** 2),
+        [(0, 1)] * 4,
+        lambda x: abs(rows @ x - levels),
+        60,
+    )
+    assert search.best.x == pytest.approx([0.25, 0.25, 0.15, 0.35], abs=1e-6)
+    search.tell([[0.1, 0.1, 0.7, 0.1], [0.1, 0.1, 0.7, 0.1001]], [-1, -2])
+    assert (search.best.fun, search.best.feasible) == (-1, True)
+
+
+@pytest.mark.parametrize(
+    ("known", "box", "options"),
+    [
+        (lambda x: abs(x[0] - x[1]) - 0.01, (0, 1), {}),
+        (lambda x: [x[0] - x[1] - 10, x[1] - x[0]], (-1e12, 1e12), {}),
+        (lambda x: [x[0] + x[1] - 5e-6, 1e-6 - x[0] - x[1]], (1e-9, 1), {"log": True}),
+        (lambda x: [x[0] + x[1] - 5e-6, -x[0] - x[1]], (0, 1), {}),
+        (lambda x: abs(x[0] - x[1]) * (x[2] != 7), (0, 19), {"categorical": [0, 0, 1]}),
+    ],
+)
+def test_a_set_that_has_an_inside_is_not_taken_for_an_equality(known, box, options):
+    assert not len(
+        MGAS([box] * 3, known_constraints=known, **options)._engine.archive.rules.dependent
+    )
+
+
 @pytest.mark.parametrize("x0", [[0.2, 0.3, 0.5], [0.3, 0.4, 0.6]])
 def test_x0_moves_only_if_it_must(x0):
     known = [shares(3), LinearConstraint([1, 1, 0], ub=0.5)]

@@ -126,7 +126,7 @@ class Repair:
             return point
         raise InfeasibleError(
             f"no point was found that keeps {NAME}: they may contradict each other or the bounds. "
-            "If they do not, give a feasible x0"
+            "If they do not, give a feasible x0, and give any nonlinear equality a band"
         )
 
     def _descend(self) -> Floats | None:
