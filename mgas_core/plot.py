@@ -181,7 +181,8 @@ def _line(engine: Engine) -> Iteration:
 def _told(search: MGAS) -> Ints:
     """The trials, in the order in which they were told."""
     return np.array(
-        [t for call in search._history.calls if call.call == "tell" for t in call.trials], int
+        [t for call in search._recorder.history.calls if call.call == "tell" for t in call.trials],
+        int,
     )
 
 

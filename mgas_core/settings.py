@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+DEFAULT_LEVEL = 10
+
 
 @dataclass(frozen=True)
 class Settings:

@@ -1,4 +1,4 @@
-"""A run as its settings and its calls: noting them, storing them and replaying them."""
+"""A run as its settings and its calls: noting them, and keeping a file in step with them."""
 
 from __future__ import annotations
 
@@ -6,17 +6,12 @@ from array import array
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from ..archive import Archive
-from ..arrays import Floats, Mask, as_floats, row_keys
+from ..arrays import Floats, Mask
 from ..warn import warn
 from . import checkpoint, disk
-
-if TYPE_CHECKING:
-    from ..optimizer import MGAS
 
 # A checkpoint belongs to the problem that these settings describe. The others may change.
 PROBLEM = ("bounds", "integrality", "categorical", "log", "variant", "objectives")
@@ -97,7 +92,7 @@ class History:
         """Append to a checkpoint from now on, whose calls up to `number` have been replayed."""
         self._link = _Link(journal, len(self.calls) - journal.entries, number - journal.entries)
         if not in_step:
-            self.note(Call("ask", [], 0))  # see `replay`
+            self.note(Call("ask", [], 0))  # marks where a replay may get back in step
 
     def take_over(self, other: History, in_step: bool) -> None:
         """Go on with the checkpoint of a history whose calls have been replayed."""
@@ -126,6 +121,13 @@ def reading(path: Path) -> Iterator[None]:
         raise ValueError(f"cannot use checkpoint {str(path)!r}: it is damaged: {error}") from error
 
 
+@contextmanager
+def stored_run(path: Path) -> Iterator[bytes]:
+    """The content of a file, which is named in any error about it."""
+    with reading(path):
+        yield path.read_bytes()
+
+
 def open_checkpoint(
     path: Path, settings: dict[str, Any]
 ) -> tuple[disk.Journal, checkpoint.Content]:
@@ -152,45 +154,3 @@ def warn_of_gaps(content: checkpoint.Content) -> None:
             "cause in earlier releases. Every trial that it holds is kept",
             RuntimeWarning,
         )
-
-
-def replay(search: MGAS, records: list[dict[str, Any]]) -> bool:
-    """Repeat a run's calls on a new search, and say whether it still asks for the same points.
-
-    Once it does not, it is only given the run's points, which costs no search. An `ask` for no
-    points marks where a run went on from such a replay, so the two may be in step from there.
-    """
-    in_step = can_ask = not search._known.missing
-    for record in records:
-        call, points = record["call"], as_floats("points", record["x"])
-        if call == "tell":
-            given = (record[name] for name in (*checkpoint.FIELDS[call], *checkpoint.OPTIONAL))
-            search._tell(points, *given)
-            if record["active"] is not None and not np.atleast_2d(record["active"]).any(1).all():
-                in_step = False  # it stands for every point, so a search for a new one is in vain
-        elif call == "reserve":
-            search.reserve(points, active=record["active"] or None)
-        elif call == "cancel":
-            _cancel(search, points)
-        elif in_step or (record["n"] == 0 and can_ask):
-            # More than one point beyond the stored ones would only cost time.
-            count = record["n"] if record["n"] is None else min(record["n"], len(points) + 1)
-            asked = search.ask(count)
-            in_step = np.array_equal(asked, points) or asked.size == points.size == 0
-            if not in_step:
-                search.cancel(asked)
-                search.reserve(points)
-        else:
-            search.reserve(points)
-    return in_step
-
-
-def _cancel(search: MGAS, points: Floats) -> None:
-    """Cancel points, but for those that this search has given the result of a twin."""
-    try:
-        search.cancel(points)
-    except ValueError:
-        if points.shape[1:] != search.pending.shape[1:]:
-            raise
-        out = set(row_keys(search.pending))
-        search.cancel(points[[key in out for key in row_keys(points)]])

@@ -115,7 +115,7 @@ def test_a_pickle_is_replayed_only_when_it_is_used(monkeypatch):
     search = drive(wavy, BOX, 30)
     data = pickle.dumps(search)
     with monkeypatch.context() as patch:
-        patch.setattr("mgas_core.optimizer.replay", lambda *_: pytest.fail("replayed"))
+        patch.setattr("mgas_core.replay.replay", lambda *_: pytest.fail("replayed"))
         loaded = pickle.loads(data)
         assert pickle.dumps(loaded) == data
         assert not hasattr(loaded, "shape")

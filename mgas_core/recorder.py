@@ -1,0 +1,170 @@
+"""The four calls that change a search. Each is checked, then applied, and then recorded."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .archive import Origin
+from .arrays import Floats, as_count, as_floats
+from .engine import Engine
+from .hybrid.variant import Hybrid
+from .known.rules import Rules
+from .paper.iteration import Paper
+from .problem import Problem
+from .report import Report, read_active, read_rows, read_values
+from .storage.history import Call, History
+from .storage.sketch import SIZE, sketched
+
+MAX_ASK = 10_000_000
+
+
+class Recorder:
+    """An engine, and the history of the calls that have brought it to its state.
+
+    Bad input is refused before anything changes. An exception during a change, as from Ctrl-C,
+    leaves `is_changing` true: the engine is then of no use, but the history is sound.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        rules = Rules(problem.known, problem.box) if problem.known else None
+        variant = Hybrid if problem.variant == "hybrid" else Paper
+        self.engine = Engine(
+            rules.space if rules else problem.box, problem.settings, variant, rules
+        )
+        self.history = History(problem.header(), self.engine.archive)
+        self.is_changing = False
+        self.nfev = 0
+        self._length = 0  # of a row of residuals, once one has been told
+
+    def ask(self, n: int | None) -> Floats:
+        count = None if n is None else as_count("n", n, 0, MAX_ASK)
+        if self.problem.known.missing and count != 0:
+            raise ValueError(
+                "this run has known_constraints that are functions, which cannot be stored; give "
+                "them again, as in MGAS.load(path, known_constraints=...), before asking for points"
+            )
+        self.is_changing = True
+        trials = self.engine.take(count)
+        self._end_change(Call("ask", trials, count))
+        try:
+            self.history.flush()
+        except OSError:
+            self._give_back(trials)
+            raise
+        return self.engine.archive.points.take(trials, axis=0)
+
+    def tell(
+        self,
+        points: ArrayLike,
+        values: ArrayLike,
+        constraints: ArrayLike | None,
+        active: ArrayLike | None,
+        residuals: ArrayLike | None,
+        length: int | None,
+        gradients: ArrayLike | None,
+        breaches: ArrayLike | None,
+    ) -> None:
+        """It takes the fields of a stored call. Given a `length`, `residuals` is a sketch."""
+        rows, objectives = self._read_points(points), self.problem.settings.objectives
+        (count, axes), archive = rows.shape, self.engine.archive
+        if objectives > 1 and (residuals is not None or gradients is not None):
+            name = "gradients" if residuals is None else "residuals"
+            raise ValueError(f"{name} need one objective, but objectives is {objectives}")
+        report = Report(
+            read_values(values, count, objectives),
+            read_rows("constraints", constraints, count, archive.constraints.shape[1]),
+            read_active(active, rows),
+            *self._read_residuals(residuals, length, count),
+            read_rows("gradients", gradients, count, axes),
+            self._breaches(rows, breaches),
+        )
+        if not count:
+            return
+        trials = self._begin_change_at(rows)
+        self.engine.answer(trials, report)
+        self.nfev += count
+        if report.length and archive.residuals:
+            self._length = report.length
+        stored = report.values if objectives > 1 else report.values.flatten()
+        self._end_change(Call("tell", trials, None, stored, *report[1:]))
+        self.history.flush()
+
+    def cancel(self, points: ArrayLike) -> None:
+        rows, trials = self._read_points(points), []
+        for row, trial in zip(rows, self.engine.archive.find(rows)):
+            if trial is None or trial not in self.engine.out:
+                raise ValueError(f"points: {row} is not waiting for a value, so not cancelled")
+            trials.append(trial)
+        self._give_back(trials)
+        self.history.flush()
+
+    def reserve(self, points: ArrayLike, active: ArrayLike | None = None) -> None:
+        rows = self._read_points(points)
+        masks = read_active(active, rows)
+        trials = self._begin_change_at(rows)
+        untold = [row for row, t in enumerate(trials) if not self.engine.archive.is_told(t)]
+        trials, masks = [trials[row] for row in untold], None if masks is None else masks[untold]
+        self.engine.reserve(trials, masks)
+        self._end_change(Call("reserve", trials, active=masks))
+        self.history.flush()
+
+    @property
+    def pending(self) -> Floats:
+        return self.engine.archive.points.take(list(self.engine.out), axis=0)
+
+    def _give_back(self, trials: list[int]) -> None:
+        self.is_changing = True
+        self.engine.give_back(trials)
+        self._end_change(Call("cancel", trials))
+
+    def _begin_change_at(self, points: Floats) -> list[int]:
+        """The trial at each point. Unknown points are checked, and then added."""
+        archive = self.engine.archive
+        trials = [trial for trial in archive.find(points) if trial is not None]
+        if has_new := len(trials) < len(points):
+            self.problem.box.check("points", points)
+        self.is_changing = True
+        return archive.add(points, Origin.USER) if has_new else trials
+
+    def _end_change(self, call: Call) -> None:
+        self.history.note(call)
+        self.is_changing = False
+
+    def _breaches(self, points: Floats, stored: ArrayLike | None) -> Floats | None:
+        """How far each point breaks the known constraints, if any does."""
+        archive = self.engine.archive
+        if archive.rules is None:
+            return None
+        breaches = np.zeros(len(points))
+        unchecked = [
+            trial is None or archive.origin[trial] == Origin.USER or trial in archive.copies
+            for trial in archive.find(points)
+        ]
+        if any(unchecked):
+            self.problem.box.check("points", points)
+            breaches[unchecked] = archive.rules.breaches(points[unchecked])
+        rows = read_rows("breaches", stored, len(points), 1) if self.problem.known.missing else None
+        if rows is not None:  # only the file knows what the missing functions found
+            breaches = np.fmax(breaches, rows[:, 0])
+        return breaches if breaches.any() else None
+
+    def _read_points(self, points: ArrayLike) -> Floats:
+        rows, axes = as_floats("points", points), len(self.engine.space.low)
+        if rows.ndim < 2 and (rows.size in (0, axes) or axes == 1):
+            rows = rows.reshape(-1, axes)
+        if rows.ndim != 2 or rows.shape[1] != axes:
+            raise ValueError(f"points must have shape ({axes},) or (k, {axes}), got {rows.shape}")
+        rows += 0.0  # −0.0 and 0.0 are one point
+        return rows
+
+    def _read_residuals(
+        self, residuals: ArrayLike | None, length: int | None, count: int
+    ) -> tuple[Floats | None, int | None]:
+        """The rows as they are kept, and the length that they had."""
+        if length is None:
+            rows = read_rows("residuals", residuals, count, self._length)
+            return (None, None) if rows is None else (sketched(rows), rows.shape[1])
+        length = as_count("length", length, self._length or 1, self._length or 2**53)
+        return read_rows("residuals", residuals, count, min(length, SIZE)), length
