@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Floats, as_floats, row_keys
+from .feasible import first_point
 from .known.given import with_stored
 from .problem import Problem, from_header
 from .recorder import Recorder
@@ -30,7 +31,8 @@ def mended(broken: Recorder) -> Recorder:
 def resumed(problem: Problem, path: Path, known_constraints: Any) -> Recorder:
     """Go on from a checkpoint, or begin it. The run keeps its first x0: a new one is tried next."""
     x0, header = problem.box.x0, problem.header()
-    fresh = Recorder(problem)  # if no point is feasible, this raises before a file is made
+    # If no point is feasible, this raises before a file is made.
+    start = first_point(problem.box, problem.known, problem.settings)[None]
     with reading(path):
         journal, content = open_checkpoint(path, header)
         warn_of_gaps(content)
@@ -39,11 +41,10 @@ def resumed(problem: Problem, path: Path, known_constraints: Any) -> Recorder:
         recorder.history.follow(journal, content.last_number, replay(recorder, content.records))
     if not known.header().items() <= content.settings.items():
         recorder.history.rewrite(path)  # or `load` would not know of the new constraints
-    if x0 is not None and x0.tolist() != content.settings["x0"]:
-        start = fresh.ask(1)  # x0, or a feasible point near it
-        if recorder.engine.archive.find(start) == [None]:
-            recorder.reserve(start)
-            recorder.cancel(start)
+    has_moved = x0 is not None and x0.tolist() != content.settings["x0"]
+    if has_moved and recorder.engine.archive.find(start) == [None]:
+        recorder.reserve(start)
+        recorder.cancel(start)
     return recorder
 
 

@@ -11,12 +11,12 @@ DEFAULT_LEVEL = 10
 
 @dataclass(frozen=True)
 class Settings:
-    level: int
-    eta: float | None
-    eps: float
-    tol: float | None
-    seed: int | None
-    objectives: int
+    level: int = DEFAULT_LEVEL
+    eta: float | None = None
+    eps: float = 1e-4
+    tol: float | None = None
+    seed: int | None = None
+    objectives: int = 1
 
     def random(self, stream: int) -> np.random.RandomState:
         """Numbers that depend only on the seed and `stream`, in every release of NumPy."""

@@ -52,6 +52,8 @@ def surface(name):
     if thing is curve_fit:
         details = curve_fit(lambda x, a: a * x, [1, 2], [1, 1], full_output=True, **box)[2]
         return parameters(thing), {}, {*details, "col_deriv", "epsfcn", "factor", "diag"}
+    if inspect.isfunction(thing):
+        return parameters(thing), {}, set()
     if thing is ConfiguredMGAS:
         optimizer = thing()(1)
         added = vars(optimizer).keys() - vars(ng.optimizers.base.Optimizer(1)).keys()

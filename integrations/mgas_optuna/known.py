@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from optuna.distributions import BaseDistribution
 
-from mgas_core import MGAS
+from mgas_core import feasible_point
 
 from .axes import Axis, external
 from .history import History
@@ -89,10 +89,10 @@ class Rule:
             return rule(point)
 
         try:
-            search = MGAS(**arguments, known_constraints=strict(rationed))
+            point = feasible_point(**arguments, known_constraints=strict(rationed))
         except ValueError:  # no feasible point was found
             return None
-        return Plan(layout.claim(tuple(search.ask(1)[0].tolist())), plan.distributions)
+        return Plan(layout.claim(tuple(point.tolist())), plan.distributions)
 
     def _limits(self, plan: Plan) -> list[float]:
         """The function's values. There are none if it needs a parameter that is not known."""

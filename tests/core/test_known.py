@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-from mgas_core import MGAS
+from mgas_core import MGAS, feasible_point
 from mgas_core.known.given import InfeasibleError
 from tests.support import FIXTURES, slow
 
@@ -87,6 +87,15 @@ def test_random_rules_in_random_spaces(seed):
             fails = random.random() < 0.05
             search.tell(point, np.add(values, math.nan if fails else 0), [point[0] - 3][: seed % 2])
     assert search.nfev >= 30 or (search.exhausted and seen)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_one_feasible_point_is_the_first_of_a_search(seed):
+    problem = random_problem(np.random.default_rng(seed))
+    if seed < 2:
+        problem["known_constraints"] = []
+    assert_feasible(point := feasible_point(**problem), problem)
+    assert point.tolist() == MGAS(**problem).ask(1)[0].tolist()
 
 
 @pytest.mark.parametrize("high", [1, None])
