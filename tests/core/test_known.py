@@ -4,6 +4,7 @@ import copy
 import itertools
 import math
 import pickle
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -210,6 +211,21 @@ def test_a_long_thin_ellipsoid_is_found():
     points = MGAS([(0, 1)] * 5, known_constraints=needle).ask(3)
     assert len(points) == 3
     assert max(map(needle, points)) <= 0
+
+
+@pytest.mark.parametrize(("count", "size"), [(10_000, 2), slow(10_000, 5), slow(100_000, 5)])
+def test_a_linear_constraint_of_many_rows_takes_memory_in_proportion(count, size):
+    rows = np.random.default_rng(0).normal(size=(count, size))
+    known = LinearConstraint(rows, ub=np.linalg.norm(rows, axis=1))  # it is nearly the unit ball
+    goal = (1.5 * size**0.5 - 1) ** 2 + 1e-3
+    tracemalloc.start()
+    try:
+        search, _ = run(lambda x: np.sum((x + 1.5) ** 2), [(-2, 2)] * size, known, 100, goal)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert search.best.fun <= goal
+    assert peak < 10_000 * count
 
 
 def test_rounding_does_not_change_an_integer():

@@ -1,11 +1,17 @@
 """A quadratic's minimum in a ball, with and without linear limits."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from pytest import approx
 
-from mgas_core.hybrid.geometry.projection import least_distance
-from mgas_core.hybrid.models.subproblem import in_ball, nonnegative_fit, within_limits
+from mgas_core.hybrid.models.subproblem import (
+    in_ball,
+    least_distance,
+    nonnegative_fit,
+    within_limits,
+)
 from tests.local.bench import turned
 
 EYE = np.eye(2)
@@ -77,3 +83,28 @@ def test_the_nearest_point_of_a_polyhedron():
     rows = np.array([[-1.0, 0], [0, -2], [1, 1]])
     assert least_distance(rows, np.array([-1.0, -4, 9])) == approx([1, 2])
     assert least_distance(rows, np.array([-1.0, -4, 2])) is None
+
+
+@pytest.mark.parametrize("kind", ["few broken", "all broken", "in conflict", "through one point"])
+@pytest.mark.parametrize("seed", range(2))
+def test_many_limits_take_memory_in_proportion(kind, seed):
+    random, count, dim = np.random.default_rng(seed), 10_000, 3 + 2 * seed
+    rows = random.normal(size=(count, dim))
+    if kind in ("all broken", "through one point"):
+        rows[:, 0] = 2 + np.abs(rows[:, 0])
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    inside = -0.3 * np.eye(dim)[0]
+    limits = {
+        "few broken": rows @ inside + 0.25,
+        "all broken": rows @ inside,
+        "in conflict": np.full(count, -0.1),
+        "through one point": np.zeros(count),
+    }[kind]
+    tracemalloc.start()
+    try:
+        step, _ = within_limits(-np.eye(dim)[1], np.eye(dim), rows, limits)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 4000 * count  # a square matrix takes 80,000 bytes a row
+    assert (rows @ step - limits).max() < (0.2 if kind == "in conflict" else 1e-6)

@@ -12,10 +12,11 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp, minimize, nnls
+from scipy.optimize import Bounds, LinearConstraint, milp, minimize
 
 from ...arrays import Floats, Ints
 from ...known.rules import EPS, HUGE, Rules
+from ..models.subproblem import least_distance as least_distance
 from .frame import Frame
 
 # The most steps of a projection, and how many of them may take differences anew. More succeeds on
@@ -29,36 +30,6 @@ DIFFERENCE = 1e-7
 OVERSHOOT = 1.25
 # The most nodes of one integer program. More solves harder ones, and takes time.
 NODES = 200
-
-
-def least_distance(rows: Floats, room: Floats) -> Floats | None:
-    """The shortest y with rows·y ≤ room, or None if there is none (Lawson and Hanson, ch. 23)."""
-    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
-    if not lengths.all():
-        if (room[lengths == 0] < 0).any():
-            return None
-        lengths[lengths == 0] = 1
-    rows, room = rows / lengths[:, None], room / lengths
-    if not (unit := -room.min(initial=0.0)):
-        return np.zeros(rows.shape[1])
-    # The most violated row alone often settles it. Others join as they are broken.
-    step: Floats = -unit * rows[room.argmin()]
-    used, last = room < 0, np.zeros(rows.shape[1] + 1)
-    last[-1] = 1
-    for turn in range(len(room) + 1):
-        broken = rows @ step - room > 1e-9 * unit
-        if not (broken & ~used if turn else broken).any():
-            break
-        used |= broken | (room < unit)
-        system = -np.concatenate([rows[used].T, room[None, used] / unit])
-        try:
-            residual = system @ nnls(system, last, maxiter=10 * len(system.T) + 30)[0] - last
-        except (RuntimeError, ValueError):  # by the release of SciPy, for a degenerate system
-            return None
-        if not -residual[-1] > 1e-14:
-            return None
-        step = -unit * residual[:-1] / residual[-1]
-    return step
 
 
 class Projection:

@@ -1,4 +1,4 @@
-"""The trust-region subproblem: a quadratic's minimum in the unit ball, under linear limits."""
+"""Small problems under linear limits: the trust-region subproblem, and the shortest step."""
 
 from __future__ import annotations
 
@@ -8,10 +8,12 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import nnls
 
-from ...arrays import Floats
+from ...arrays import Floats, Ints, Mask
 
 # The share of the radius that a step may spend on reaching feasibility alone.
 RESTORING_SHARE = 0.8
+# The most limits that join a solve at once. Its memory grows with their square.
+BATCH = 100
 _TIGHT = 1e-10
 
 
@@ -45,17 +47,53 @@ def nonnegative_fit(columns: Floats, target: Floats) -> Floats:
     return weights
 
 
-def _restore(rows: Floats, limits: Floats) -> Floats:
-    """A short step toward rows·s ≤ limits, by Lawson and Hanson's least-distance method.
+def least_distance(rows: Floats, room: Floats) -> Floats | None:
+    """The shortest y with rows·y ≤ room, or None if there is none (Lawson and Hanson, ch. 23)."""
+    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    if not lengths.all():
+        if (room[lengths == 0] < 0).any():
+            return None
+        lengths[lengths == 0] = 1
+    rows, room = rows / lengths[:, None], room / lengths
+    if not (unit := -room.min(initial=0.0)):
+        return np.zeros(rows.shape[1])
+    # The most violated row alone often settles it. Others join as they are broken.
+    step: Floats = -unit * rows[room.argmin()]
+    used, last = np.zeros(len(room), bool), np.zeros(rows.shape[1] + 1)
+    last[-1] = 1
+    while (broken := ((excess := rows @ step - room) > 1e-9 * unit) & ~used).any():
+        used[_worst(excess, broken | ((room < unit) & ~used))] = True
+        system = -np.concatenate([rows[used].T, room[None, used] / unit])
+        try:
+            residual = system @ nnls(system, last, maxiter=10 * len(system.T) + 30)[0] - last
+        except (RuntimeError, ValueError):  # by the release of SciPy, for a degenerate system
+            return None
+        if not -residual[-1] > 1e-14:
+            return None
+        step = -unit * residual[:-1] / residual[-1]
+    return step
 
-    Broken limits are elastic, so that conflicting ones meet in the middle.
+
+def _worst(excess: Floats, among: Mask) -> Ints:
+    """The marked rows, or the `BATCH` of them that have the largest excess."""
+    marked = np.flatnonzero(among)
+    return (
+        marked if len(marked) <= BATCH else marked[excess[marked].argsort(kind="stable")[-BATCH:]]
+    )
+
+
+def _restore(rows: Floats, limits: Floats) -> Floats:
+    """A short step toward rows·s ≤ limits.
+
+    Broken limits are elastic, so that conflicting ones meet in the middle. Each stretches by a
+    costly variable, which it has to itself unless more than `BATCH` are broken.
     """
-    dim, reach = rows.shape[1], -float(limits.min())
-    elastic = 1e-4 * np.eye(len(limits))[limits < 0]
-    columns = -np.vstack([rows.T, elastic, np.minimum(limits, 1e6 * reach) / reach])
-    target = np.eye(len(columns))[-1]
-    residual = columns @ nonnegative_fit(columns, target) - target
-    step: Floats = residual[:dim] * (reach / max(float(residual @ residual), 1e-30))
+    dim, broken = rows.shape[1], np.flatnonzero(limits < 0)
+    elastic = np.zeros((len(rows), min(len(broken), BATCH)))
+    elastic[broken, np.arange(len(broken)) % BATCH] = 1e-4
+    if (found := least_distance(np.hstack([rows, elastic]), limits)) is None:
+        return np.zeros(dim)
+    step: Floats = found[:dim]
     return step * (RESTORING_SHARE / max(float(np.linalg.norm(step)), RESTORING_SHARE))
 
 
@@ -96,7 +134,7 @@ def within_limits(
             best, lowest = step, value
         if share == 1:
             break
-        active += closing[shares <= share + _TIGHT].tolist()
+        active += closing[_worst(rates[closing], shares <= share + _TIGHT)].tolist()
     # The ridge keeps the two sides of an equality from pulling at each other without bound.
     columns = np.vstack([rows[active].T, 1e-5 * np.eye(len(active))])
     pull = np.append(-slope - hessian @ best, np.zeros(len(active)))
