@@ -18,16 +18,16 @@ from .constraints import Floats
 from .warn import warn
 
 
-def _item(given: Any) -> Any:
+def only_item(given: Any) -> Any:
     """The number inside an array or a list of size 1. Anything else is left as it is."""
     if isinstance(given, (list, tuple)) and len(given) == 1:
-        return _item(given[0])
+        return only_item(given[0])
     return given.item() if isinstance(given, np.ndarray) and given.size == 1 else given
 
 
 def read_limit(name: str, given: Any, least: int) -> float | None:
     """A whole number, or inf for no limit."""
-    if (number := _item(given)) is None:
+    if (number := only_item(given)) is None:
         return None
     if isinstance(number, bool) or not isinstance(number, numbers.Real):
         raise TypeError(f"{name} must be a whole number, got {given!r}")
@@ -40,7 +40,7 @@ def read_limit(name: str, given: Any, least: int) -> float | None:
 
 def read_seconds(name: str, given: Any) -> float:
     """A time above 0, or inf for no limit."""
-    if (number := _item(given)) is None:
+    if (number := only_item(given)) is None:
         return math.inf
     if isinstance(number, bool) or not isinstance(number, numbers.Real):
         raise TypeError(f"{name} must be a number of seconds, got {given!r}")
@@ -54,7 +54,7 @@ def read_box(x0: Any, bounds: Any) -> tuple[Floats | None, list[Any]]:
     if isinstance(bounds, Bounds):
         bounds = zip(*np.broadcast_arrays(np.ravel(bounds.lb), np.ravel(bounds.ub)))
     try:
-        box = [] if bounds is None else [(_item(low), _item(high)) for low, high in bounds]
+        box = [] if bounds is None else [(only_item(low), only_item(high)) for low, high in bounds]
     except (TypeError, ValueError):
         raise ValueError(f"bounds must hold (low, high) pairs, got {bounds!r}") from None
     if x0 is None:

@@ -4,19 +4,28 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy.optimize
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
 from scipy.optimize import OptimizeResult
 
+from .arguments import only_item
+from .box import Box
 from .constraints import Floats
-from .fitting import NOT_CONVERGED, Measured, continuous_axes, least_squares, read_bounds
+from .fitting import MOST_AXES, fit, read_bounds, read_solver, read_start_and_box
+from .outcome import NOT_CONVERGED
+from .residuals import Data, Residuals
+from .solver import MINPACK_TUNING, TUNING, Solver
 from .warn import warn
 
 # Columns that are dependent to this share are so within the error of a difference.
 SINGULAR = 1e-10
+# A parameter with a smaller part in such a dependence has it by that error alone.
+INVOLVED = 1e-6
 
 
 def curve_fit(
@@ -43,66 +52,86 @@ def curve_fit(
     >>> popt.round(6).tolist()
     [2.5, 7.3]
 
-    `kwargs` go to `mgas_scipy.least_squares`, which says when the search stops. `method`, `epsfcn`,
-    `factor` and `diag` only tune SciPy's solvers, and are unused. With `full_output`, `infodict`
-    has `xl`, `funl` and `search` besides `nfev` and `fvec`.
+    It returns SciPy's fit, unless the global search then finds a clearly better one. `kwargs` are
+    those of SciPy's solvers and of `mgas_scipy.least_squares`, which says when the search stops.
+    With `full_output`, `infodict` has `xl`, `funl` and `search` besides `nfev` and `fvec`.
 
     Raises:
-        RuntimeError: If the budget of calls ends before the best point has converged. If `maxtime`
-            or a callback ends it so, the best point is returned with a warning.
+        RuntimeError: If the budget of calls ends before any fit has converged. If `maxtime` or a
+            callback ends it so, the best point is returned with a warning.
     """
     if "args" in kwargs:
         raise ValueError("'args' is not a supported keyword argument: bind them to `f`")
-    for unused in ("epsfcn", "factor", "diag"):
-        kwargs.pop(unused, None)
-    if kwargs.get("maxfev") == 0:  # MINPACK's way to ask for the default
-        del kwargs["maxfev"]
     low, high = read_bounds(bounds, _count_parameters(f) if p0 is None else np.size(p0))
-    if p0 is not None:
-        p0 = np.ravel(p0)
-    elif not np.isfinite([low, high]).all():
-        p0 = [_default_start(*ends) for ends in zip(low, high)]
-    data = _read_data(xdata, ydata, sigma, check_finite, nan_policy)
-    model = _Model(f, jac, bool(kwargs.pop("col_deriv", False)), *data)
-    if 1 < model.y.size < len(low) and method in (None, "lm") and np.isinf([low, high]).all():
+    if len(low) > MOST_AXES:
+        checks = {"check_finite": check_finite, "nan_policy": nan_policy}
+        kwargs |= {name: value for name, value in checks.items() if value is not None}
+        kwargs |= {"bounds": bounds, "method": method, "jac": jac, "full_output": full_output}
+        return tuple(scipy.optimize.curve_fit(f, xdata, ydata, p0, sigma, absolute_sigma, **kwargs))
+    guess = [_default_start(*ends) for ends in zip(low, high)] if p0 is None else np.ravel(p0)
+    start, box = read_start_and_box(guess, (low, high), kwargs.get("integrality"))
+    x, y, errors = _read_data(xdata, ydata, sigma, check_finite, nan_policy)
+    solver = _read_solver(method, jac, bool(np.isinf([low, high]).all()), kwargs)
+    if 1 < y.size < len(low) and solver.method == "leastsq":
         raise TypeError(
-            f"The number of func parameters={len(low)} is above the {model.y.size} data points"
+            f"The number of func parameters={len(low)} is above the {y.size} data points"
         )
-    jac = model.jacobian if callable(jac) else jac
-    result = least_squares(model, p0, jac, (low, high), method or "trf", **kwargs)
-    if result.status == NOT_CONVERGED or result.search.best is None:
+    function = Residuals(
+        partial(_call, f, x),
+        partial(_call, jac, x) if callable(jac) else None,
+        box,
+        kwargs.pop("loss", "linear"),
+        only_item(kwargs.pop("f_scale", 1.0)),
+        kwargs=kwargs.pop("kwargs", None) or {},
+        data=_Observed(y, errors, bool(kwargs.pop("col_deriv", False))),
+    )
+    callback, verbose = kwargs.pop("callback", None), kwargs.pop("verbose", 0)
+    result = fit(function, start, solver, p0 is not None, kwargs, callback, verbose)
+    if result.status == NOT_CONVERGED or not np.isfinite(result.cost):
         raise RuntimeError(f"Optimal parameters not found: {result.message}")
     if not result.success:
         warn(f"The parameters may not be optimal: {result.message}")
-    free = continuous_axes(low, high, kwargs.get("integrality"))
-    covariance = _covariance(result, free, int((low < high).sum()), absolute_sigma)
+    covariance = _covariance(result, box, absolute_sigma)
     if not full_output:
         return result.x, covariance
     details = {"fvec": result.fun} | {key: result[key] for key in ("nfev", "xl", "funl", "search")}
     return result.x, covariance, details, result.message, result.status
 
 
+def _call(f: Callable[..., Any], x: Any, parameters: Floats, **kwargs: Any) -> Any:
+    return f(x, *parameters, **kwargs)
+
+
+def _read_solver(method: Any, jac: Any, is_unbounded: bool, kwargs: dict[str, Any]) -> Solver:
+    """The solver that SciPy's `curve_fit` would run. Its arguments are taken out of `kwargs`."""
+    tuning = {name: kwargs.pop(name) for name in {*TUNING, *MINPACK_TUNING} & kwargs.keys()}
+    # A `maxfev` of 0 is MINPACK's way to ask for the default.
+    limit, other = kwargs.pop("max_nfev", None), only_item(kwargs.pop("maxfev", None)) or None
+    if None not in (limit, other) and limit != other:
+        raise ValueError(f"max_nfev and maxfev are one option, but got {limit} and {other}")
+    name, limit = ("maxfev", other) if limit is None else ("max_nfev", limit)
+    solver = read_solver(method or "trf", tuning, jac, name, limit)
+    return replace(solver, method="leastsq") if is_unbounded and method in (None, "lm") else solver
+
+
 @dataclass(frozen=True)
-class _Model(Measured):
+class _Observed(Data):
     """The misfit in units of `sigma`: the errors, or their covariance's Cholesky factor."""
 
-    f: Callable[..., Any]
-    jac: Any
-    by_rows: bool  # `jac` has a row for each parameter
-    x: Any
     y: Floats
     sigma: Floats | None
+    by_rows: bool  # `jac` has a row for each parameter
 
-    def __call__(self, parameters: Floats) -> Any:
-        values = np.asanyarray(self.f(self.x, *parameters))
+    def misfit(self, values: Any) -> Any:
+        values = np.asanyarray(values)
         if values.size == self.y.size:
             values = values.reshape(self.y.shape)
         elif 1 not in (values.size, self.y.size) and values.shape != self.y.shape[-values.ndim :]:
             raise ValueError(f"`f` must return shape {self.y.shape} as `ydata`, got {values.shape}")
         return self._whiten(np.ravel(values - self.y))
 
-    def jacobian(self, parameters: Floats) -> Any:
-        matrix = np.asarray(self.jac(self.x, *parameters))
+    def slopes(self, matrix: Any) -> Any:
+        matrix = np.asarray(matrix)
         return self._whiten(matrix.T if self.by_rows else matrix)
 
     def size(self) -> float:
@@ -112,7 +141,7 @@ class _Model(Measured):
         if self.sigma is None:
             return rows
         if self.sigma.ndim == 1:
-            return (rows.T / self.sigma).T
+            return (rows.T * (1 / self.sigma)).T  # rounded as by SciPy, for the same steps
         return solve_triangular(self.sigma, rows, lower=True, check_finite=False)
 
 
@@ -188,20 +217,31 @@ def _read_sigma(sigma: Floats, keep: Any) -> Floats:
         raise ValueError("`sigma` must be positive definite.") from error
 
 
-def _covariance(result: OptimizeResult, free: Any, fitted: int, absolute_sigma: bool) -> Floats:
-    """(JᵀJ)⁻¹ on the `free` parameters, times the residuals' variance unless that is known."""
-    jacobian, covariance = result.jac[:, free], np.zeros((len(free), len(free)))
-    if not free.any():
+def _covariance(result: OptimizeResult, box: Box, absolute_sigma: bool) -> Floats:
+    """(JᵀJ)⁻¹ on the free parameters, times the residuals' variance unless that is known.
+
+    The rows and columns of the parameters that the data leave undetermined are inf.
+    """
+    jacobian, covariance = result.jac[:, box.free], np.zeros((len(box.free),) * 2)
+    if not box.free.any():
         return covariance
     (rows, columns), norms = jacobian.shape, np.abs(jacobian).max(axis=0)
-    enough = rows >= columns if absolute_sigma else rows > fitted
-    if enough and np.isfinite(norms).all() and norms.all():
+    spare = rows - int((box.low < box.high).sum())
+    if (rows >= columns if absolute_sigma else spare > 0) and np.isfinite(norms).all():
         # Columns of one size make the test of rank the same in any units.
+        norms = np.where(norms > 0, norms, 1.0)
         _, values, vectors = np.linalg.svd(jacobian / norms, full_matrices=False)
-        if values[-1] > SINGULAR * values[0]:
-            root = vectors / values[:, None] / norms
-            variance = 1.0 if absolute_sigma else 2 * result.cost / (rows - fitted)
-            covariance[np.ix_(free, free)] = variance * root.T @ root
+        kept = values > SINGULAR * values[0]
+        root = vectors[kept] / values[kept, None] / norms
+        block = (1.0 if absolute_sigma else 2 * result.cost / spare) * root.T @ root
+        is_loose = np.linalg.norm(vectors[~kept], axis=0) > INVOLVED
+        block[is_loose], block[:, is_loose] = np.inf, np.inf
+        covariance[np.ix_(box.free, box.free)] = block
+        if not is_loose.any():
             return covariance
-    warn("Covariance of the parameters could not be estimated")
-    return np.full_like(covariance, np.inf)
+    else:
+        covariance[:] = np.inf
+    loose = np.flatnonzero(np.isinf(covariance.diagonal())).tolist()
+    which = "" if len(loose) == len(covariance) else f" for those at the indices {loose}"
+    warn(f"Covariance of the parameters could not be estimated{which}")
+    return covariance

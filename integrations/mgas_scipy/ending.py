@@ -24,7 +24,7 @@ class Status(IntEnum):
     CALLBACK = 99
 
 
-_ENDINGS = {
+ENDINGS = {
     Status.F_MIN: "The best value is within f_min_rtol of f_min.",
     Status.MAXFEV: "The budget of maxfev function evaluations is used up.",
     Status.MAXITER: "The budget of maxiter iterations is used up.",
@@ -79,11 +79,14 @@ class Limits:
     width: int | None
     patience: Patience
 
-    def nit(self, search: MGAS) -> int:
-        """An iteration is a round. The trial of x0 that `maxiter=0` allows is none."""
+    def nit(self, search: MGAS, batches: int) -> int:
+        """An iteration is a round, or else one of the `batches` in which points were picked.
+
+        The trial of x0 that `maxiter=0` allows is none.
+        """
         if not self.maxiter and search.nfev <= 1:
             return 0
-        return -(-search.nfev // self.width) if self.width else search.nit
+        return -(-search.nfev // self.width) if self.width else batches
 
     def room(self, search: MGAS) -> int:
         """The most points that the next round may evaluate."""
@@ -97,12 +100,6 @@ class Limits:
         if search.nfev >= self.maxfev:
             return Status.MAXFEV
         return Status.MAXTIME if self.clock.is_over() else None
-
-    def after_round(self, search: MGAS) -> Status | None:
-        if self.patience.is_over(search):
-            return Status.PATIENCE
-        used_up = self.nit(search) >= self.maxiter and search.nfev
-        return Status.MAXITER if used_up else None
 
 
 def verdict(search: MGAS, status: Status, variant: str) -> tuple[bool, str]:
@@ -122,4 +119,4 @@ def verdict(search: MGAS, status: Status, variant: str) -> tuple[bool, str]:
         more = " The paper variant does not refine its best point."
     else:
         more = " The refinement of the best point has not converged."
-    return success, _ENDINGS[status] + more
+    return success, ENDINGS[status] + more

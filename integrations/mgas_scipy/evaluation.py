@@ -18,13 +18,14 @@ import numpy as np
 from .constraints import Floats
 from .interrupts import uninterrupted
 from .objective import Function, Objective, Trial
+from .raised import Raised
 
 # Gives at most so many points to start.
 Take = Callable[[int], list[Floats]]
 # Takes a result. True means that no more are wanted.
 Store = Callable[[Floats, Trial], bool]
 # The number of a call, and its result or the error that it raised.
-Finished = tuple[int, Trial | BaseException]
+Finished = tuple[int, Trial | Raised]
 
 # Points at once for workers whose number cannot be seen.
 DEFAULT_WIDTH = 8
@@ -178,8 +179,8 @@ class SideBySide(Evaluator, ABC):
                 break
             self.wait(ending)
             for number, outcome in self.finished():
-                if isinstance(outcome, BaseException):
-                    errors[number], ending = outcome, True
+                if isinstance(outcome, Raised):
+                    errors[number], ending = outcome.error, True
                 # Which trials of a round are run must not depend on their durations.
                 elif store(self._points[number], outcome) and not self.in_rounds:
                     ending = True
@@ -228,7 +229,7 @@ class OnExecutor(SideBySide):
     @uninterrupted()
     def finished(self) -> list[Finished]:
         done = [(number, future) for number, future in self._futures.items() if future.done()]
-        return [(n, f.result() if (error := f.exception()) is None else error) for n, f in done]
+        return [(n, f.result() if (e := f.exception()) is None else Raised(e)) for n, f in done]
 
     def release(self, number: int) -> None:
         del self._futures[number]

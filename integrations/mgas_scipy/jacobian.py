@@ -1,4 +1,4 @@
-"""The Jacobian that a fit reports, by differences at its best point."""
+"""A fit's Jacobian by differences, and the checks of one that came from elsewhere."""
 
 from __future__ import annotations
 
@@ -7,30 +7,63 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .box import Box
 from .constraints import Floats
 from .objective import Trial
+
+Evaluate = Callable[[list[Floats]], list[Trial]]
 
 # The steps to try, as shares of the parameter and of 1. The first suits doubles. Longer ones suit
 # rounded values, shorter ones a parameter with a large offset, and the last a parameter near 0.
 STEPS = [(1e-5, 0), (1e-3, 0), (1e-7, 0), (3e-2, 0), (1e-9, 0), (0, 1e-5), (0, 1e-2), (0, 1e-11)]
 # A step is good if its two one-sided slopes agree to this share of their size.
 AGREEMENT = 1e-3
+# The relative step of SciPy's forward differences.
+FORWARD = np.finfo(float).eps ** 0.5
 
 
-def differences(
-    evaluate: Callable[[list[Floats]], list[Trial]],
-    x: Floats,
-    residuals: Floats,
-    low: Floats,
-    high: Floats,
-    axes: list[int],
-) -> Floats:
-    """Second-order differences inside the bounds, on `axes`. The other columns are 0.
+def forward_points(x: Floats, box: Box, is_relative: bool) -> list[Floats]:
+    """The points of SciPy's forward differences: those of MINPACK if `is_relative`."""
+    if is_relative:
+        steps = FORWARD * np.where(x, np.abs(x), 1.0)
+    else:
+        steps = FORWARD * np.where(x < 0, -1, 1) * np.maximum(np.abs(x), 1)
+    moved = _within(x, steps, box)
+    return [np.where(np.arange(len(x)) == axis, moved, x) for axis in np.flatnonzero(box.free)]
+
+
+@np.errstate(all="ignore")
+def is_confirmed(
+    jacobian: Floats, evaluate: Evaluate, x: Floats, residuals: Floats, box: Box
+) -> bool:
+    """Whether one call shows a Jacobian to be so exact that the covariance can be taken from it."""
+    columns = jacobian[:, box.free]
+    norms = np.linalg.norm(columns, axis=0)
+    if not (len(norms) and np.isfinite(norms).all() and norms.all()):
+        return False
+    # Each step moves the model about as far as the others, so that a fault in any column shows.
+    change = (norms * 100 * FORWARD * np.where(x, np.abs(x), 1.0)[box.free]).min()
+    change = max(change, 100 * FORWARD * float(np.linalg.norm(residuals)))
+    steps = np.zeros(len(x))
+    steps[box.free] = np.linspace(1, 2, len(norms)) * change / norms
+    if (np.abs(steps) > AGREEMENT * np.maximum(np.abs(x), 1)).any():
+        return False
+    steps = _within(x, -steps, box) - x
+    (trial,) = evaluate([x + steps])
+    if trial.output is None:
+        return False
+    miss = np.linalg.norm(trial.output - residuals - jacobian @ steps)
+    return bool(miss < AGREEMENT * np.linalg.svd(columns * steps[box.free], compute_uv=False)[-1])
+
+
+def differences(evaluate: Evaluate, x: Floats, residuals: Floats, box: Box) -> Floats:
+    """Second-order differences inside the bounds. A parameter that is not free has a column of 0.
 
     Rounding and curvature both show as a gap between the slopes to a step's two points, so an axis
     tries step after step until that gap is small, and otherwise keeps its best. A column that no
     step gave is NaN.
     """
+    axes, low, high = np.flatnonzero(box.free).tolist(), box.low, box.high
     jacobian = np.zeros((len(residuals), len(x)))
     jacobian[:, axes] = np.nan
     gaps = dict.fromkeys(axes, math.inf)
@@ -49,23 +82,25 @@ def differences(
 
 
 def is_refuted(
-    jacobian: Floats,
-    evaluate: Callable[[list[Floats]], list[Trial]],
-    x: Floats,
-    residuals: Floats,
-    low: Floats,
-    high: Floats,
-    axes: list[int],
+    jacobian: Floats, evaluate: Evaluate, x: Floats, residuals: Floats, box: Box
 ) -> bool:
     """Whether two calls along one line agree with each other, but not with the user's Jacobian."""
-    step = np.zeros(len(x))
-    step[axes] = np.linspace(1e-5, 2e-5, len(axes))  # unequal, so that swapped columns show
+    step, low, high = np.zeros(len(x)), box.low, box.high
+    if not box.free.any():
+        return False
+    step[box.free] = np.linspace(1e-5, 2e-5, box.free.sum())  # unequal, so swapped columns show
     step = np.minimum(step * np.where(x, np.abs(x), 1.0), (high - low) / 4)
     step = np.where(x + 2 * step > high, -step, step)
     near, far = evaluate([x + step, x + 2 * step])
     change, gap = _column(residuals, [(1, near.output), (2, far.output)])
     miss = np.abs(jacobian @ step - change).max()
     return bool(gap < AGREEMENT and not miss <= 10 * AGREEMENT * np.abs(change).max())
+
+
+def _within(x: Floats, steps: Floats, box: Box) -> Floats:
+    """`x + steps`, with each step reversed that would leave the bounds."""
+    is_outside = (x + steps < box.low) | (x + steps > box.high)
+    return np.clip(np.where(is_outside, x - steps, x + steps), box.low, box.high)
 
 
 def _pair(x: Floats, axis: int, step: float, low: float, high: float) -> list[Floats]:

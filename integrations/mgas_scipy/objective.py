@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .constraints import Constraint, Floats, limits_at, real_numbers
+from .raised import Raised
 
 
 class Trial(NamedTuple):
@@ -22,7 +23,9 @@ class Trial(NamedTuple):
     gradient: Floats | None = None
     residuals: Floats | None = None  # their sum of squares is the value
     output: Floats | None = None  # the residuals as the user gave them, before any loss
+    precision: type = float  # of that output, by which SciPy picks the steps of its differences
     lost: str = ""  # why its process gave nothing
+    raised: Raised | None = None  # the error of a model, which need not end a fit
 
 
 class Function(ABC):

@@ -6,12 +6,10 @@ import itertools
 import math
 import multiprocessing
 import os
-import pickle
 import signal
 import sys
 import threading
 import time
-import traceback
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 
@@ -21,6 +19,7 @@ from .constraints import Floats
 from .evaluation import POLL_SECONDS, Finished, SideBySide
 from .interrupts import uninterrupted
 from .objective import Function, Trial
+from .raised import Raised
 
 # How long idle workers get to flush their output and exit.
 EXIT_SECONDS = 2.0
@@ -104,7 +103,7 @@ class _Worker:
             target=_serve, args=(function, self._theirs, next(_SERIALS)), daemon=False
         )
         self.begun = math.inf
-        self.outcome: Trial | BaseException | None = None
+        self.outcome: Trial | Raised | None = None
         self._killed = False
 
     def start(self) -> None:
@@ -157,26 +156,7 @@ def _serve(function: Function, pipe: Connection, serial: int) -> None:
             try:
                 pipe.send(function(x))
             except BaseException as error:
-                pipe.send(_Raised(error))
-
-
-class _Raised:
-    """Unpickles as a worker's error, with the text of its traceback as the cause."""
-
-    def __init__(self, error: BaseException) -> None:
-        self._error, self._trace = error, traceback.format_exc()
-        try:
-            pickle.loads(pickle.dumps(error))
-        except Exception:
-            self._error = RuntimeError(f"fun raised {error!r}, which cannot be pickled")
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return _with_cause, (self._error, self._trace)
-
-
-def _with_cause(error: BaseException, trace: str) -> BaseException:
-    error.__cause__ = RuntimeError(f"in a worker process:\n{trace}")
-    return error
+                pipe.send(Raised(error))
 
 
 def _die_with_parent() -> None:

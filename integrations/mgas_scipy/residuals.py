@@ -5,15 +5,18 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.sparse import issparse
 from scipy.sparse.linalg import LinearOperator
 
+from .box import Box
 from .constraints import Floats, real_numbers
 from .objective import Function, Trial
+from .raised import Raised
 
 # ρ(z) and its first two derivatives, for z the square of a residual.
 LOSSES: dict[str, Callable[[Floats], Any]] = {
@@ -26,16 +29,36 @@ LOSSES: dict[str, Callable[[Floats], Any]] = {
 }
 
 
+# What a model raises at parameters that make no sense for it. Other errors are faults in its code.
+MODEL_ERRORS = (ValueError, ArithmeticError, IndexError, RuntimeError)
+
+
+class Data:
+    """Turns what `fun` and `jac` return into residuals and their slopes. Here they are that."""
+
+    def misfit(self, values: Any) -> Any:
+        return values
+
+    def slopes(self, matrix: Any) -> Any:
+        return matrix
+
+    def size(self) -> float:
+        """The norm of the data, which says when a fit is as good as exact. 0 if it is not known."""
+        return 0.0
+
+
 @dataclass(frozen=True)
 class Residuals(Function):
-    """What `least_squares` was given. A trial's value is twice SciPy's cost."""
+    """What a fit was given. A trial's value is twice SciPy's cost."""
 
     fun: Callable[..., Any]
     jac: Callable[..., Any] | None
-    args: tuple[Any, ...]
-    kwargs: dict[str, Any]
-    loss: str | Callable[[Floats], Any]
-    f_scale: float
+    box: Box
+    loss: str | Callable[[Floats], Any] = "linear"
+    f_scale: float = 1.0
+    args: tuple[Any, ...] = ()
+    kwargs: dict[str, Any] = field(default_factory=dict)
+    data: Data = field(default_factory=Data)
 
     def __post_init__(self) -> None:
         names = ["linear", *LOSSES]
@@ -44,40 +67,49 @@ class Residuals(Function):
         if not isinstance(self.f_scale, numbers.Real) or not 0 < self.f_scale < math.inf:
             raise ValueError(f"`f_scale` must be a finite number above 0, got {self.f_scale!r}")
 
+    @cached_property
+    def size(self) -> float:
+        return self.data.size()
+
     @np.errstate(all="ignore")  # a global search is bound to make most models overflow somewhere
     def call(self, x: Floats) -> Any:
-        return x, self.fun(x.copy(), *self.args, **self.kwargs)
+        try:
+            return self.fun(self.box.inside(x), *self.args, **self.kwargs)
+        except MODEL_ERRORS as error:
+            return Raised(error)
 
     @np.errstate(all="ignore")
     def read(self, returned: Any) -> Trial:
-        x, given = returned
-        raw = real_numbers(given)
-        if raw is None or np.ndim(given) > 1 or not raw.size:
-            got = repr(given) if raw is None else f"shape {np.shape(given)}"
-            raise ValueError(f"`fun` must return a 1-D array of real numbers, got {got}")
-        if not np.isfinite(raw).all():
-            return Trial(output=raw)
-        if self.loss == "linear":
-            value, residuals, weighted = raw @ raw, raw, raw
-        else:
-            rho, slope, _ = self._rho(raw)
-            value, weighted = self.f_scale**2 * rho.sum(), slope * raw
-            residuals = np.copysign(self.f_scale * np.sqrt(rho), raw)
-        gradient = None
-        if self.jac is not None and math.isfinite(value):
-            gradient = 2 * weighted @ self.jacobian(x, len(raw))
-        return Trial(float(value), None, gradient, residuals, raw)
+        if isinstance(returned, Raised):
+            return Trial(raised=returned)
+        try:
+            return self._trial(self.data.misfit(returned))
+        except MODEL_ERRORS as error:
+            return Trial(raised=Raised(error))
 
-    def jacobian(self, x: Floats, rows: int) -> Floats:
-        """The user's Jacobian, as a dense matrix."""
+    @np.errstate(all="ignore")
+    def jacobian(self, x: Floats, rows: int, is_start: bool) -> Floats:
+        """The user's Jacobian, as a dense matrix. Away from the start, an error makes it NaN."""
         assert self.jac is not None
-        given = self.jac(x.copy(), *self.args, **self.kwargs)
-        if issparse(given) or isinstance(given, LinearOperator):
-            given = given @ np.eye(given.shape[1])
-        matrix = np.atleast_2d(np.array(given, float))
-        if matrix.shape != (rows, len(x)):
-            raise ValueError(f"`jac` must return shape {(rows, len(x))}, got {matrix.shape}")
+        try:
+            given = self.jac(self.box.inside(x), *self.args, **self.kwargs)
+            if issparse(given) or isinstance(given, LinearOperator):
+                given = given @ np.eye(given.shape[1])
+            matrix = np.array(self.data.slopes(given), float)
+            if matrix.size == rows * len(x) and 1 in (rows, len(x)):
+                return matrix.reshape(rows, len(x))
+            if matrix.shape != (rows, len(x)):
+                raise ValueError(f"`jac` must return shape {(rows, len(x))}, got {matrix.shape}")
+        except MODEL_ERRORS:
+            if is_start:
+                raise
+            return np.full((rows, len(x)), np.nan)
         return matrix
+
+    @np.errstate(all="ignore")
+    def weights(self, raw: Floats) -> Floats:
+        """The factors on the residuals with which their sum of squares has the value's slope."""
+        return np.ones(len(raw)) if self.loss == "linear" else np.sqrt(self._rho(raw)[1].clip(0))
 
     @np.errstate(all="ignore")
     def slopes(self, raw: Floats, jacobian: Floats) -> tuple[Floats, Floats]:
@@ -87,6 +119,22 @@ class Residuals(Function):
         _, slope, bend = self._rho(raw)
         weights = np.maximum(slope + 2 * bend * (raw / self.f_scale) ** 2, np.finfo(float).eps)
         return (slope * raw) @ jacobian, np.sqrt(weights)[:, None] * jacobian
+
+    def _trial(self, given: Any) -> Trial:
+        raw = real_numbers(given)
+        if raw is None or np.ndim(given) > 1 or not raw.size:
+            got = repr(given) if raw is None else f"shape {np.shape(given)}"
+            raise ValueError(f"`fun` must return a 1-D array of real numbers, got {got}")
+        precision = np.float32 if getattr(given, "dtype", None) == np.float32 else float
+        if not np.isfinite(raw).all():
+            return Trial(output=raw, precision=precision)
+        if self.loss == "linear":
+            value, residuals = raw @ raw, raw
+        else:
+            rho = self._rho(raw)[0]
+            value = self.f_scale**2 * rho.sum()
+            residuals = np.copysign(self.f_scale * np.sqrt(rho), raw)
+        return Trial(float(value), residuals=residuals, output=raw, precision=precision)
 
     def _rho(self, raw: Floats) -> Floats:
         loss = self.loss if callable(self.loss) else LOSSES[self.loss]

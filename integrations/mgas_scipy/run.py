@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -23,6 +23,8 @@ from .warn import warn
 
 # If this many trials are lost before any gives a result, the fault is not in the points.
 LOST_AT_FIRST = 8
+
+_Run = TypeVar("_Run", bound="Run")
 
 
 class Run:
@@ -50,9 +52,7 @@ class Run:
         if self.budget > spare:
             self.limits = replace(self.limits, maxfev=self.budget - spare)
         self.search = options.search(box, start, list(known))
-        self.best = Trial()  # of a fit: the best trial, whose residuals the search does not keep
-        self.gradients = 0  # how many trials had one
-        self._lost, self._misshapen = 0, False
+        self.lost, self._misshapen = 0, False
         self._box, self._start, self._options, self._stops = box, start, options, stops
         self._progress = Progress(self.limits.maxfev) if options.disp else None
         self._queue = list(self.search.pending)  # asked for, and not started
@@ -63,7 +63,7 @@ class Run:
         self._telling = b"", 0  # the point of the latest `tell`, and the count of trials before it
         self._apart = False  # whether the running trials are not for the search
 
-    def __enter__(self) -> Run:
+    def __enter__(self: _Run) -> _Run:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
@@ -107,8 +107,8 @@ class Run:
         coarse = (options.eta or options.variant == "paper") and not np.all(options.integrality)
         if status == Status.EXHAUSTED and coarse:
             message += " A smaller eta would search more finely."
-        if self._lost:
-            message += f" Trials lost to a crash or to timeout: {self._lost}."
+        if self.lost:
+            message += f" Trials lost to a crash or to timeout: {self.lost}."
         minima = search.minima
         return OptimizeResult(
             self.state(),
@@ -126,11 +126,10 @@ class Run:
         if best := search.best:
             x, value, maxcv = best.x, best.fun, best.maxcv
         else:
-            x, value, maxcv = self._first_point(), math.inf, math.nan
-        nit = self.limits.nit(search)
-        return OptimizeResult(x=x, fun=value, maxcv=maxcv, nfev=search.nfev, nit=nit)
+            x, value, maxcv = self.first_point(), math.inf, math.nan
+        return OptimizeResult(x=x, fun=value, maxcv=maxcv, nfev=search.nfev, nit=self._nit())
 
-    def _first_point(self) -> Floats:
+    def first_point(self) -> Floats:
         if self._start is not None:
             return self._start.copy()
         centre: Floats = MGAS(self._box, integrality=self._options.integrality).ask(1)[0]
@@ -140,9 +139,11 @@ class Run:
         search, limits = self.search, self.limits
         while (status := limits.after_trial(search)) is None:
             if not self._queue or self._room() <= 0:
-                if (status := limits.after_round(search)) is not None:
-                    break
-                self._queue = list(search.ask(limits.width))
+                if self._has_waited():
+                    return Status.PATIENCE
+                if search.nfev and self._nit() >= limits.maxiter:
+                    return Status.MAXITER
+                self._queue = self._ask(limits.width)
                 if not self._queue:
                     return Status.EXHAUSTED
             self.evaluator(self._take, self._store)
@@ -152,6 +153,15 @@ class Run:
             if self._report():
                 return Status.CALLBACK
         return status
+
+    def _nit(self) -> int:
+        return self.limits.nit(self.search, self.search.nit)
+
+    def _has_waited(self) -> bool:
+        return self.limits.patience.is_over(self.search)
+
+    def _ask(self, count: int | None) -> list[Floats]:
+        return list(self.search.ask(count))
 
     def _room(self) -> int:
         return self.limits.room(self.search) - self._out
@@ -165,8 +175,8 @@ class Run:
             if (due and self._report()) or self._stopped:
                 return []
             wanted = count > len(self._queue) and not limits.clock.is_over()
-            if wanted and not limits.patience.is_over(search):
-                self._queue += list(search.ask(count - len(self._queue)))
+            if wanted and not self._has_waited():
+                self._queue += self._ask(count - len(self._queue))
         if count <= 0 or limits.clock.is_over():
             return []
         points, self._queue = self._queue[:count], self._queue[count:]
@@ -199,9 +209,12 @@ class Run:
             self._note(x, trial)
 
     def _tell(self, x: Floats, trial: Trial) -> None:
+        self._telling = x.tobytes(), self.search.nfev
+        self._record(x, trial)
+
+    def _record(self, x: Floats, trial: Trial) -> None:
         fits = trial.gradient is not None and trial.gradient.shape == x.shape
         gradient = trial.gradient if fits else None
-        self._telling = x.tobytes(), self.search.nfev
         self.search.tell(
             x, trial.value, trial.constraints, residuals=trial.residuals, gradients=gradient
         )
@@ -213,7 +226,7 @@ class Run:
         latest, before = self._telling
         told = latest if self.search.nfev > before else None
         for x, trial in self.evaluator.unstored():
-            if not trial.lost and x.tobytes() != told:
+            if not (trial.lost or trial.raised) and x.tobytes() != told:
                 self._tell(x, trial)
         self.search.save(self._options.checkpoint)  # it appends what an interrupted `tell` did not
 
@@ -221,18 +234,12 @@ class Run:
         """The counts, warnings and progress that follow from a trial that was told."""
         if self._progress:
             self._progress.update(self.search)
-        if trial.output is not None:
-            best = self.search.best
-            if best is None or (best.fun == trial.value and (best.x == x).all()):
-                self.best = trial
         self.limits.clock.trials += 1
-        if trial.gradient is not None:
-            self.gradients += 1
-            if trial.gradient.shape != x.shape and not self._misshapen:
-                self._misshapen = True
-                warn(f"jac is ignored: it gave {trial.gradient.size} numbers for {len(x)} axes")
-        self._lost += bool(trial.lost)
-        if trial.lost and self._lost == 1:
+        if trial.gradient is not None and trial.gradient.shape != x.shape and not self._misshapen:
+            self._misshapen = True
+            warn(f"jac is ignored: it gave {trial.gradient.size} numbers for {len(x)} axes")
+        self.lost += bool(trial.lost)
+        if trial.lost and self.lost == 1:
             warn(f"The trial at {x} {trial.lost}. It counts as failed, as will others that end so.")
 
     def _report(self) -> bool:

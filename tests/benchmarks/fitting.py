@@ -5,13 +5,14 @@ from contextlib import suppress
 import numpy as np
 from scipy.optimize import least_squares
 
+import mgas_scipy
 from mgas_core import MGAS
 
 from .harness import Stop
 from .peers.fitting import SOLVERS, run_restarted
 
-# MGAS with the residuals, and with their sum of squares alone.
-OURS = ("residuals", "values")
+# Our `least_squares`, and the core with the residuals and with their sum of squares alone.
+OURS = ("mgas_scipy", "residuals", "values")
 
 
 def calls_needed(method, residuals, bounds, x0, goal, budget):
@@ -27,7 +28,10 @@ def calls_needed(method, residuals, bounds, x0, goal, budget):
         return row
 
     with suppress(Stop), np.errstate(all="ignore"):
-        if method in OURS:
+        if method == "mgas_scipy":
+            ends = np.transpose(bounds)
+            mgas_scipy.least_squares(counted, x0, bounds=ends, patience=np.inf, maxfev=2 * budget)
+        elif method in OURS:
             search = MGAS(bounds, x0=x0)
             while len(points := search.ask()):
                 rows = np.array([counted(x) for x in points])
@@ -41,5 +45,5 @@ def calls_needed(method, residuals, bounds, x0, goal, budget):
 
 
 def add_methods(parser, peers=tuple(SOLVERS)):
-    choices, default = [*OURS, *peers], [OURS[0], *peers]
+    choices, default = [*OURS, *peers], [*OURS[:2], *peers]
     parser.add_argument("--methods", nargs="+", choices=choices, default=default)

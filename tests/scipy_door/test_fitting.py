@@ -184,17 +184,18 @@ def test_the_slope_at_a_parameter_of_zero_and_in_a_narrow_box():
 
 
 @pytest.mark.parametrize(
-    ("model", "count"),
+    ("model", "count", "undetermined"),
     [
-        (lambda t, a, b: a * t, 30),
-        (lambda t, a, b: (a + b) * t, 30),
-        (lambda t, a, b: a + b * t, 2),
+        (lambda t, a, b: a * t, 30, [False, True]),
+        (lambda t, a, b: (a + b) * t, 30, [True, True]),
+        (lambda t, a, b, c: a * b * t + c, 30, [True, True, False]),
+        (lambda t, a, b: a + b * t, 2, [True, True]),
     ],
 )
-def test_a_covariance_that_cannot_be_estimated(model, count):
+def test_a_covariance_that_cannot_be_estimated(model, count, undetermined):
     with pytest.warns(OptimizeWarning, match="Covariance") as caught:
         _, pcov = curve_fit(model, T[:count], Y[:count], **LOCAL)
-    assert np.isinf(pcov).all()
+    assert (np.isinf(pcov) == np.logical_or.outer(undetermined, undetermined)).all()
     assert caught[0].filename == __file__
 
 
@@ -216,9 +217,12 @@ def test_of_equal_minima_the_start_picks_one(turns, noise):
 
 
 @pytest.mark.parametrize("budget", [1, 4, 5, 8])
-def test_max_nfev_counts_every_call_and_is_never_exceeded(budget):
+@pytest.mark.parametrize(
+    ("start", "name"), [([9, 9], "maxfun"), ([9, 9], "maxfev"), (None, "max_nfev")]
+)
+def test_a_cap_counts_every_call_and_is_never_exceeded(start, name, budget):
     fun = Recorded(misfit)
-    result = least_squares(fun, [9, 9], max_nfev=budget)
+    result = least_squares(fun, start, bounds=(0, np.inf if start else [18, 18]), **{name: budget})
     assert (result.nfev, len(fun.points)) == (budget, budget)
     assert (result.status, result.success) == (0, False)
     assert result.fun.tolist() == misfit(result.x).tolist()

@@ -17,7 +17,7 @@ import pytest
 
 import mgas_scipy
 from mgas_core import MGAS
-from mgas_scipy import mgas_method
+from mgas_scipy import least_squares, mgas_method
 from mgas_scipy.processes import _serve
 from tests.core.test_interrupts import CORE, interrupt_at
 from tests.support import CENTRE, slow, spawn, sphere, wait_until
@@ -118,6 +118,31 @@ def test_an_interrupt_at_each_line(kind, folder, stride, tmp_path, prompt_proces
             for child in set(multiprocessing.active_children()) - others:  # the clean-up was cut
                 child.kill()
     assert len(stored(path)) == 4
+
+
+def logged_residuals(path, x):
+    logged(path, x)
+    return [np.sin(x[0]) + 2, x[0] / 9]
+
+
+@pytest.mark.parametrize("bounds", [(-5, 5), (-np.inf, np.inf)])
+@pytest.mark.parametrize("stride", [499, slow(7)])
+def test_an_interrupt_at_each_line_of_a_fit(bounds, stride, tmp_path):
+    def fit(name):
+        fun, path = partial(logged_residuals, tmp_path / f"{name}.log"), tmp_path / f"{name}.run"
+        least_squares(fun, [-1.5], bounds=bounds, ftol=0.1, patience=3, checkpoint=path)
+
+    fit("whole")
+    whole = stored(tmp_path / "whole.run")  # without the last calls, which are for the Jacobian
+    for line in itertools.count(0, stride):
+        try:
+            with interrupt_at(line, FOLDERS["door"]):
+                fit(line)
+        except KeyboardInterrupt:
+            made = [x for x in returned(tmp_path / f"{line}.log") if x in whole]
+            assert stored(tmp_path / f"{line}.run") == made, line
+        else:
+            break
 
 
 def interrupted_runs(folder, kind, count):

@@ -1,0 +1,276 @@
+"""The calls of a fit: those that a local solver picks, and those of the global search."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from .box import Box
+from .constraints import Floats
+from .ending import Status
+from .objective import Trial
+from .options import Options
+from .progress import Progress
+from .raised import Raised
+from .residuals import Residuals
+from .run import Run
+from .stored import stored_trials
+from .warn import warn
+
+# A cost is clearly lower than another if it is so by this share.
+CLEARLY = 1e-6
+# If the start and this many more trials all fail, the fault is in the data or the model.
+FAILED_AT_FIRST = 250
+# About how many numbers of the latest trials are kept, so that no point need be evaluated twice.
+KEPT_NUMBERS = 1e6
+
+
+class Ended(Exception):
+    """Leaves a local solver when a limit ends the run."""
+
+    def __init__(self, status: Status) -> None:
+        self.status = status
+
+
+class FitRun(Run):
+    """`search` is told every trial, and writes the checkpoint. `guide` picks the global ones.
+
+    The two are one if all bounds are finite. Otherwise each stage has a guide of its own.
+    """
+
+    def __init__(
+        self,
+        function: Residuals,
+        start: Floats | None,
+        options: Options,
+        stops: Callable[[OptimizeResult], bool] | None,
+    ) -> None:
+        free = int(function.box.free.sum())
+        spare = 2 * (min(1, free) if function.jac else free)  # for the Jacobian that is reported
+        super().__init__(function, function.box.pairs, start, options, stops, spare=spare)
+        self.guide, self._function, self._allowed = self.search, function, function.box
+        self.best: tuple[Floats, Trial] | None = None  # of the trials whose output we have
+        self.is_at_start = True  # whether an error of the model is to propagate
+        self.is_over_budget_allowed = False
+        self.rows = 0  # the number of residuals, once it is known
+        self.idle = 0  # the trials since the cost last fell clearly
+        self.slack = 0.0  # a fall of the value that is no more than this is not a clear one
+        self._level = math.inf  # the value after the last clear fall
+        self._rounds = 0  # the local steps, and the rounds of earlier guides
+        self._uncounted = 0  # calls that count in `nfev`, and that the search was not told of
+        self._errors, self._first_error = 0, ""
+        self._is_done: Callable[[], bool] = bool
+        self._asked: dict[bytes, list[Floats]] = {}  # the guide's points, by the ones evaluated
+        self._recent: dict[bytes, Trial] = {}
+        self._at_start: dict[bytes, Trial] = {}
+        self._stored = stored_trials(self.search, function.loss == "linear")
+        self.is_resumed = bool(self._stored)
+
+    @property
+    def nfev(self) -> int:
+        return self.search.nfev + self._uncounted
+
+    def check_stored(self) -> None:
+        """Repeat one trial of a checkpoint, outside the budget, to see that it is of this fit."""
+        finite = ((key, each) for key, each in self._stored.items() if math.isfinite(each.value))
+        key, stored = next(finite, (b"", None))
+        if stored is None:
+            return
+        (trial,) = self.evaluate([x := np.frombuffer(key)])
+        if trial.raised:
+            raise trial.raised.error
+        if trial.output is None:
+            raise RuntimeError(f"the checkpoint's first trial, at {x}, {trial.lost}")
+        if not math.isclose(trial.value, stored.value, rel_tol=CLEARLY, abs_tol=1e-20):
+            warn(
+                f"The first cost in checkpoint {str(self._options.checkpoint)!r} was "
+                f"{stored.value / 2:g}, and is now {trial.value / 2:g}. Unless the model is noisy, "
+                "the file is for another fit."
+            )
+        self._is_working, self.rows, self._stored[key] = True, len(trial.output), trial
+
+    def trials_at(self, points: list[Floats]) -> list[Trial]:
+        """The trials at points of a local solver's choice. It raises `Ended` at a limit."""
+        points = [x + 0.0 for x in points]  # −0.0 and 0.0 are one point
+        found = {x.tobytes(): self._known(x) for x in points}
+        errors: list[BaseException] = []
+        for x in points:
+            if trial := found[x.tobytes()]:
+                self._observe(x, trial)
+        waiting = [np.frombuffer(key).copy() for key, trial in found.items() if trial is None]
+
+        def take(count: int) -> list[Floats]:
+            if waiting and waiting[0].tobytes() not in self._stored:
+                count = 0 if errors or self._ending() else min(count, self._local_room())
+            taken, waiting[:count] = waiting[:count], []
+            self._out += len(taken)
+            return taken
+
+        def store(x: Floats, trial: Trial) -> bool:
+            found[x.tobytes()] = trial = self._checked(trial)
+            if trial.raised and self.is_at_start:
+                errors.append(trial.raised.error)
+                return True
+            if trial.lost and not self._is_working:
+                self.search.reserve(x)  # it is not told yet, and must not be asked for
+            self._store(x, trial)
+            return False
+
+        if waiting:
+            self.evaluator(take, store)
+            self._out = len(self._untold)
+        if errors:
+            raise errors[0]
+        if None in found.values():
+            raise Ended(self._ending() or Status.MAXTIME)  # which cancels an executor's queue
+        return [found[x.tobytes()] or Trial() for x in points]
+
+    def last_calls(self, points: list[Floats]) -> list[Trial]:
+        """Calls after the search has ended, while the budget lasts. The others fail."""
+        allowed = int(max(0, min(len(points), self.calls_left())))
+        self._uncounted += allowed
+        trials = [self._checked(trial) for trial in self.evaluate(points[:allowed])]
+        return trials + [Trial()] * (len(points) - allowed)
+
+    def calls_left(self) -> float:
+        """Once time is up, only the spare calls are made."""
+        left = self.budget - self.nfev
+        return min(left, self.spare - self._uncounted) if self.limits.clock.is_over() else left
+
+    def extend_budget(self, calls: int) -> None:
+        self.budget += calls
+        self.limits = replace(self.limits, maxfev=self.limits.maxfev + calls)
+        self._progress = self._progress and Progress(self.limits.maxfev)
+
+    def end_step(self) -> None:
+        """A local solver has moved to a better point, which counts as an iteration."""
+        self._rounds += 1
+        if self._report():
+            raise Ended(Status.CALLBACK)
+
+    def explore(
+        self, box: Box, first: Floats | None, allowed: Box, is_done: Callable[[], bool]
+    ) -> Status:
+        """Search `box` until `is_done`, or a limit ends the run.
+
+        The model is called at the point of `allowed` that is nearest to the one asked for.
+        """
+        if box is not self._function.box:
+            self._rounds += self.guide.nit * (self.guide is not self.search)
+            self.guide = replace(self._options, checkpoint=None).search(box.pairs, first, [])
+        untold = {x.tobytes() for x, _ in self._untold}
+        self._queue = [x for x in self.guide.pending if x.tobytes() not in untold]
+        self._allowed, self._is_done, self._asked = allowed, is_done, {}
+        status = self.finish()
+        self._asked = {}
+        return status
+
+    def warn_of_errors(self) -> None:
+        if self._errors:
+            warn(
+                f"The model failed in {self._errors} of {self.nfev} calls, all away from the "
+                f"start. They count as failed trials. The first error was {self._first_error}"
+            )
+
+    def state(self) -> OptimizeResult:
+        x, trial = self.best or (self.first_point(), Trial(math.inf))
+        cost, nit = trial.value / 2, self._nit()
+        return OptimizeResult(x=x.copy(), fun=trial.output, cost=cost, nfev=self.nfev, nit=nit)
+
+    def _nit(self) -> int:
+        return self.limits.nit(self.search, self._rounds + self.guide.nit)
+
+    def _has_waited(self) -> bool:
+        return self._is_done()
+
+    def _ask(self, count: int | None) -> list[Floats]:
+        if self._start is not None and self.search.nfev > FAILED_AT_FIRST and not self.search.best:
+            cause = f"; the first error was {self._first_error}" if self._errors else ""
+            raise ValueError(
+                f"Residuals are not finite in the initial point, nor in {self.search.nfev - 1} "
+                f"others. Look for NaN or inf in the data and in the model{cause}"
+            )
+        return list(self.guide.ask(count))
+
+    def _take(self, count: int) -> list[Floats]:
+        points = []
+        for asked in super()._take(count):
+            x = np.clip(asked, self._allowed.low, self._allowed.high)
+            known = self._known(x) or self._stored.get(x.tobytes())
+            if known and self.guide is not self.search:
+                self._out -= 1
+                self.guide.tell(asked, known.value, residuals=known.residuals)
+                self.idle += 1
+                self._observe(x, known)
+            else:
+                self._asked.setdefault(x.tobytes(), []).append(asked)
+                points.append(x)
+        return points
+
+    def _record(self, x: Floats, trial: Trial) -> None:
+        trial, askers = self._checked(trial), self._asked.get(x.tobytes())
+        asked = askers.pop() if askers else None
+        if asked is not None and self.guide is self.search:
+            super()._record(asked, trial)
+        elif x.tobytes() not in self._stored:
+            super()._record(x, trial)
+        if asked is not None and self.guide is not self.search:
+            self.guide.tell(asked, trial.value, residuals=trial.residuals)
+        self.idle += asked is not None
+        self._observe(x, trial)
+        if trial.raised:
+            self._errors += 1
+            self._first_error = self._first_error or f"{trial.raised.error!r}, at {x}."
+
+    def _checked(self, trial: Trial) -> Trial:
+        """The trial, or a failed one if it has another number of residuals than the first."""
+        if trial.output is None:
+            return trial
+        self.rows = self.rows or len(trial.output)
+        if len(trial.output) == self.rows:
+            return trial
+        message = f"the residuals must have length {self.rows} as at first, got {len(trial.output)}"
+        return Trial(raised=Raised(ValueError(message)))
+
+    def _observe(self, x: Floats, trial: Trial) -> None:
+        """Keep the best trial, those at the start, and the latest: at least a Jacobian's worth."""
+        if self.is_at_start:
+            self._at_start[x.tobytes()] = trial
+        if trial.value < self._level * (1 - CLEARLY) - self.slack:
+            self._level, self.idle = trial.value, 0
+        least = self.best[1].value if self.best else math.inf
+        if trial.output is not None and trial.value < least:
+            self.best = x, trial
+        self._recent.pop(x.tobytes(), None)
+        self._recent[x.tobytes()] = trial
+        if len(self._recent) > max(2 * len(x) + 8, KEPT_NUMBERS / (self.rows + 100)):
+            del self._recent[next(iter(self._recent))]
+
+    def _known(self, x: Floats) -> Trial | None:
+        """The trial at a point, if it has been made and we still have all of its result."""
+        if self.best and self.best[0].tobytes() == x.tobytes():
+            return self.best[1]
+        for trials in (self._recent, self._at_start, self._stored):
+            trial = trials.get(x.tobytes())
+            if trial and (trial.output is not None or not math.isfinite(trial.value)):
+                return trial
+        return None
+
+    def _local_room(self) -> int:
+        return 2**62 if self.is_over_budget_allowed else self._room()
+
+    def _ending(self) -> Status | None:
+        """The limit that forbids another call of a local solver, if there is one."""
+        if self._stopped:
+            return Status.CALLBACK
+        if self.best and self.best[1].value <= self.limits.target:
+            return Status.F_MIN
+        if self.limits.clock.is_over():
+            return Status.MAXTIME
+        if self.search.nfev and self._nit() >= self.limits.maxiter:
+            return Status.MAXITER
+        return Status.MAXFEV if self._local_room() <= 0 else None

@@ -1,0 +1,289 @@
+"""Local fits: SciPy's from the user's start, and a more careful one that finishes any fit."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from .constraints import Floats
+from .ending import Status
+from .fit_run import CLEARLY, Ended, FitRun
+from .jacobian import Evaluate, differences, forward_points, is_confirmed, is_refuted
+from .objective import Trial
+from .residuals import Residuals
+from .solver import Solver
+from .warn import warn
+
+# A fit has settled if a Gauss-Newton step promises less than this share of its cost.
+SETTLED = 1e-7
+# A fit without noise could always gain nearly all of its cost, so it has settled once the step is
+# this share of each parameter. Where the careful solver stalls, the second will do for any fit.
+EXACT_STEP, SMALL_STEP = 1e-7, 1e-6
+# The share of the model's terms that rounding can move, and that of the data which is no misfit.
+ROUNDING, EXACT = 1e-14, 1e-9
+# A combination of parameters whose effect is below this share of theirs is left as it is.
+RIDGE = 1e-7
+# It has no tolerance that depends on the units. Its steps are limited to leave the search calls.
+CAREFUL = Solver("trf", {"ftol": 1e-12, "xtol": 1e-15, "gtol": None, "x_scale": "jac"}, max_nfev=30)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A point with a finite cost, and what is known about it."""
+
+    x: Floats
+    trial: Trial
+    jacobian: Floats | None = None  # one that has been checked
+    is_settled: bool = False  # whether it is known to be at a local minimum
+    slack: float = 0.0  # how much lower the value at an equally good minimum could be
+
+    @property
+    def output(self) -> Floats:
+        assert self.trial.output is not None
+        return self.trial.output
+
+    def is_beaten_by(self, value: float) -> bool:
+        return value < self.trial.value * (1 - CLEARLY) - self.slack
+
+
+class Local:
+    """Runs the solvers through a `FitRun`. `ending` is the limit that cut one short, if any did."""
+
+    def __init__(self, run: FitRun, function: Residuals, start: Floats) -> None:
+        self._run, self._function, self._box, self._start = run, function, function.box, start
+        self.uses_jac = function.jac is not None  # until it proves wrong
+        self.njev = 0
+        self.is_claimed = False  # whether SciPy's solver said that it had converged
+        self.ending: Status | None = None
+        self._calls = 0  # the solvers' requests, those that a checkpoint answers included
+        self._is_minpack = False  # whether the first solver takes its differences as MINPACK does
+        self._origin: Fit | None = None  # its first point
+        self._latest: Fit | None = None  # the point that the running solver has reached
+        self._last_jacobian: tuple[bytes, Floats] | None = None
+
+    def first(self, solver: Solver, may_pass_budget: bool) -> Fit | None:
+        """SciPy's fit, finished if it has stopped short. None if the start has no finite cost."""
+        run, self._is_minpack = self._run, solver.method == "leastsq"
+        run.is_over_budget_allowed = may_pass_budget
+        try:
+            self.is_claimed, jacobian = self._solve(solver, self._start)
+            run.is_at_start = False
+            if may_pass_budget and solver.max_nfev is None:
+                run.extend_budget(self._calls)  # a solver that crawls leaves the search its share
+            if (fit := self._reached()) is None:
+                return None
+            fit = self._assess(fit, self._quick_jacobian(fit, jacobian), has_stalled=False)
+        except Ended as ended:
+            self.ending = ended.status
+            return self._reached()
+        finally:
+            run.is_at_start = run.is_over_budget_allowed = False
+        if self.is_claimed and solver.is_loose and self.uses_jac == bool(self._function.jac):
+            return replace(fit, is_settled=True)
+        return fit if fit.is_settled else self.finish(fit)
+
+    def try_start(self) -> None:
+        """Without a local fit, call the model once, so that a fault in it propagates."""
+        try:
+            self._run.trials_at([self._start])
+        except Ended as ended:
+            self.ending = ended.status
+        self._run.is_at_start = False
+
+    def finish(self, fit: Fit) -> Fit:
+        """Descend from a fit by the careful solver, as far as the limits allow."""
+        self._latest = fit
+        try:
+            if fit.jacobian is not None:
+                self._last_jacobian = fit.x.tobytes(), fit.jacobian
+            has_stalled, _ = self._solve(CAREFUL, fit.x)
+            found = self._latest if self._latest.trial.value <= fit.trial.value else fit
+            return self._assess(found, self._jacobian(found), has_stalled or self.is_claimed)
+        except Ended as ended:
+            self.ending = ended.status
+            return self._latest if fit.is_beaten_by(self._latest.trial.value) else fit
+
+    def units(self) -> Floats:
+        """Each parameter's change that moves the model as far as the start is from the data."""
+        units = np.full(len(self._start), math.inf)
+        with suppress(Ended), np.errstate(all="ignore"):
+            if origin := self._origin:
+                norms = np.linalg.norm(self._forward(origin), axis=0)
+                units = np.linalg.norm(origin.output) / norms
+        return np.where(units > 0, units, math.inf)
+
+    def checked_jacobian(self, fit: Fit, evaluate: Evaluate) -> Floats:
+        """The user's Jacobian unless two calls refute it, and else second-order differences."""
+        around = evaluate, fit.x, fit.output, self._box
+        if self.uses_jac:
+            if not is_refuted(jacobian := self._jacobian(fit), *around):
+                return jacobian
+            self.uses_jac, self._last_jacobian = False, None
+            warn("jac is ignored from here on: its gradients do not match the changes of the model")
+        self.njev += 1
+        return differences(*around)
+
+    def step(self, fit: Fit, jacobian: Floats) -> tuple[Floats, float]:
+        """Where a Gauss-Newton step within the bounds leads, and the gain that it promises."""
+        weights, box = self._function.weights(fit.output), self._box
+        scaled, residuals = weights[:, None] * jacobian, weights * fit.output
+        norms, size = np.linalg.norm(scaled, axis=0), np.linalg.norm(residuals)
+        target, axes = fit.x.copy(), np.flatnonzero(box.free & (norms > 0))
+        if not (size and len(axes)):
+            return target, 0.0
+        # In these units the residuals and each column have a length of 1.
+        columns, scales = scaled[:, axes] / norms[axes], norms[axes] / size
+        ends = [(end[axes] - fit.x[axes]) * scales for end in (box.low, box.high)]
+        matrix = np.vstack([columns, RIDGE * np.eye(len(axes))])
+        found = lsq_linear(matrix, np.r_[-residuals / size, np.zeros(len(axes))], ends, "bvls")
+        target[axes] += found.x / scales
+        for side, end in ((-1, box.low), (1, box.high)):
+            held = axes[found.active_mask == side]
+            target[held] = end[held]
+        return target, max(0.0, float(size**2 * (1 - 2 * found.cost)))
+
+    def _reached(self) -> Fit | None:
+        """The solver's latest point, unless the sum of its squares overflows."""
+        return self._latest if self._latest and math.isfinite(self._latest.trial.value) else None
+
+    def _solve(self, solver: Solver, start: Floats) -> tuple[bool, Floats | None]:
+        """Leave the solver's end in `_latest`. Returns its verdict, and its Jacobian if any."""
+        free, calls = self._box.free, self._calls
+        ours: list[Exception] = []  # raised by the user's code, and not by the solver
+
+        def full(values: Floats) -> Floats:
+            x = start.copy()
+            x[free] = values
+            return np.clip(x, self._box.low, self._box.high)  # a step may pass one by rounding
+
+        def fun(values: Floats) -> Floats:
+            try:
+                return self._residuals(full(values), solver)
+            except Exception as error:
+                ours.append(error)
+                raise
+
+        def jac(values: Floats) -> Floats:
+            try:
+                x = full(values)
+                return self._jacobian(Fit(x, self._run.trials_at([x])[0]))[:, free]
+            except Exception as error:
+                ours.append(error)
+                raise
+
+        try:
+            if not free.any():
+                fun(start[free])
+                return self._latest is not None and not self._box.whole.any(), None
+            given = jac if self.uses_jac or solver is CAREFUL else None
+            values, success, columns = solver(fun, given, start[free], self._function)
+        except _BadStart:
+            return False, None
+        except (ValueError, TypeError, ArithmeticError, np.linalg.LinAlgError) as error:
+            if ours:
+                raise
+            if self._calls == calls:
+                warn(f"The settings of SciPy's solver are ignored, since it refuses them: {error}")
+                return self._solve(Solver("trf", max_nfev=solver.max_nfev), start)
+            return False, None  # as on differences that reach where the model has no value
+        (trial,) = self._run.trials_at([x := full(values)])
+        if not math.isfinite(trial.value):
+            return False, None
+        self._latest = Fit(x, trial)
+        if columns is None or given is not None:
+            return success, None
+        jacobian = np.zeros((len(columns), len(x)))
+        jacobian[:, free] = columns
+        return success, jacobian
+
+    def _residuals(self, x: Floats, solver: Solver) -> Floats:
+        """What a solver sees at a point."""
+        run, latest, points = self._run, self._latest, [x]
+        self._calls += 1
+        is_difference = latest is not None and _is_beside(x, latest.x)
+        run.is_at_start &= latest is None or is_difference
+        if latest is not None and is_difference and run.evaluator.width > 1:
+            # The solver asks for its differences one by one. The workers make them all at once.
+            expected = forward_points(latest.x, self._box, solver.method == "leastsq")
+            points = expected if np.array_equal(expected[0], x) else points
+        trial = run.trials_at(points)[0] if np.isfinite(x).all() else Trial()
+        if latest is None:
+            if trial.output is None or not np.isfinite(trial.output).all():
+                raise _BadStart
+            self._latest = self._origin = Fit(x, trial)
+        elif trial.value < latest.trial.value and not is_difference:
+            self._latest = Fit(x, trial)
+            run.end_step()
+        if trial.output is None:
+            return np.full(run.rows, np.nan)
+        return trial.output.astype(trial.precision)
+
+    def _jacobian(self, fit: Fit) -> Floats:
+        """The user's Jacobian, or else second-order differences."""
+        if self._last_jacobian is None or self._last_jacobian[0] != fit.x.tobytes():
+            self.njev += 1
+            if self.uses_jac:
+                jacobian = self._function.jacobian(fit.x, len(fit.output), self._run.is_at_start)
+            else:
+                jacobian = differences(self._run.trials_at, fit.x, fit.output, self._box)
+            self._last_jacobian = fit.x.tobytes(), jacobian
+        return self._last_jacobian[1]
+
+    def _quick_jacobian(self, fit: Fit, given: Floats | None) -> Floats:
+        """The cheapest Jacobian that one more call confirms, or else a checked one."""
+        if self.uses_jac:
+            given = self._jacobian(fit)
+        elif given is None:
+            given = self._forward(fit)
+        if is_confirmed(given, self._run.trials_at, fit.x, fit.output, self._box):
+            return given
+        return self.checked_jacobian(fit, self._run.trials_at)
+
+    @np.errstate(all="ignore")
+    def _forward(self, fit: Fit) -> Floats:
+        """SciPy's own differences, for which its solver has often made the calls already."""
+        points = forward_points(fit.x, self._box, self._is_minpack)
+        jacobian = np.zeros((len(fit.output), len(fit.x)))
+        self.njev += 1
+        for axis, x, trial in zip(
+            np.flatnonzero(self._box.free), points, self._run.trials_at(points)
+        ):
+            output = np.nan if trial.output is None else trial.output
+            jacobian[:, axis] = (output - fit.output) / (x[axis] - fit.x[axis])
+        return jacobian
+
+    @np.errstate(all="ignore")
+    def _assess(self, fit: Fit, jacobian: Floats, has_stalled: bool) -> Fit:
+        """The fit with what its Jacobian says of it. `has_stalled` if no solver gets further."""
+        if not np.isfinite(np.linalg.norm(jacobian)):
+            return fit
+        target, gain = self.step(fit, jacobian)
+        rounding = (ROUNDING * float(np.linalg.norm(np.abs(jacobian) @ np.abs(fit.x)))) ** 2
+        sizes = np.maximum(np.abs(fit.x), np.abs(fit.x - self._start))
+        value, steps = fit.trial.value, np.abs(target - fit.x)
+        is_exact = gain > 0.99 * value and (steps <= EXACT_STEP * sizes).all()
+        is_bottom = bool(gain <= SETTLED * value + rounding or is_exact)
+        # At a kink, or under a solver's jitter, the step promises what is not there. It is then
+        # enough that it is small, or within about one standard error.
+        is_slight = (steps <= SMALL_STEP * sizes).all() or gain <= value / max(len(fit.output), 20)
+        is_settled = is_bottom or (has_stalled and is_slight)
+        # Where no parameter has any effect, the model may be rounded or flat. Whole numbers have no
+        # slope at all. Only the search can judge such fits.
+        is_flat = self._box.free.any() and not jacobian.any() and fit.trial.value > 0
+        is_settled &= not (is_flat or (self._box.whole & (self._box.low < self._box.high)).any())
+        slack = rounding + (EXACT * self._function.size) ** 2 + 2 * gain * is_bottom
+        return Fit(fit.x, fit.trial, jacobian, bool(is_settled), slack)
+
+
+class _BadStart(Exception):
+    """Leaves a solver whose first point has no finite residuals."""
+
+
+def _is_beside(x: Floats, base: Floats) -> bool:
+    """Whether a point is so close to another, along one axis at most, as to be for a difference."""
+    is_near = np.abs(x - base) <= 1e-3 * np.maximum(np.abs(base), len(x) > 1 or not base.any())
+    return bool(np.count_nonzero(x != base) <= 1 and is_near.all())

@@ -1,0 +1,135 @@
+"""The global search of a fit, which looks for a clearly better one than the local fit."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from mgas_core import MGAS
+
+from .box import STAGES, Box
+from .constraints import Floats
+from .ending import Status
+from .fit_run import CLEARLY, Ended, FitRun
+from .local import EXACT, Fit, Local
+from .options import TRIALS_PER_AXIS
+from .residuals import Residuals
+
+# Two minima of one cost are the same if they are within this share of the box on every axis.
+SAME_PLACE = 1e-3
+
+
+class Widening:
+    """Searches one box after another, each until its share of the patience has passed in vain.
+
+    With finite bounds there is one box. `fit` is the answer so far, and `minima` has each local
+    minimum that was found, as its value and its point.
+    """
+
+    def __init__(
+        self, run: FitRun, local: Local, function: Residuals, start: Floats, fit: Fit | None
+    ) -> None:
+        self._run, self._local, self._bounds, self._start = run, local, function.box, start
+        self._floor = (EXACT * function.size) ** 2
+        self._allowed = self._bounds
+        self.fit = fit
+        self.minima = [(fit.trial.value, fit.x)] if fit and fit.is_settled else []
+
+    def search(self, has_start: bool) -> Status:
+        run, patience = self._run, self._run.limits.patience.trials
+        last = len(STAGES) - 1
+        stage = last if self._bounds.is_finite else 0
+        units = np.empty(0) if self._bounds.is_finite else self._local.units()
+        while True:
+            before = self.fit
+            if stage < last:
+                whole = min(patience, run.budget, TRIALS_PER_AXIS * len(self._start))
+                status = self._search_box(
+                    stage, units, whole * (stage + 1) / len(STAGES), has_start
+                )
+            else:
+                status = self._search_box(stage, units, patience, has_start)
+            if status not in (Status.PATIENCE, Status.EXHAUSTED):
+                return status
+            if self._local.ending is not None:
+                return self._local.ending
+            is_settled = self.fit is not None and self.fit.is_settled
+            is_spent = status == Status.EXHAUSTED or (is_settled and run.idle >= patience)
+            if (is_settled and not patience) or (
+                stage == last and (is_spent or self.fit is before)
+            ):
+                return status if self._bounds.is_finite else Status.PATIENCE
+            stage = min(stage + 1, last)
+
+    def adopt_best(self, search: MGAS, box: Box) -> None:
+        """Take a search's best point, finished by a local solver, if it is clearly better."""
+        if (best := search.best) is None:
+            return
+        is_better = self.fit is None or self.fit.is_beaten_by(best.fun)
+        found = self._nearest_best(search, box) if is_better else None
+        if found and (self.fit is None or found.trial.value < self.fit.trial.value):
+            self.fit = self._local.finish(found)
+        fit = self.fit
+        if fit and not fit.is_settled and not fit.is_beaten_by(best.fun):
+            is_whole = search.exhausted and not len(search.pending)
+            is_sure = (search.converged or is_whole) and not box.cuts_off(best.x, self._bounds)
+            if is_sure and best.fun <= fit.trial.value * (1 + CLEARLY) + fit.slack:
+                self.fit = replace(fit, is_settled=True)
+        if self.fit and self.fit.is_settled:
+            self._note_minimum(self.fit.trial.value, self.fit.x, box)
+
+    def _search_box(self, stage: int, units: Floats, patience: float, has_start: bool) -> Status:
+        run, fit, box, start = self._run, self.fit, self._bounds, self._start
+        first = None
+        if not box.is_finite:
+            box = box.stage(stage, start, fit.x if fit else None, units)
+            is_inside = fit is not None and (box.low <= fit.x) & (fit.x <= box.high)
+            first = np.where(is_inside, fit.x if fit else start, start)
+        # The centre of a vast box says nothing of the sizes of the parameters.
+        sizes = np.abs(start) if has_start else np.minimum(np.abs(start), 1)
+        sizes = np.minimum(np.where(sizes > 0, sizes, math.inf), np.abs(fit.x) if fit else 0.0)
+        self._allowed = self._bounds.off_zero(sizes)
+        run.slack = fit.slack if fit else self._floor
+        is_last = stage == len(STAGES) - 1 or not patience
+        needs_verdict = is_last and not (fit and fit.is_settled)
+
+        def is_done() -> bool:
+            if needs_verdict and not patience and fit is None and run.guide.best is None:
+                return stage < len(STAGES) - 1 and run.guide.nfev > 10 * (len(start) + 1)
+            return run.idle >= patience and (not needs_verdict or run.guide.converged)
+
+        status = run.explore(box, first, self._allowed, is_done)
+        self.adopt_best(run.guide, box)
+        minima = run.guide.minima
+        for value, x in zip(minima.fun, minima.x):
+            if not box.cuts_off(x, self._bounds):
+                self._note_minimum(value, x, box)
+        return status
+
+    def _nearest_best(self, search: MGAS, box: Box) -> Fit | None:
+        """Many models fit as well with a sign flipped or a phase turned. The start says which."""
+        best, minima, run = search.best, search.minima, self._run
+        assert best is not None
+        limit = best.fun * (1 + CLEARLY / 2) + self._floor
+        twins = [x for x in minima.x[minima.fun <= limit] if not _is_same_place(x, best.x, box)]
+        nearest = min([best.x, *twins], key=lambda x: math.dist(x, self._start))
+        # The search may have been given the value of a point off the margin at 0.
+        allowed = [np.clip(x, self._allowed.low, self._allowed.high) for x in (nearest, best.x)]
+        for x in [*allowed, best.x]:
+            with suppress(Ended):
+                (trial,) = run.trials_at([x])
+                if trial.value <= limit:
+                    return Fit(x, trial, slack=self._floor)
+        return Fit(*run.best, slack=self._floor) if run.best else None
+
+    def _note_minimum(self, value: float, x: Floats, box: Box) -> None:
+        if not any(_is_same_place(x, other, box) for _, other in self.minima):
+            self.minima.append((value, x))
+
+
+def _is_same_place(x: Floats, other: Floats, box: Box) -> bool:
+    sizes = np.minimum(box.high - box.low, np.maximum(np.abs(x), np.abs(other)))
+    return bool((np.abs(x - other) <= SAME_PLACE * sizes).all())
