@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 import math
+import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -12,6 +14,7 @@ from scipy.optimize import OptimizeResult
 from .box import Box
 from .constraints import Floats
 from .ending import Status
+from .evaluation import Evaluator
 from .objective import Trial
 from .options import Options
 from .progress import Progress
@@ -20,6 +23,7 @@ from .residuals import Residuals
 from .run import Run
 from .stored import stored_trials
 from .warn import warn
+from .watchdog import Watchdog
 
 # A cost is clearly lower than another if it is so by this share.
 CLEARLY = 1e-6
@@ -69,6 +73,12 @@ class FitRun(Run):
         self._at_start: dict[bytes, Trial] = {}
         self._stored = stored_trials(self.search, function.loss == "linear")
         self.is_resumed = bool(self._stored)
+        self.watchdog = Watchdog(inspect.unwrap(Residuals.call).__code__)
+        self._begun = time.process_time()
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        self.watchdog.stop()
+        super().__exit__(kind, error, trace)
 
     @property
     def nfev(self) -> int:
@@ -108,6 +118,7 @@ class FitRun(Run):
                 count = 0 if errors or self._ending() else min(count, self._local_room())
             taken, waiting[:count] = waiting[:count], []
             self._out += len(taken)
+            self.watchdog.reset()
             return taken
 
         def store(x: Floats, trial: Trial) -> bool:
@@ -133,6 +144,7 @@ class FitRun(Run):
         """Calls after the search has ended, while the budget lasts. The others fail."""
         allowed = int(max(0, min(len(points), self.calls_left())))
         self._uncounted += allowed
+        self.watchdog.stop()
         trials = [self._checked(trial) for trial in self.evaluate(points[:allowed])]
         return trials + [Trial()] * (len(points) - allowed)
 
@@ -140,6 +152,13 @@ class FitRun(Run):
         """Once time is up, only the spare calls are made."""
         left = self.budget - self.nfev
         return min(left, self.spare - self._uncounted) if self.limits.clock.is_over() else left
+
+    def watch_for_hangs(self) -> None:
+        """There is a fit to return, and the calls so far show how long one should take."""
+        if type(self.evaluator) is Evaluator and self._options.timeout is None:
+            self.watchdog.start(
+                (time.process_time() - self._begun) / (self.limits.clock.trials or 1)
+            )
 
     def extend_budget(self, calls: int) -> None:
         self.budget += calls
@@ -209,6 +228,7 @@ class FitRun(Run):
             else:
                 self._asked.setdefault(x.tobytes(), []).append(asked)
                 points.append(x)
+        self.watchdog.reset()
         return points
 
     def _record(self, x: Floats, trial: Trial) -> None:

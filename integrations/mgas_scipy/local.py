@@ -82,6 +82,8 @@ class Local:
             return self._reached()
         finally:
             run.is_at_start = run.is_over_budget_allowed = False
+        if self.is_claimed and fit.jacobian is not None and fit.jacobian.any():  # not on a plateau
+            run.watch_for_hangs()
         if self.is_claimed and solver.is_loose and self.uses_jac == bool(self._function.jac):
             return replace(fit, is_settled=True)
         return fit if fit.is_settled else self.finish(fit)

@@ -56,6 +56,8 @@ class Widening:
                 return status
             if self._local.ending is not None:
                 return self._local.ending
+            if self._has_gone_too_far():
+                return Status.PATIENCE
             is_settled = self.fit is not None and self.fit.is_settled
             is_spent = status == Status.EXHAUSTED or (is_settled and run.idle >= patience)
             if (is_settled and not patience) or (
@@ -97,6 +99,8 @@ class Widening:
         needs_verdict = is_last and not (fit and fit.is_settled)
 
         def is_done() -> bool:
+            if self._has_gone_too_far():
+                return True
             if needs_verdict and not patience and fit is None and run.guide.best is None:
                 return stage < len(STAGES) - 1 and run.guide.nfev > 10 * (len(start) + 1)
             return run.idle >= patience and (not needs_verdict or run.guide.converged)
@@ -108,6 +112,10 @@ class Widening:
             if not box.cuts_off(x, self._bounds):
                 self._note_minimum(value, x, box)
         return status
+
+    def _has_gone_too_far(self) -> bool:
+        """Whether the model has hung in a box of our own choice, where it may well hang again."""
+        return self._run.watchdog.has_bitten and not self._bounds.is_finite
 
     def _nearest_best(self, search: MGAS, box: Box) -> Fit | None:
         """Many models fit as well with a sign flipped or a phase turned. The start says which."""

@@ -1,6 +1,8 @@
 """From the same arguments, a fit is SciPy's or a better one, and the search cannot spoil it."""
 
 import math
+import signal
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -116,6 +118,24 @@ def test_other_errors_and_those_at_the_start_propagate(error, start, workers, tm
     with pytest.raises(type(error), match="far"):
         least_squares(partial(fails_far_away, error), start, **options)
     assert bool(MGAS.load(tmp_path / "run").nfev) == (start == [2, 1])
+
+
+def spins_far_away(p):
+    while p[1] > 1.6:
+        pass
+    return misfit(p)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no timer of processor time")
+@pytest.mark.parametrize("bounds", [(0, [9, 3]), (-np.inf, np.inf)])
+def test_a_model_that_hangs_far_away_is_ended(bounds, monkeypatch):
+    monkeypatch.setattr("mgas_scipy.watchdog.LEAST_SECONDS", 0.02)
+
+    with pytest.warns(OptimizeWarning, match="the call was ended after"):
+        result = least_squares(spins_far_away, [2.4, 1.2], bounds=bounds, patience=20)
+    assert result.x == approx(scipy.optimize.least_squares(misfit, [2, 1]).x, 1e-5)
+    assert signal.getsignal(signal.SIGVTALRM) == signal.SIG_DFL
+    assert signal.getitimer(signal.ITIMER_VIRTUAL) == (0, 0)
 
 
 @pytest.mark.parametrize("signs", [(1, 1), (-1, 1), (1, -1)])
