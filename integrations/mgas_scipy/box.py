@@ -63,8 +63,8 @@ class Box:
         A parameter's unit is the change that moves the model as far as the start is from the data.
         """
         factor, reach = STAGES[number]
-        if fit is None:
-            span = factor * np.maximum(np.abs(start), 1)
+        if fit is None:  # there is nothing to spoil
+            span = factor**2 * np.maximum(np.abs(start), 1)
             low, high = start - span, start + span
         else:
             if number == 0:  # a local fit that is lost often runs far off, and is not followed yet

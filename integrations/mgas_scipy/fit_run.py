@@ -114,7 +114,7 @@ class FitRun(Run):
         waiting = [np.frombuffer(key).copy() for key, trial in found.items() if trial is None]
 
         def take(count: int) -> list[Floats]:
-            if waiting and waiting[0].tobytes() not in self._stored:
+            if not all(x.tobytes() in self._stored for x in waiting):  # repeats are not limited
                 count = 0 if errors or self._ending() else min(count, self._local_room())
             taken, waiting[:count] = waiting[:count], []
             self._out += len(taken)

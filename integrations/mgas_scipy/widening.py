@@ -13,7 +13,7 @@ from mgas_core import MGAS
 from .box import STAGES, Box
 from .constraints import Floats
 from .ending import Status
-from .fit_run import CLEARLY, Ended, FitRun
+from .fit_run import CLEARLY, FAILED_AT_FIRST, Ended, FitRun
 from .local import EXACT, Fit, Local
 from .options import TRIALS_PER_AXIS
 from .residuals import Residuals
@@ -101,8 +101,8 @@ class Widening:
         def is_done() -> bool:
             if self._has_gone_too_far():
                 return True
-            if needs_verdict and not patience and fit is None and run.guide.best is None:
-                return stage < len(STAGES) - 1 and run.guide.nfev > 10 * (len(start) + 1)
+            if fit is None and run.guide.best is None and stage < len(STAGES) - 1:
+                return run.guide.nfev * len(STAGES) >= FAILED_AT_FIRST
             return run.idle >= patience and (not needs_verdict or run.guide.converged)
 
         status = run.explore(box, first, self._allowed, is_done)

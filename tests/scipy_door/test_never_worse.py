@@ -210,6 +210,15 @@ def test_data_that_are_not_finite_give_an_error_soon(index, flaw, bounds):
     assert len(fun.points) <= 300
 
 
+@pytest.mark.parametrize("edge", [-70, 3, 50])
+@pytest.mark.parametrize("patience", [0, None])
+def test_a_start_without_a_value_is_left_in_either_direction(edge, patience):
+    result = least_squares(
+        lambda p: np.log(np.sign(edge) * (p - edge)) - [1, 2], 1, patience=patience
+    )
+    assert result.success and abs(result.x - edge) == approx(np.exp(1.5), 1e-3)
+
+
 @pytest.mark.parametrize("f_scale", [np.array(0.1), np.float32(0.125), 1])
 def test_f_scale_may_be_any_number(f_scale):
     given = {"loss": "huber", "f_scale": f_scale, "args": (Y + 20 * (np.arange(30) == 5),)}
