@@ -14,12 +14,15 @@ from .fit_run import FitRun
 from .local import Fit, Local
 from .residuals import Residuals
 from .solver import Solver
+from .warn import warn
 from .widening import Widening
 
 # SciPy's codes: 2 says that the cost no longer falls. It has none for a time limit.
 CONVERGED, NOT_CONVERGED, MAXTIME, STOPPED = 2, 0, 5, -2
 # A fit is near a bound if it is within this share of the bound, or of its distance from the start.
 NEAR = 1e-4
+# A point with less than this share of the local fit's cost is no mere polish of that fit.
+ELSEWHERE = 0.99
 
 
 def run_fit(
@@ -46,6 +49,8 @@ def run_fit(
         result = _failure(run, start)
     else:
         jacobian = fit.jacobian
+        if jacobian is None and solver and not is_capped:  # the solver may have left no calls
+            run.extend_budget(int(max(0, run.spare - run.calls_left())))
         if jacobian is None or (not is_local and run.calls_left() >= run.spare):
             jacobian = local.checked_jacobian(fit, run.last_calls)
         result = _fields(fit, jacobian, local, function, start)
@@ -54,6 +59,9 @@ def run_fit(
     success = fit is not None and (fit.is_settled or local.is_claimed or status == Status.F_MIN)
     minima = sorted(widening.minima, key=lambda minimum: minimum[0])
     words = _account(first if solver else None, fit, minima, status)
+    is_unfinished = fit is not None and not fit.is_settled and status != Status.F_MIN
+    if success and is_unfinished and first and 2 * result.cost < ELSEWHERE * first.trial.value:
+        warn(f"The parameters may not be optimal: {' '.join(words)} {ENDINGS[status]}")
     if on_bound := np.flatnonzero(result.active_mask).tolist():
         words.append(f"The parameters at these indices lie on a bound: {on_bound}.")
     if status != Status.PATIENCE:

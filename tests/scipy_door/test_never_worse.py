@@ -4,6 +4,7 @@ import math
 import signal
 import sys
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -267,8 +268,10 @@ def test_a_resumed_fit_repeats_one_call_and_ends_as_an_unbroken_one(bounds, cut,
     options = {"bounds": bounds, "patience": np.inf, "max_nfev": 110}
     with pytest.raises(KeyboardInterrupt):
         least_squares(first, [2, 4], checkpoint=tmp_path / "run", **options)
-    resumed = least_squares(rest, [2, 4], checkpoint=tmp_path / "run", **options)
-    assert resumed.x.tolist() == least_squares(whole, [2, 4], **options).x.tolist()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The parameters may not be optimal")
+        resumed = least_squares(rest, [2, 4], checkpoint=tmp_path / "run", **options)
+        assert resumed.x.tolist() == least_squares(whole, [2, 4], **options).x.tolist()
     assert first.points[:cut] + rest.points[1:] == whole.points
 
 
@@ -280,6 +283,16 @@ def test_a_checkpoint_that_holds_no_local_fit_keeps_its_best(bounds, tmp_path):
     search.ask(2)
     result = least_squares(wave_misfit, [2, 4], bounds=bounds, checkpoint=tmp_path / "run", **LOCAL)
     assert result.success and result.x == approx([2.5, 7.3], abs=0.1)
+
+
+def test_a_better_point_that_the_budget_leaves_unfinished_gives_a_warning(tmp_path):
+    search = MGAS([(0, 20)] * 2, checkpoint=tmp_path / "run")
+    search.tell([2.4, 7.31], np.sum(wave_misfit([2.4, 7.31]) ** 2))
+    with pytest.warns(OptimizeWarning, match="may not be optimal.*not confirmed"):
+        popt, pcov = curve_fit(
+            wave, T, WAVE, [2, 4], bounds=(0, 20), maxfev=20, checkpoint=tmp_path / "run"
+        )
+    assert popt.tolist() == [2.4, 7.31] and np.isfinite(pcov).all()
 
 
 def test_more_parameters_than_the_core_takes():
