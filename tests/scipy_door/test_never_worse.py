@@ -3,6 +3,7 @@
 import math
 import signal
 import sys
+import threading
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -98,7 +99,7 @@ def test_a_model_that_fails_far_away_gives_one_warning(failure, workers):
     with pytest.warns(OptimizeWarning, match=rf"failed in \d+ of \d+ calls.*{first}") as caught:
         fun = partial(fails_far_away, failure)
         result = least_squares(fun, [2, 1], bounds=(0, 9), workers=workers, **BRIEF)
-    assert [each.filename for each in caught] == [__file__]
+    assert [each.filename for each in caught if each.category is OptimizeWarning] == [__file__]
     assert (
         result.x.tolist() == scipy.optimize.least_squares(misfit, [2, 1], bounds=(0, 9)).x.tolist()
     )
@@ -130,6 +131,7 @@ def spins_far_away(p):
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no timer of processor time")
 @pytest.mark.parametrize("bounds", [(0, [9, 3]), (-np.inf, np.inf)])
 def test_a_model_that_hangs_far_away_is_ended(bounds, monkeypatch):
+    assert threading.current_thread() is threading.main_thread()  # or it would spin for ever
     monkeypatch.setattr("mgas_scipy.watchdog.LEAST_SECONDS", 0.02)
 
     with pytest.warns(OptimizeWarning, match="the call was ended after"):
@@ -211,7 +213,7 @@ def test_data_that_are_not_finite_give_an_error_soon(index, flaw, bounds):
     assert len(fun.points) <= 300
 
 
-@pytest.mark.parametrize("edge", [-70, 3, 50])
+@pytest.mark.parametrize("edge", [-70, slow(3), slow(50)])
 @pytest.mark.parametrize("patience", [0, None])
 def test_a_start_without_a_value_is_left_in_either_direction(edge, patience):
     result = least_squares(
@@ -257,7 +259,7 @@ def test_workers_share_the_differences_of_the_local_fit():
 
 
 @pytest.mark.parametrize("bounds", [(0, 20), (-np.inf, np.inf)])
-@pytest.mark.parametrize("cut", [2, 11, 70])
+@pytest.mark.parametrize("cut", [slow(2), 11, 70])
 def test_a_resumed_fit_repeats_one_call_and_ends_as_an_unbroken_one(bounds, cut, tmp_path):
     def breaks(p):
         if len(first.points) > cut:

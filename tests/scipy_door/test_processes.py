@@ -115,7 +115,7 @@ def sleeps(x):
     ("broken", "options"),
     [(exits, {"workers": 3}), (exits, {"timeout": 60}), (sleeps, {"workers": 4, "timeout": 0.05})],
 )
-@pytest.mark.parametrize(("held", "budget"), [(10, 200), (1, 4)])
+@pytest.mark.parametrize(("held", "budget"), [(10, 200), slow(1, 4)])
 def test_a_resumed_run_whose_trials_all_die_keeps_none(broken, options, held, budget, tmp_path):
     run(wavy, maxfev=held, checkpoint=(path := tmp_path / "run"))
     with pytest.raises(RuntimeError, match="none of the first"):
