@@ -16,7 +16,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp, minimize
 
 from ...arrays import Floats, Ints
 from ...known.rules import EPS, HUGE, Rules
-from ..models.subproblem import least_distance as least_distance
+from ..models.subproblem import least_distance
 from .frame import Frame
 
 # The most steps of a projection, and how many of them may take differences anew. More succeeds on

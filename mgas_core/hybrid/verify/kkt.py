@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Mask
-from ..geometry.projection import least_distance
-from ..models.subproblem import nonnegative_fit
+from ..models.subproblem import least_distance, nonnegative_fit
 from ..view.stencil import NEGLIGIBLE, Search, Stencil
 
 # The least and the most that a difference's step may be, as a share of the axis's value.
@@ -108,15 +107,19 @@ def _differences(stencil: Stencil, steps: Floats, share: float) -> Search[Differ
     faces = gaps < 1
     second = np.where(faces, 2.0, -1.0)[:, None]
     offsets = np.vstack([np.zeros(dim), np.diag(inward), np.diag(inward) * second])
-    if stencil.view.rules and (shift := _inside(stencil, offsets, inward)) is not None:
-        offsets += shift * inward
-    trials = yield from stencil.evaluate(offsets)
-    outputs = stencil.outputs.at(trials)
-    if stencil.displaced.any() or np.abs(outputs).max() >= 1e100:
+    shift = _inside(stencil, offsets, inward) if stencil.view.rules else None
+    found: list[tuple[Floats, Floats]] = []
+    for moved in [offsets] if shift is None else [offsets + k * shift * inward for k in (1, 2)]:
+        outputs = stencil.outputs.at((yield from stencil.evaluate(moved)))
+        if stencil.displaced.any() or np.abs(outputs).max() >= 1e100:
+            break
+        one, two = (outputs[1:] - outputs[0]).reshape(2, dim, -1)
+        seconds = 2 * (two / second - one) / (second - 1)
+        found.append((one - seconds / 2, seconds))
+    if not found:
         return None
-    one, two = (outputs[1:] - outputs[0]).reshape(2, dim, -1)
-    seconds = 2 * (two / second - one) / (second - 1)
-    return Differences(one - seconds / 2, seconds, share, faces, gaps)
+    # In a narrow valley the shift itself changes the slopes, so they are extrapolated back.
+    return Differences(2 * found[0][0] - found[-1][0], found[0][1], share, faces, gaps)
 
 
 def _inside(stencil: Stencil, offsets: Floats, steps: Floats) -> Floats | None:
