@@ -37,7 +37,7 @@ def test_code_blocks(page, tmp_path):
         elif language == "jsonl":
             (tmp_path / "block").write_text(code)
             assert MGAS.load(tmp_path / "block").nfev
-        else:  # .ci/run runs the README's two commands
+        elif language != "text":  # .ci/run runs the README's two commands
             assert page.name == "README.md"
             assert language in ("sh", "bibtex")
 

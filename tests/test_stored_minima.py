@@ -31,8 +31,6 @@ def test_a_stored_run_has_its_best_and_its_minima(name, tmp_path):
     assert search.nfev == reported["nfev"]
     assert {"x": search.best.x.tolist(), "fun": search.best.fun} == reported["best"]
     minima, expected = search.minima, reported["minima"]
-    if not len(minima.fun) and np.__version__ != reported["numpy"]:
-        pytest.xfail("minima come from the replay, in which another NumPy asks for other points")
     assert minima.fun == pytest.approx(expected["fun"], abs=1e-6)
     # Minima of all but equal value may come in either order.
     distances = np.abs(minima.x[:, None] - expected["x"]).max(axis=2)

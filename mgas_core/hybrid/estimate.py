@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from ..archive import Archive
 from ..arrays import Floats, Ints
 from .geometry.distance import squared_lengths
 from .models.acquisition import CLIP
 from .models.process import GaussianProcess
+from .race import Race
 from .sources.probe import is_loud, probes_scatter
 from .view.view import View
 
@@ -22,24 +22,28 @@ MOST_TRIALS = 200
 LONG_RUN = 1000
 
 
-def estimate(archive: Archive, view: View, wide: Ints) -> tuple[int, float]:
+def estimate(race: Race, wide: Ints) -> tuple[int, float]:
     """The record and its value, unless results at one point or right beside it have differed."""
-    record = archive.record
+    view, archive, record = race.view, race.view.archive, race.view.record
     repeats = {
         trial: np.array(rows)[:, 0]
         for trial, rows in archive.repeats.items()
         if archive.violation[trial] < math.inf
     }
     if not any(results.min() < results.max() for results in repeats.values()):
-        local = view.minima.smoothed
+        local = race.believed
+        if local and not local.phase.is_noisy:
+            if view.precision.has_outliers:  # of which the record may be one
+                return local.trial, local.value
+            local = None
         trusted = view.size > LONG_RUN or not (
-            local and (is_loud(view, wide) or probes_scatter(view, wide))
+            local and (is_loud(view, wide, local) or probes_scatter(view, wide))
         )
-        if local and local.smoothed is not None and trusted:
-            return local.trial, local.smoothed
+        if local and trusted:
+            return local.trial, local.value
         # A local search that has ended on continuous axes has measured the noise itself.
-        measured = view.minima.found and not view.space.discrete.all()
-        if not (view.noisy or (not measured and probes_scatter(view, wide))):
+        measured = race.believed and not view.space.discrete.all()
+        if not (local or (not measured and probes_scatter(view, wide))):
             return record, archive.value.item(record)
     if archive.violation[record]:
         return record, archive.value.item(record)

@@ -1,58 +1,93 @@
 """Who gets the next trials.
 
 Each source has a clock that its trials advance, slowly if its weight is high. The source that is
-furthest behind goes next. The curve's weight never falls to 0, which keeps Theorem 3.3.
+furthest behind goes next: it adds points, or offers a start, or has the race advance one of its
+descents. The curve's weight never falls to 0, which keeps Theorem 3.3.
 """
 
 from __future__ import annotations
 
+from .race import Race
 from .sources.base import Source
 from .view.survey import Survey
-from .view.view import View
 
-# The trials an axis that an idle source may save up. More lets it catch up in a longer burst.
+# How far the clock of an idle source may lag, for each axis. More allows longer bursts.
 CREDIT = 10
-# What a turn costs, in trials, if all its points were known. Without it, it may never yield.
-LEAST_TURN = 0.1
 
 
 class Schedule:
     """Shares trials among sources, through their common interface alone."""
 
-    def __init__(
-        self, view: View, survey: Survey, sources: list[Source], credit: float = CREDIT
-    ) -> None:
-        self._view, self._sources, self._credit = view, sources, credit
-        self._survey = survey
-        self._clocks = [0.0] * len(sources)
-        self._weights = [0.0] * len(sources)  # as they were at each source's last turn
+    def __init__(self, race: Race, survey: Survey, sources: list[Source], credit: float) -> None:
+        self._race, self._view, self._survey = race, race.view, survey
+        self._sources, self._credit = sources, credit
+        self._clocks = dict.fromkeys(sources, 0.0)
+        self._weights = dict.fromkeys(sources, 0.0)  # as they were at each one's last turn
         self._now, self._record = 0.0, -1
+        # A search that begins from rows may have only one round. So its sources draw lots for their
+        # first turns, each with a chance in proportion to its weight.
+        self._lots: dict[Source, float] | None = None
 
     def iterate(self) -> bool:
-        """Give one source a turn. False if none can take one."""
-        view, clocks, size = self._view, self._clocks, self._view.size
-        view.update()
-        self._survey.update()
-        if self._record != view.record:
-            self._record = view.record
-            self._reprice()
-        early = view.record < 0 or any(source.goes_first() for source in self._sources)
-        for index in sorted(range(len(clocks)), key=clocks.__getitem__):
-            source = self._sources[index]
-            if (early and source.needs_record) or not (weight := source.weight()):
-                continue
-            if source.propose() or view.size > size:
-                self._now, self._weights[index] = max(self._now, clocks[index]), weight
-                earliest = clocks[index] - self._credit * view.space.dim
-                clocks[index] += max(view.size - size, LEAST_TURN) / weight
-                self._clocks = [max(clock, earliest) for clock in clocks]
+        """Let one source add points. False if none can."""
+        view, size = self._view, self._view.size
+        self._update()
+        first = [source for source in self._sources if source.goes_first()]
+        able = [
+            source
+            for source in self._sources
+            if not source.needs_record or (view.record >= 0 and (source in first or not first))
+        ]
+        while able:
+            source = min(able, key=self._due)
+            if not ((weight := source.weight()) and self._step(source)):
+                able.remove(source)
+            elif view.size > size:
+                self._charge(source, weight, range(size, view.size))
                 return True
         return False
 
+    def _update(self) -> None:
+        view = self._view
+        view.update()
+        self._survey.update()
+        self._race.update()
+        for source in self._sources:
+            source.update()
+        if self._lots is None:
+            has_rows = view.told > view.space.dim + 1
+            lots = view.settings.random(view.size).exponential(view.width, len(self._sources))
+            self._lots = dict(zip(self._sources, lots.tolist())) if has_rows else {}
+        if self._record != view.record:
+            self._record = view.record
+            self._reprice()
+
+    def _due(self, source: Source) -> float:
+        if self._lots and source in self._lots:
+            return self._clocks[source] + self._lots[source] / (source.weight() or 1)
+        return self._clocks[source]
+
+    def _step(self, source: Source) -> bool:
+        """Ask a source, or else its descents. Returns whether anything has come of it."""
+        size, starts = self._view.size, source.propose()
+        for start in starts:
+            self._race.enter(start, source.name, source.most_descents)
+        return self._view.size > size or bool(starts) or self._race.advance(source.name)
+
+    def _charge(self, source: Source, weight: float, trials: range) -> None:
+        source.charge(trials)
+        clock = self._due(source)
+        if self._lots:
+            self._lots.pop(source, None)
+        self._now, self._weights[source] = max(self._now, clock), weight
+        self._clocks[source] = clock + len(trials) / weight
+        earliest = clock - self._credit * self._view.space.dim
+        self._clocks = {each: max(time, earliest) for each, time in self._clocks.items()}
+
     def _reprice(self) -> None:
         """Let a source whose weight has risen pay for its last turn at the new rate."""
-        for index, source in enumerate(self._sources):
-            ahead = self._clocks[index] - self._now
-            if ahead > 0 and (weight := source.weight()) > self._weights[index]:
-                self._clocks[index] = self._now + ahead * self._weights[index] / weight
-                self._weights[index] = weight
+        for source, clock in self._clocks.items():
+            ahead = clock - self._now
+            if ahead > 0 and (weight := source.weight()) > self._weights[source]:
+                self._clocks[source] = self._now + ahead * self._weights[source] / weight
+                self._weights[source] = weight

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from ..archive import Archive
 from ..settings import Settings
-from . import sources
 from .estimate import estimate
 from .pareto.sources import FRONT_SOURCES
 from .pareto.views import FrontView
-from .schedule import Schedule
+from .race import Race
+from .schedule import CREDIT, Schedule
+from .sources import SOURCES
 from .sources.curve import CurveSource, Line
 from .view.survey import Survey
 from .view.view import View
@@ -22,17 +23,13 @@ class Hybrid:
     def __init__(self, archive: Archive, settings: Settings) -> None:
         self.view: View
         if settings.objectives == 1:
-            self.view = View(archive, settings)
-            self._survey = Survey(self.view)
-            self._sources = [source(self.view, self._survey) for source in sources.SOURCES]
-            self._schedule = Schedule(self.view, self._survey, self._sources)
-        else:
-            self.view = view = FrontView(archive, settings)
-            self._survey = Survey(view, has_trend=False)
-            self._sources = [source(view, self._survey) for source in FRONT_SOURCES]
-            # Weights follow earnings here, so a source that joins late is owed nothing.
-            self._schedule = Schedule(view, self._survey, self._sources, credit=0)
-        self._archive, self._begun = archive, False
+            self.view, kinds, credit = View(archive, settings), SOURCES, CREDIT
+        else:  # weights follow earnings here, so a source that joins late is owed nothing
+            self.view, kinds, credit = FrontView(archive, settings), FRONT_SOURCES, 0
+        self._race, self._survey = Race(self.view), Survey(self.view, settings.objectives == 1)
+        self._sources = [kind(self._race, self._survey) for kind in kinds]
+        self._schedule = Schedule(self._race, self._survey, self._sources, credit)
+        self._begun = False
 
     @property
     def line(self) -> Line:
@@ -40,18 +37,17 @@ class Hybrid:
 
     @property
     def converged(self) -> bool:
-        verdicts = [source.vouches() for source in self._sources] if self.view.record >= 0 else []
-        return True in verdicts and False not in verdicts
+        return self._race.converged and not any(source.objects() for source in self._sources)
 
     def iterate(self) -> bool:
         if self._begun:
-            return self._schedule.iterate()
+            return self._schedule.iterate() or self.line.partition.splittable
         self._begun = True
         self.view.add(self.view.frame.start)
         return True
 
     def minima(self) -> list[int]:
-        return self.view.minima.distinct()
+        return self._race.minima()
 
     def estimate(self) -> tuple[int, float]:
-        return estimate(self._archive, self.view, self._survey.wide)
+        return estimate(self._race, self._survey.wide)

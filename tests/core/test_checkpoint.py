@@ -143,7 +143,7 @@ def test_a_result_that_depends_on_no_axis_starts_no_search(path):
 def test_a_release_that_searches_differently_keeps_every_trial(path, monkeypatch):
     before, after = Recorded(wavy), Recorded(wavy)
     old = drive(before, BOX, 60, checkpoint=path)
-    monkeypatch.setattr("mgas_core.hybrid.descents.trust_region.FIRST_RADIUS", 0.1)
+    monkeypatch.setattr("mgas_core.hybrid.descents.protocol.FIRST_RADIUS", 0.1)
     assert drive(wavy, BOX, 60).__getstate__() != old.__getstate__()
     loaded = MGAS.load(path)
     assert (loaded.nfev, loaded.best.fun) == (60, old.best.fun)

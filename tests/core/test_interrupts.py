@@ -97,7 +97,7 @@ def test_interrupts_in_a_row_leave_the_points_of_an_unbroken_run(tmp_path):
     interrupts = 0
     while search.nfev < 30:
         try:
-            with interrupt_at(rng.integers(1500)):
+            with interrupt_at(rng.integers(1500 + 100 * interrupts)):
                 points = search.pending if len(search.pending) else search.ask(2)
                 search.tell(points, [wavy(x) for x in points])
                 assert search.nfev

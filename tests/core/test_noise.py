@@ -150,4 +150,4 @@ def test_a_step_that_rounding_spoils_is_no_sign_of_noise(seed):
         integrality=[True, True, True, False],
     )
     assert search.estimate.fun == search.best.fun
-    assert not search._engine.variant.view.noisy
+    assert not search._engine.variant._race.leader.progress.phase.is_noisy

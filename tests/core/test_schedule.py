@@ -28,6 +28,7 @@ def test_reading_a_weight_or_a_verdict_changes_no_later_point(name):
         for source in watched._engine.variant._sources:
             assert source.weight() >= 0
             source.goes_first()
+            source.objects()
         return watched.converged, watched.minima
 
     options, objective, trials = CASES[name]

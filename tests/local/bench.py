@@ -1,8 +1,9 @@
-"""A landscape with no sources, on which one local search can be run alone."""
+"""A view with no sources, on which one descent can be run alone."""
 
 import numpy as np
 
 from mgas_core.archive import Archive
+from mgas_core.hybrid.descents.protocol import Status
 from mgas_core.hybrid.view.stencil import Stencil
 from mgas_core.hybrid.view.survey import Survey
 from mgas_core.hybrid.view.view import View
@@ -69,9 +70,8 @@ class Bench:
             assert self.view.size <= budget
 
     def finish(self, search, budget=1000):
-        """The same for a search that has `propose` and `done`."""
-        while not search.done:
-            search.propose()
+        """The same for a descent."""
+        while search.advance() is not Status.ENDED:
             self.answer()
             assert self.view.size <= budget
         return search

@@ -13,6 +13,7 @@ from mgas_core.hybrid.descents.derivatives import (
     given_hessian,
     slope_along,
 )
+from mgas_core.hybrid.descents.protocol import Start
 from mgas_core.hybrid.descents.trust_region import TrustRegion
 from mgas_core.hybrid.models.gauss_newton import GaussNewton
 from mgas_core.hybrid.models.quadratic import Interpolation
@@ -97,7 +98,7 @@ def test_a_wrong_gradient_is_dropped_with_a_warning(factors):
 def test_a_trust_region_is_faster_with_them(given):
     def trials(**given):
         bench = Bench(BOWL, START, **given)
-        bench.finish(TrustRegion.at(bench.view, 0), 100)
+        bench.finish(TrustRegion(Start.at(bench.view, 0)), 100)
         return np.flatnonzero(bench.view.score < 1e-8)[0]
 
     assert trials(**given) < trials()

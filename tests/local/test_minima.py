@@ -1,34 +1,53 @@
 """The list of local minima."""
 
-from mgas_core.hybrid.minima import Evidence
-from tests.local.bench import Bench
+import numpy as np
+import pytest
+
+from mgas_core.hybrid.basins import Basins
+from mgas_core.hybrid.descents.protocol import Phase, Progress, Start
+from mgas_core.hybrid.descents.trust_region import TrustRegion
+from tests.local.bench import Bench, bowl, turned
 
 
-def ended_at(*ends, **options):
-    """Searches have ended at these (x, evidence, radius), in trials 1, 2 and so on."""
+def proven_at(*places, **options):
+    """Descents have verified these places, in trials 1, 2 and so on."""
     bench = Bench(sum, [0.5], **options)
-    for x, evidence, radius in ends:
-        bench.view.minima.add(*bench.add([[x]]), evidence, radius)
-    return bench.view.minima
+    basins = Basins(bench.view)
+    for trial in bench.add(np.array(places)[:, None]):
+        basins.prove(trial, trial)
+    return basins
 
 
 def test_minima_come_best_first_and_once_each():
-    ends = [(x, Evidence.BOTTOM, 0) for x in (0.3, -0.2, -0.2001, 0.1)]
-    assert ended_at(*ends).distinct() == [3, 4, 1]
+    assert proven_at(0.3, -0.2, -0.2001, 0.1).minima([]) == [3, 4, 1]
 
 
-def test_one_whose_place_is_uncertain_may_be_a_better_one():
-    assert ended_at((0.1, Evidence.PROVEN, 0), (0.15, Evidence.BOTTOM, 0.1)).distinct() == [1]
+def test_an_infeasible_one_is_left_out():
+    assert proven_at(0.3, -0.1, constraints=lambda x: -x).minima([]) == [1]
 
 
-def test_unfinished_and_infeasible_ends_are_left_out():
-    ends = (0.3, Evidence.PROVEN, 0), (0.1, Evidence.BASIN, 0), (-0.1, Evidence.PROVEN, 0)
-    assert ended_at(*ends, constraints=lambda x: -x).distinct() == [1]
+def test_a_place_where_a_descent_has_only_paused_is_none():
+    basins = proven_at(0.3)
+    basins.rest(0)
+    assert basins.minima([]) == [1]
 
 
-def test_only_a_near_end_that_is_no_higher_counts_as_better():
-    minima = ended_at((0.3, Evidence.BASIN, 0), (0.4, Evidence.BASIN, 0))
-    assert minima.has_better_near(0, 0.15)
-    assert not minima.has_better_near(0, 0.05)
-    del minima.found[0]
-    assert not minima.has_better_near(1, 0.15)
+def test_only_a_near_end_that_is_no_higher_absorbs_a_descent():
+    basins, leader = proven_at(0.3, 0.4), Progress(1, 0.3, phase=Phase.DESCENDING)
+    basins.rest(2)
+    assert basins.absorbs(Progress(0, 0.5, radius=0.075), leader)
+    assert not basins.absorbs(Progress(0, 0.5, radius=0.025), leader)
+    assert not basins.absorbs(Progress(1, 0.3, radius=0.075), leader)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_trials_at_hand_show_a_bottom_but_not_differences_on_a_slope(seed):
+    random = np.random.default_rng(seed)
+    bottom, slope = random.uniform(-0.4, 0.4, (2, 3))
+    bench = Bench(bowl(bottom, turned([1, 10, 100], seed), 1), np.zeros(3))
+    bench.add([slope, *(slope + 1e-4 * random.normal(size=(12, 3)))])
+    assert Basins(bench.view).minima([]) == []
+    bench.finish(TrustRegion(Start(bench.view, 0, 0.2)))
+    bench.add(bench.x + 1e-4 * random.normal(size=(4, 3)))
+    assert Basins(bench.view).minima([]) == [bench.view.record]
+    assert Basins(bench.view).minima([bench.view.record]) == []

@@ -94,7 +94,7 @@ def test_noise_is_measured_within_a_small_factor(noise, scatter):
     bench, found = measured(noisy(BOWL, noise))
     assert found is scatter
     assert noise / 4 < bench.view.precision.error(0) < 4 * noise
-    assert is_loud(bench.view, bench.survey.wide) == (scatter is Scatter.LOUD)
+    assert is_loud(bench.view, bench.survey.wide, None) == (scatter is Scatter.LOUD)
 
 
 def test_exact_values_cost_one_trial():

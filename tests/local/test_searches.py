@@ -11,9 +11,10 @@ from scipy.optimize import rosen
 from mgas_core.hybrid.descents.cma import CMA
 from mgas_core.hybrid.descents.lattice import Lattice
 from mgas_core.hybrid.descents.lines import AxisScan
+from mgas_core.hybrid.descents.protocol import Phase, Start
 from mgas_core.hybrid.descents.smoothing import Smoothing
 from mgas_core.hybrid.descents.trust_region import TrustRegion
-from mgas_core.hybrid.refinement import Refinement
+from mgas_core.hybrid.local_search import LocalSearch
 from tests.local.bench import Bench, bowl, noisy, printed, turned
 
 BOTTOM, ORIGIN = np.array([0.1, -0.2, 0.3]), np.zeros(3)
@@ -21,7 +22,7 @@ VALLEY = bowl(BOTTOM, turned([1, 30, 1000]), 1)
 
 
 def by_models(bench, budget):
-    bench.finish(TrustRegion.at(bench.view, 0), budget)
+    bench.finish(TrustRegion(Start.at(bench.view, 0)), budget)
     return bench.x
 
 
@@ -55,50 +56,50 @@ def test_a_trust_region_keeps_integers_whole():
 
 
 @pytest.mark.parametrize("form", ["%.17g", "%.6g"])
-def test_a_refinement_proves_a_minimum_to_the_precision_of_the_values(form):
+def test_a_local_search_proves_a_minimum_to_the_precision_of_the_values(form):
     bench = Bench(printed(VALLEY, form), ORIGIN)
-    work = Refinement(bench.view, False)
-    bench.run(work.steps, 150)
-    assert work.proven
-    assert not work.noisy
-    assert bench.fun - 1 <= work.slack < (1e-9 if form == "%.17g" else 0.1)
+    found = bench.finish(LocalSearch(Start.at(bench.view, 0)), 150).progress()
+    assert found.phase is Phase.PROVEN
+    assert found.value - 1 <= found.slack < (1e-9 if form == "%.17g" else 0.1)
 
 
-def test_a_refinement_proves_nothing_under_loud_noise():
+def test_a_local_search_turns_to_smoothing_under_loud_noise():
     bench = Bench(noisy(VALLEY, 1), ORIGIN)
-    work = Refinement(bench.view, False)
-    bench.run(work.steps, 100)
-    assert work.noisy
-    assert not work.proven
+    search = LocalSearch(Start.at(bench.view, 0))
+    while bench.view.size < 100:
+        search.advance()
+        bench.answer()
+    assert search.progress().phase is Phase.SMOOTHING
+
+
+@pytest.mark.parametrize("method", [LocalSearch, TrustRegion])
+def test_a_descent_stays_in_its_basin_whatever_the_record(method):
+    bench = Bench(lambda x: -1.0 if x[0] == -0.5 else VALLEY(x), ORIGIN)
+    bench.add([[-0.5, 0, 0]])
+    found = bench.finish(method(Start(bench.view, 0, 0.1)), 150).progress()
+    assert bench.view.points[found.trial] == approx(BOTTOM, abs=1e-5)
 
 
 def test_cma_solves_a_turned_kink_by_ranks_alone():
     mix, runs = turned([1, 3, 10]), []
     for warp in (float, math.sqrt):
         bench = Bench(lambda x, warp=warp: warp(np.abs(mix @ (x - BOTTOM)).sum()), ORIGIN)
-        bench.finish(CMA(bench.view, 0, bench.axes, 0.1 * np.eye(3), 0, hope=math.inf), 2000)
+        bench.finish(CMA(bench.view, 0, bench.axes, 0.1 * np.eye(3)), 2000)
         assert bench.x == approx(BOTTOM, abs=1e-8)
         runs.append(bench.view.points[: bench.view.size])
     assert np.array_equal(*runs)
 
 
-def test_cma_gives_up_a_basin_that_cannot_reach_the_record():
-    bench = Bench(lambda x: -1.0 if x[0] == -0.5 else bowl(BOTTOM)(x), BOTTOM + 0.01)
-    bench.add([[-0.5, 0, 0]])
-    search = bench.finish(CMA(bench.view, 0, bench.axes, 0.01 * np.eye(3), 0), 30)
-    assert bench.view.score[search.best] > 0
-
-
 def test_a_scan_finds_the_deepest_well_of_each_axis():
     bench = Bench(lambda x: np.sum(20 * (x - BOTTOM) ** 2 - np.cos(30 * (x - BOTTOM))), -BOTTOM)
-    scan = bench.finish(AxisScan(bench.view, 0, [0, 1, 2], 25), 75)
+    scan = bench.finish(AxisScan(bench.view, 0, bench.axes, 25), 75)
     assert bench.view.points[scan.centre] == approx(BOTTOM, abs=0.02)
 
 
 def test_a_scan_tries_every_category_and_the_next_integers():
     kinds = {"integrality": True, "categorical": [True, False]}
     bench = Bench(lambda x: (x[0] != 7) + abs(x[1] - 2), [0, 5], (0, 9), **kinds)
-    bench.finish(AxisScan(bench.view, 0, [0, 1], 0), 12)
+    bench.finish(AxisScan(bench.view, 0, bench.axes, 0), 12)
     assert bench.x.tolist() == [7, 4]
 
 
@@ -112,7 +113,7 @@ def test_a_lattice_search_solves_a_knapsack():
         lambda x: [weights @ x - 14],
         integrality=1,
     )
-    bench.run(Lattice(bench.view, 0, bench.axes).steps, 40)
+    bench.finish(Lattice(bench.view, 0), 40)
     assert -bench.fun == (packs @ worths)[packs @ weights <= 14].max()
 
 
@@ -120,7 +121,7 @@ def test_a_lattice_search_shares_out_a_sum_in_long_moves():
     bench = Bench(
         bowl([500, 310, 220]), [1000, 0, 0], (0, 1000), lambda x: [x.sum() - 1000], integrality=1
     )
-    bench.run(Lattice(bench.view, 0, bench.axes).steps, 100)
+    bench.finish(Lattice(bench.view, 0), 100)
     assert bench.x.tolist() == [490, 300, 210]
 
 
@@ -132,7 +133,7 @@ def test_smoothing_ends_far_closer_than_the_noise(constraints, bottom):
     bench = Bench(noisy(exact, 0.05), [-0.3, 0.3], constraints=constraints)
     search = Smoothing(bench.view, 0, bench.axes, math.inf)
     while not search.proven and bench.view.size < 400:
-        next(search.steps, None)
+        search.advance()
         bench.answer()
     least = exact(np.array(bottom))
     assert search.proven

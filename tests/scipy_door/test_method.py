@@ -246,7 +246,7 @@ def test_patience_counts_trials_from_the_last_gain():
     for result in (local, patient):
         assert (result.success, result.status, result.fun) == (True, 4, pytest.approx(1, abs=1e-14))
     assert local.nfev < 100
-    found = 1 + np.argmax([sphere(x) < 1e-9 for x in fun.points])
+    found = 1 + np.argmax([sphere(x) < 1e-7 for x in fun.points])  # the rest is polish
     assert found + 120 <= patient.nfev < found + 130
     assert run(sphere, patience=np.inf).nfev == run(sphere, patience=None).nfev == 150
 

@@ -17,6 +17,8 @@ from ..view.precision import EPS
 from ..view.stencil import Search, Stencil, inverse_of, lengths_of
 from .derivatives import axis_differences, given_slope, slope_along
 
+# The rounds of differences after which a reading of the Hessian is due.
+FIRST_ROUNDS = 18
 # A difference's step, as a share of that which made the latest gain. Less suffers from rounding.
 TIGHT = 1e-5
 # With no reading to go by, the first move is this share of a long step.

@@ -12,27 +12,20 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ..view.view import View
+from .protocol import Descent, Progress, Status
 
 # The longest batch. A larger generation goes out in parts.
 BATCH = 16
-# A cloud gives up when its gap to the record is this many times the spread of its values.
-HOPE = 10.0
 
 
-class CMA:
+class CMA(Descent):
     """A Gaussian cloud that moves, turns and shrinks toward its best samples."""
 
     def __init__(
-        self,
-        view: View,
-        start: int,
-        axes: Ints,
-        shape: Floats,
-        doublings: int,
-        hope: float = HOPE,
+        self, view: View, start: int, axes: Ints, shape: Floats, doublings: int = 0
     ) -> None:
         dim = len(axes)
-        self.view, self.axes, self._hope = view, axes, hope
+        self.view, self.axes = view, axes
         self._scale = view.scale(start)[axes]
         self.centre = start  # it gives the values of the other axes
         self.done = False
@@ -66,13 +59,12 @@ class CMA:
         )
         self._weights = np.concatenate([good / good.sum(), -repulsion * bad / bad.sum()])
 
-    def propose(self) -> None:
-        """Add the next points to the view: none if `done`, or if it has to wait."""
+    def advance(self, workers: int = 1) -> Status:
         view, size = self.view, self.view.size
         while not self.done and view.size == size:
             if not len(self._unsent):
                 if any(map(view.is_awaited, self._trials)):
-                    return
+                    break
                 if self._trials:
                     self._update()
                 self._samples = self._unsent = self._sample()
@@ -81,11 +73,15 @@ class CMA:
             units, self._unsent = self._unsent[:BATCH], self._unsent[BATCH:]
             points = view.move(self.centre, self.axes, units * self._scale)
             self._trials += view.add(points)
+        return Status.of(view.size > size, self.done)
 
-    @property
-    def held(self) -> list[int]:
-        """The trials that are this search's best, or may be about to be."""
-        return [self.best, *self._trials]
+    def progress(self) -> Progress:
+        best = self.centre if self.best < 0 else self.best
+        spread = self.spread if self.spread > 0 else math.inf  # a plateau tells nothing
+        return Progress(best, self.view.score.item(best), spread=spread)
+
+    def holds(self, trial: int) -> bool:
+        return trial == self.best or trial in self._trials
 
     def _sample(self) -> Floats:
         dim, half = len(self.axes), self.size // 2
@@ -147,12 +143,8 @@ class CMA:
 
         stale = self._generation - self._improved > 10 + 30 * dim / self.size
         level = 0 < self.spread <= 1e-14 * abs(view.score.item(first))
-        gap = view.score.item(self.best) - view.score.item(view.record)
-        hopeless = self.best >= 0 and 0 < self._hope * self.spread < gap
         barren = trials.max() < self._first  # only known points, as on a used-up grid
-        self.done = (
-            hopeless or stale or level or barren or not max(view.tol, 1e-15) < self.radius < 1e15
-        )
+        self.done = stale or level or barren or not max(view.tol, 1e-15) < self.radius < 1e15
 
     def _decompose(self) -> None:
         """Factor the covariance, and keep its longest axis at 1 so that `radius` is that axis."""

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-import warnings
 
 import numpy as np
 from scipy.optimize import OptimizeWarning
 
 from ...arrays import Floats
+from ...warn import warn
 from ..view.noise import Scatter, beside, measure_noise
 from ..view.outputs import WALL
 from ..view.stencil import Search, Stencil, inverse_of, lengths_of
@@ -78,7 +78,7 @@ def check_gradient(stencil: Stencil) -> Search[None]:
     if scatter in (Scatter.NONE, Scatter.FAINT) and not (yield from _agrees(stencil)):
         view.trusts_gradients = False
         message = "the gradients do not match the objective's values, so they are now ignored"
-        warnings.warn(message, OptimizeWarning, stacklevel=2)
+        warn(message, OptimizeWarning)
 
 
 def _agrees(stencil: Stencil) -> Search[bool]:

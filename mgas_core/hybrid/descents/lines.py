@@ -7,7 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...arrays import Ints
 from ..view.view import View
+from .protocol import Descent, Progress, Status
 
 # Evenly spaced trials that open a line. Fewer reach the parabolas sooner, and miss more wells.
 OPENING = 6
@@ -41,27 +43,26 @@ def _next_on_line(known: list[tuple[float, float]]) -> list[float]:
     return [x for _, x in sorted(options)]
 
 
-class AxisScan:
+class AxisScan(Descent):
     """Takes each axis in turn through the best trial so far, and moves on to any better one.
 
     A discrete axis gets its neighbouring values. An ordered axis gets up to `effort` trials
     over its whole length.
     """
 
-    def __init__(self, view: View, start: int, axes: list[int], effort: int) -> None:
+    def __init__(self, view: View, start: int, axes: Ints, effort: int) -> None:
         self.view, self.start, self.centre = view, start, start
         self.done = False
         self.neighbours: list[int] = []  # trials one discrete step from a centre
-        self._axes, self._effort = axes, effort
+        self._axes, self._effort = axes.tolist(), effort
         self._axis = -1
         self._line: list[int] = []
 
-    def propose(self) -> None:
-        """Add the next points to the view: none if `done`, or if it has to wait."""
+    def advance(self, workers: int = 1) -> Status:
         view, size = self.view, self.view.size
         while not self.done and view.size == size:
             if any(map(view.is_awaited, self._line)):
-                return
+                break
             if self._line:
                 trials = np.array([self.centre, *self._line])  # NaN, for a lost one, sorts last
                 self.centre = trials.item(
@@ -73,11 +74,13 @@ class AxisScan:
             if self._axes:
                 self._axis, *self._axes = self._axes
                 self._open()
+        return Status.of(view.size > size, self.done)
 
-    @property
-    def held(self) -> list[int]:
-        """The trials that are this search's best, or may be about to be. Its start is not one."""
-        return [trial for trial in (self.centre, *self._line) if trial != self.start]
+    def progress(self) -> Progress:
+        return Progress(self.centre, self.view.score.item(self.centre))
+
+    def holds(self, trial: int) -> bool:
+        return trial != self.start and (trial == self.centre or trial in self._line)
 
     def _open(self) -> None:
         view, space, axis = self.view, self.view.space, self._axis

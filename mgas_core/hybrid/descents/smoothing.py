@@ -19,6 +19,7 @@ from ..view.noise import beside
 from ..view.outputs import Outputs
 from ..view.stencil import Search, Stencil, evaluated
 from ..view.view import View
+from .protocol import Phase, Progress, Status, Stepwise
 
 # The first radius, as a share of a long step.
 FIRST_RADIUS = 0.05
@@ -45,13 +46,18 @@ IDLE, LEAST_MISFIT, TRUSTED = 40, 0.1, 0.25
 # A fit may take its own misfit for noise, and stall. So after this many steps of unseen gain the
 # centre is repeated, and the noise is held below a multiple of what the latest repeats show.
 REPEAT_EVERY, REPEATS, NOISE_CAP = 4, 4, 2.0
+# A trial within this many radii is in its basin.
+NEAR = 3.0
+# Before a verdict, it looks this many radii along its longest axis, for that many trials an axis.
+SCOUTED, SCOUTING = 3.0, 15
 
 
-class Smoothing:
+class Smoothing(Stepwise):
     """Points are the centre + s · `_rows`, in units. `best` is the trial that is believed best."""
 
-    def __init__(self, view: View, start: int, axes: Ints, radius: float) -> None:
-        self._view, self._axes, self._centre = view, axes, start
+    def __init__(self, view: View, start: int, axes: Ints, radius: float = math.inf) -> None:
+        super().__init__(view)
+        self._axes, self._centre = axes, start
         self._scale = view.scale(start)[axes]
         self._rows = min(radius, FIRST_RADIUS) * np.diag(self._scale)
         self._outputs = Outputs(view, start)
@@ -65,23 +71,30 @@ class Smoothing:
         self._scatter: list[float] = []  # how far each repeat was from its original
         self.best, self.score, self.noise = start, view.score.item(start), math.inf
         self.idle = 0  # the trials since the score last fell by half the noise
-        self.proven = self.done = False
-        self.steps = self._run()
+        self.proven = False
 
-    @property
-    def is_idle(self) -> bool:
-        return self.done or self.idle >= IDLE * len(self._axes)
+    def progress(self) -> Progress:
+        phase = Phase.AVERAGING if self.proven else Phase.SMOOTHING
+        noise = self.noise if self.noise < math.inf else self.view.precision.noise(self.best)
+        radius = float(np.abs(self._rows / self._scale).max())
+        return Progress(self.best, self.score, math.inf, radius, phase, noise, SEEN * noise)
+
+    def holds(self, trial: int) -> bool:
+        """A trial nearby is its own, unless it lies so far below the model as to be an outlier."""
+        is_near = self.distances(np.array([trial])).item(0) < NEAR
+        is_outlier = self.view.score.item(trial) < self.score - 6 * self.noise
+        return is_near and not (is_outlier or self.view.violation[trial])
 
     def distances(self, trials: Ints) -> Floats:
         """From the centre, in radii: inf where an axis differs that this search holds still."""
-        view = self._view
+        view = self.view
         held = view.active(self._centre) | view.space.unordered
         held[self._axes] = False
         same = (view.units[trials][:, held] == view.units[self._centre, held]).all(axis=1)
         return np.where(same, np.linalg.norm(self._local(trials), axis=1), math.inf)
 
     def _run(self) -> Search[None]:
-        view, dim = self._view, len(self._axes)
+        view, dim = self.view, len(self._axes)
         yield from evaluated(view, self._points(self._samples(dim + 1)))
         fit, mark, unseen, evidence = None, math.inf, 0, 0
         while True:
@@ -119,19 +132,47 @@ class Smoothing:
             self.idle += view.size - size
             if not mark - self.noise / 2 <= self.score <= mark + 3 * self.noise:
                 mark, self.idle, evidence = self.score, 0, 0
+            if evidence >= IDLE * dim and not self.proven and (yield from self._scout()):
+                fit, mark, evidence = None, math.inf, 0
             self.proven = evidence >= IDLE * dim
             if np.abs(self._rows / self._scale).max() < view.tol:
                 break
-        self.proven = self.done = True
+        self.proven = True
+
+    def _scout(self) -> Search[bool]:
+        """Descend from far out on its longest axis, both ways. Returns whether it has moved there.
+
+        To a straight ellipsoid, the bend of a narrow valley looks like the end of it.
+        """
+        view, longest = self.view, np.eye(len(self._axes))[:1]
+        for side in (SCOUTED, -SCOUTED):
+            start = (yield from evaluated(view, self._points(side * longest))).item(0)
+            if view.violation[start] == math.inf:
+                continue
+            scout, turns = Smoothing(view, start, self._axes), 0
+            scout._rows = self._rows
+            while (
+                turns < SCOUTING * len(self._axes)
+                and self.distances(np.array([scout._centre]))[0] > 1
+            ):
+                size = view.size
+                if scout.advance() is Status.ENDED:
+                    break
+                turns += view.size - size
+                yield
+            if scout.score < self.score - SEEN * self.noise and not view.violation[scout.best]:
+                self._centre, self._rows, self._pool = scout._centre, scout._rows, scout._pool
+                return True
+        return False
 
     def _repeat(self) -> Search[None]:
-        stencil = Stencil(self._view, self._centre, self._axes)
+        stencil = Stencil(self.view, self._centre, self._axes)
         trials = yield from stencil.evaluate((len(self._scatter) + 1) * beside(stencil))
-        if self._view.violation[trials[0]] < math.inf and trials[0] != self._centre:
+        if self.view.violation[trials[0]] < math.inf and trials[0] != self._centre:
             self._scatter.append(float(np.ptp(self._values(np.append(trials, self._centre)))))
 
     def _fit(self, before: Fit | None) -> Fit:
-        view, dim = self._view, len(self._axes)
+        view, dim = self.view, len(self._axes)
         pool = np.concatenate([np.arange(self._seen, view.size)[::-1], self._pool])
         self._seen, distances = view.size, self.distances(pool)
         usable = (distances < 1e3) & (view.violation[pool] != math.inf)
@@ -180,7 +221,7 @@ class Smoothing:
 
         The fit comes back with the curvature and the noise that active constraints add to it.
         """
-        view, rows, limits = self._view, STRIDE * self._rows, list(self._limits.values())
+        view, rows, limits = self.view, STRIDE * self._rows, list(self._limits.values())
         here, size = view.units[self._centre, self._axes], fit.rise + 1e-300
         normals = np.vstack([*(STRIDE * limit.slope for limit in limits), rows.T, -rows.T])
         room = [-limit.level - limit.misfit / 10 - 1e-6 * limit.rise for limit in limits]
@@ -211,7 +252,7 @@ class Smoothing:
         logs = np.log(np.maximum(eigenvalues / eigenvalues.max(), 1 / MAX_CONDITION))
         mix = (vectors * np.exp(-RESHAPE / 2 * (logs - logs.mean()))).T * factor
         turn, lengths, back = np.linalg.svd(mix @ self._rows / self._scale)
-        longest = 0.5 * (self._view.scale(self._centre)[self._axes] / self._scale).max()
+        longest = 0.5 * (self.view.scale(self._centre)[self._axes] / self._scale).max()
         limited = np.clip(lengths, lengths[0] / MAX_ASPECT, longest)
         mix = (turn * (limited / lengths)).T @ mix
         self._rows = limited[:, None] * back * self._scale
@@ -228,11 +269,11 @@ class Smoothing:
         return samples
 
     def _points(self, steps: Floats) -> Floats:
-        here = self._view.units[self._centre, self._axes]
-        return self._view.move(self._centre, self._axes, here + steps @ self._rows)
+        here = self.view.units[self._centre, self._axes]
+        return self.view.move(self._centre, self._axes, here + steps @ self._rows)
 
     def _local(self, trials: Ints) -> Floats:
-        units = self._view.units
+        units = self.view.units
         offsets = (units[trials] - units[self._centre])[:, self._axes] / self._scale
         return np.asarray(offsets @ np.linalg.inv(self._rows / self._scale))
 

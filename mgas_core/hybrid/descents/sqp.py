@@ -1,6 +1,6 @@
 """BFGS within known constraints, for many axes: a feasible SQP method on differences.
 
-The constraints cost no trial, so they are linearised anew at each point, and the landscape projects
+The constraints cost no trial, so they are linearised anew at each point, and the view projects
 what is left of a step's breach. Differences are taken just inside the edge.
 """
 
@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats
-from ..geometry.projection import least_distance
-from ..models.subproblem import nonnegative_fit
+from ..models.subproblem import least_distance, nonnegative_fit
 from ..view.outputs import WALL
 from ..view.stencil import Search, Stencil, inverse_of, lengths_of
 from .bfgs import FIRST_MOVE, difference_length, is_negligible, line_search, update

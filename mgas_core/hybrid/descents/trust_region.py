@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats
 from ..models.quadratic import Model, curvature
 from ..models.subproblem import in_ball, within_limits
 from ..view.outputs import Outputs
-from ..view.view import View
 from .merit import Merit
+from .protocol import FIRST_RADIUS, Descent, Progress, Start, Status
 from .region import Region
 from .sample import POINTS_PER_AXIS, Sample
 
@@ -31,9 +31,11 @@ GROW, SHRINK, SOFT, FLOOR = 2.0, 0.5, 0.85, 0.35
 FINAL_RADIUS, CHECK_RADIUS = 1e-3, 1e-4
 # The latest step's share in the success rate.
 MEMORY = 0.2
-# The first radius, as a share of the distance to the neighbours, and the most that it may be.
-# Larger sees past ripples; smaller stays in its basin.
-RADIUS, FIRST_RADIUS = 0.35, 0.25
+# A model is reliable if this share of its steps succeed.
+RELIABLE = 0.6
+# Among rows, its shape is fitted this many times at this rate, and it reaches that many times as
+# far as the N + 1 nearest. Less shrinks from round to round, and stalls in a valley.
+REFITS, REFIT_RATE, ROW_SPAN = 3, 0.4, 1.6
 # Near 0, no scale counts as more than this many times |x|.
 ZOOM = 1e3
 # Residuals are differenced over this share of the radius, once there have been that many steps an
@@ -53,61 +55,68 @@ class Step(NamedTuple):
     error: float
 
 
-class TrustRegion(Region):
-    """Descends from one trial.
+class TrustRegion(Region, Descent):
+    """Each turn first reads what has been told, by anyone, and then adds its next points.
 
-    `propose` first reads what has been told since its last call, by anyone, and then adds its next
-    points to the view. Spare workers get points for the next model, and only a step's own
-    result is waited for.
+    Spare workers get points for the next model, and only a step's own result is waited for.
     """
 
-    def __init__(self, view: View, start: int, axes: Ints, radius: float, seeds: list[int]) -> None:
-        super().__init__(view, start, axes, min(radius, FIRST_RADIUS))
-        self.start, self.first_radius, self.tol = start, self.radius, view.tol
-        self.outputs = Outputs(view, start)
+    def __init__(self, start: Start) -> None:
+        view, axes = start.view, start.view.numeric_axes(start.trial)
+        axes = axes[~view.space.discrete[axes]] if start.holds_integers else axes
+        super().__init__(view, start.trial, axes, start.first_radius)
+        self.start, self.tol, self._enough = start.trial, view.tol, start.enough
+        self.outputs = Outputs(view, start.trial)
         self.done, self.steps = False, 0
         self.outlook = math.inf  # what the latest step was expected to gain
         self.success = 1.0  # the share of recent steps that gained what they should
-        self.share = 0.0  # of the workers, that it may take if it can use them
+        self._workers = 1
         self._merit, self._sample = Merit(self.outputs), Sample(self, self.outputs)
         self._step: Step | None = None
-        self._path: list[int] = []  # the centre after each result
         self._seen, self._zoom = view.size, 1.0
         self._repairs = 0  # points spent on the model since the radius or the centre changed
         self._last = self.radius  # the length of the latest step
-        self._needs_repair = self._is_accurate = self._is_idle = False
-        self._sample.adopt(np.array([s for s in seeds if s != start], np.intp), as_news=False)
+        self._needs_repair = self._is_accurate = False
+        seeds = [seed for seed in start.seeds if seed != start.trial]
+        self._sample.adopt(np.array(seeds, np.intp), as_news=False)
+        if start.is_from_rows and len(axes):
+            self._fit_to_rows()
 
-    @classmethod
-    def at(cls, view: View, trial: int) -> TrustRegion:
-        """A search whose first radius and model come from the trials around its start."""
-        near, distance = view.around(trial, 2 * view.space.dim + 1)
-        return cls(view, trial, view.numeric_axes(trial), RADIUS * distance, near)
+    def _fit_to_rows(self) -> None:
+        """Recover the shape and the radius of the descent that has left these trials."""
+        self.catch_up()
+        for _ in range(REFITS):
+            self._span_rows()
+            if (model := self._sample.fit(is_wide=True)).errors[0] < BLIND:
+                self._remember(model)
+                self.reshape(self._sample.hessians[0], REFIT_RATE)
+        self._span_rows()
+
+    def _span_rows(self) -> None:
+        lengths = np.sort(np.linalg.norm(self.steps_to(self._sample.pool), axis=1))
+        length = lengths[: len(self.axes) + 2].max() or 1.0
+        self.radius = min(self.radius * length * ROW_SPAN, FIRST_RADIUS)
+
+    def _remember(self, model: Model) -> None:
+        back = self.inverse / self.radius
+        self._sample.hessians = back.T @ model.hessians @ back
+
+    def progress(self) -> Progress:
+        self.catch_up()
+        merit = self._merit.of(np.array([self.centre])).item(0) * self.outputs.unit
+        return Progress(self.centre, merit, self.outlook, self.radius)
 
     @property
-    def standing(self) -> float:
-        """The centre's score, with the penalty for any violation."""
-        return float(self._merit.of(np.array([self.centre]))[0]) * self.outputs.unit
-
-    @property
-    def pace(self) -> float:
-        """What its last 2·(N + 1) trials have gained."""
-        if len(self._path) <= (count := 2 * (len(self.axes) + 1)):
-            return math.inf
-        before, now = self._merit.of(np.array([self._path[-1 - count], self.centre])).tolist()
-        return float(before - now) * self.outputs.unit
+    def error(self) -> float:
+        """How far the centre's value may be from the truth, with its active constraints' errors."""
+        return self._merit.resolution(self.centre) * self.outputs.unit / 2
 
     @property
     def quota(self) -> int:
         """How many points it may have out at once: at most a step, and a whole new model."""
         dim = len(self.axes)
         hessian = 0 if self.view.residuals else min(dim * (dim + 1) // 2, POINTS_PER_AXIS * dim)
-        return max(1, min(int(self.share * self.view.width), hessian + 2 * dim))
-
-    def is_waiting(self) -> bool:
-        """A quick test that `propose` would add nothing: all that is out is still awaited."""
-        out = self._sample.out
-        return self._is_idle and bool(out) and all(map(self.view.is_awaited, out))
+        return max(1, min(self._workers, hessian + 2 * dim))
 
     def holds(self, trial: int) -> bool:
         """Whether a trial is this search's to refine."""
@@ -117,9 +126,8 @@ class TrustRegion(Region):
         # Under constraints the centre may be infeasible, and the record a trial beside it.
         return self.outputs.count > 1 and (trial == self.start or trial in self._sample.pool)
 
-    def propose(self) -> None:
-        """Add the next points to the view: none if `done`, or if it has to wait."""
-        view, size = self.view, self.view.size
+    def advance(self, workers: int = 1) -> Status:
+        view, size, self._workers = self.view, self.view.size, workers
         self.catch_up()
         while not self.done and view.size == size:
             if len(self._sample.out) > max(len(self.axes), self.quota):
@@ -132,9 +140,19 @@ class TrustRegion(Region):
             far = np.abs(view.units[self.centre, self.axes] / self.scale).max(initial=0)
             self._zoom = min(1.0, max(ZOOM * float(far), 1 / ZOOM**4))
             self.done = self.radius * np.abs(self.basis).max(initial=0) <= self.tol * self._zoom
-            if not (self.done or self._advance()):
+            self.done |= 0 <= self.outlook < self._enough and self.success > RELIABLE
+            if not (self.done or self._step_or_repair()):
                 break
-        self._seen, self._is_idle = view.size, view.size == size
+        self._seen = view.size
+        return Status.of(view.size > size, self.done)
+
+    def steepest_slope(self) -> float:
+        """The score's steepest feasible fall at the centre, or inf if its trials cannot tell."""
+        self.catch_up()
+        model = self._sample.fit(is_wide=False)
+        model.hessians[0] = 0
+        gain = self._candidate(model)[2] if model.errors[0] < BLIND else math.inf
+        return gain * self.outputs.unit / self.radius
 
     def catch_up(self) -> None:
         """Read what has been told, and move to the best of it."""
@@ -152,8 +170,6 @@ class TrustRegion(Region):
             best = min(trials, key=lambda trial: view.rank(trial)[:2])
         if best != self.centre:
             self.centre, self._repairs = best, 0
-        self._path += [best] * len(told)
-        self._is_idle = False
 
     def resize(self, factor: float) -> None:
         super().resize(factor)
@@ -186,7 +202,7 @@ class TrustRegion(Region):
             rate = RESHAPE / math.sqrt(dim) * max(1.0, self.quota / 2) ** 0.25
             self.reshape(self._merit.lagrangian(self._sample.hessians), min(1.0, rate))
 
-    def _advance(self) -> bool:
+    def _step_or_repair(self) -> bool:
         """Take a step or improve the model. False if there is nothing to do but wait."""
         if self._step is not None:
             return self._fill_quota()
@@ -201,8 +217,7 @@ class TrustRegion(Region):
             if not self.outputs.known:  # which may leave no room to look
                 self.resize(SHRINK)
                 return True
-        back = self.inverse / self.radius
-        self._sample.hessians = back.T @ model.hessians @ back
+        self._remember(model)
         needs_repair, self._needs_repair = self._needs_repair and model.errors[0] > POISED, False
         if not (needs_repair and self._repair(model, 1)):
             self._take_step(model)

@@ -1,1 +1,1 @@
-"""The search with several objectives: a landscape that knows the front, and its own sources."""
+"""The search with several objectives: a view that knows the front, and its own sources."""

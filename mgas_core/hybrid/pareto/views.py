@@ -10,6 +10,7 @@ from ...archive import Archive
 from ...arrays import Floats, Ints, grown
 from ...front import covered, front_trials, merged
 from ...settings import Settings
+from ..view.news import News
 from ..view.view import View
 from .scaling import Scaling, by_front, by_spread
 from .volume import gains, thinned
@@ -22,29 +23,6 @@ RESCALE_GROWTH = 1.25
 LANDMARKS = 64
 # Without a front, the scale comes from this many of the latest trials.
 RECENT = 200
-
-
-class News:
-    """Hands out each trial once, when it has been told, and again if its result is replaced."""
-
-    def __init__(self, archive: Archive) -> None:
-        self._archive = archive
-        self._untold: Ints = np.empty(0, np.intp)
-        self._seen = self._told = self._revised = 0
-
-    @property
-    def count(self) -> int:
-        return self._archive.told - self._told + len(self._archive.revised) - self._revised
-
-    def read(self) -> Ints:
-        archive = self._archive
-        trials = np.concatenate([self._untold, np.arange(self._seen, archive.size)])
-        untold = np.isnan(archive.violation[trials])
-        self._untold, trials = trials[untold], trials[~untold]
-        if len(archive.revised) > self._revised:
-            trials = np.union1d(trials, archive.revised[self._revised :])
-        self._seen, self._told, self._revised = archive.size, archive.told, len(archive.revised)
-        return trials
 
 
 class Earnings:
@@ -73,7 +51,7 @@ class FrontView(View):
         self.earnings: list[Earnings] = []
         self.payees: dict[int, Earnings] = {}  # of the trials whose gain is not known yet
         self._score: Floats = np.empty(0)
-        self._news = News(archive)
+        self._news = News(self)
         self._fresh: list[int] = []  # feasible, and not yet compared with the front
         self._revisions = 0
         self._ends: list[float] = []
@@ -85,18 +63,18 @@ class FrontView(View):
 
     def scaled(self, trials: Ints, scaling: Scaling | None = None) -> Floats:
         """The values of told trials, by default so that the front spans 1."""
-        return (scaling or self.scaling)(self._archive.values[trials])
+        return (scaling or self.scaling)(self.archive.values[trials])
 
     def spread(self) -> Scaling:
         """A scale from the latest trials, for while the front is too small to give one."""
         trials = np.flatnonzero(self.violation[: self.size] < math.inf)[-RECENT:]
-        return by_spread(self._archive.values[trials])
+        return by_spread(self.archive.values[trials])
 
     def aim(self, scaling: Scaling, weights: Floats, softness: float = math.inf) -> Aim:
-        return Aim(self, self._archive, scaling, weights, softness)
+        return Aim(self, self.archive, scaling, weights, softness)
 
     def update(self) -> None:
-        archive = self._archive
+        archive = self.archive
         if len(self._score) < archive.size:
             self._score = grown(self._score, len(archive.points), math.inf)
         if not self._news.count:
@@ -119,7 +97,7 @@ class FrontView(View):
             self._score[sound] = behind.min(axis=2).max(axis=1)
 
     def _merge(self) -> None:
-        values, old = self._archive.values, self.front
+        values, old = self.archive.values, self.front
         new, gained = np.array(self._fresh, np.intp), {}
         if len(new := new[~covered(values[new], values[old])]):
             self._adopt(merged(values, old, new))
@@ -137,7 +115,7 @@ class FrontView(View):
         self.front = front
         if not len(front):
             return
-        values = self._archive.values[front]
+        values = self.archive.values[front]
         ends = values.min(axis=0).tolist() + values.max(axis=0).tolist()
         if ends != self._ends or len(front) >= self._next_rescale:
             self._ends, self._next_rescale = ends, len(front) * RESCALE_GROWTH
@@ -162,7 +140,7 @@ class Aim(View):
         self._view = view
         self._scaling, self._weights, self._softness = scaling, weights / weights.sum(), softness
         self._score: Floats = np.empty(0)
-        self._news, self._record = News(archive), -1
+        self._news, self._record = News(self), -1
 
     @property
     def units(self) -> Floats:
@@ -179,7 +157,7 @@ class Aim(View):
         return self._score
 
     def _catch_up(self) -> None:
-        archive = self._archive
+        archive = self.archive
         if len(self._score) < archive.size:
             self._score = grown(self._score, len(archive.points), math.inf)
         if not self._news.count:

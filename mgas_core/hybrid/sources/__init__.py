@@ -1,30 +1,30 @@
-"""The ways to propose points. A source is a file here, and a line in `SOURCES`."""
+"""Where to sample, and where to start. A source is a file here, and a line in `SOURCES`."""
 
 from .base import Source
 from .cma import CMASource
 from .curve import CurveSource, OutwardSource
-from .exchange import ExchangeSource
-from .lead import LeadSource
-from .multistart import MultistartSource
 from .neighbours import NeighboursSource
+from .opening import OpeningSource
 from .pursuit import PursuitSource
+from .record import RecordSource
+from .restarts import RestartSource
+from .restoration import RestorationSource
 from .scan import ScanSource
-from .smooth import SmoothSource
+from .starts import StartsSource
 from .surrogate import SurrogateSource
-from .swap import SwapSource
 
 # Of sources that are equally far behind, the earlier goes first.
 SOURCES: list[type[Source]] = [
+    RestorationSource,
+    OpeningSource,
     SurrogateSource,
-    SwapSource,
-    ExchangeSource,
+    RecordSource,
     NeighboursSource,
-    LeadSource,
-    SmoothSource,
     PursuitSource,
+    RestartSource,
     CurveSource,
     OutwardSource,
-    MultistartSource,
+    StartsSource,
     ScanSource,
     CMASource,
 ]

@@ -2,43 +2,50 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 
+from ..descents.protocol import Start
+from ..race import Race
 from ..view.survey import Survey
-from ..view.view import View
 
 
 class Source(ABC):
-    """One way to propose points. It owns its state, and sees all else through the landscape."""
+    """One way to find points worth a trial, or worth a descent.
+
+    It reads the race, and never changes it. The trials of its descents count as its own.
+    """
 
     name: str
-    # Whether it sits out until a trial has succeeded.
+    # Whether it sits out until a trial has succeeded, and while another source `goes_first`.
     needs_record = True
+    # The most of its descents that the race keeps.
+    most_descents = math.inf
 
-    def __init__(self, view: View, survey: Survey) -> None:
-        self.view, self.survey = view, survey
+    def __init__(self, race: Race, survey: Survey) -> None:
+        self.race, self.view, self.survey = race, race.view, survey
 
     @abstractmethod
     def weight(self) -> float:
-        """Its share of the trials, next to 1 for the curve. With 0 it sits out.
-
-        It changes no state.
-        """
+        """Its share of the trials, next to 1 for the curve, or 0. Asking changes nothing."""
 
     @abstractmethod
-    def propose(self) -> bool | None:
-        """Add points to the view: none if it is idle, or has to wait for results.
+    def propose(self) -> list[Start]:
+        """Add points to the view, or return starts for new descents, or neither.
 
-        True claims the turn even if every point was known, so that it is asked again.
+        If it adds no point, one of its descents takes the turn.
         """
+
+    def update(self) -> None:  # noqa: B027
+        """Take in what has been told. The schedule calls it before each iteration."""
+
+    def charge(self, trials: range) -> None:  # noqa: B027
+        """Learn which trials it and its descents have added in a turn."""
 
     def goes_first(self) -> bool:
-        """Whether the sources that start from the record should wait, as it is too uncertain."""
+        """Whether those that start from the record should wait, as it may soon be bettered."""
         return False
 
-    def vouches(self) -> bool | None:
-        """Whether it has evidence that no point near the record is better. None has no view.
-
-        Users may ask at any time, so this changes no state.
-        """
-        return None
+    def objects(self) -> bool:
+        """Whether it has yet to rule out a better point beside the leader's. It changes nothing."""
+        return False

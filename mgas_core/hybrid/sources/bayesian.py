@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 
+from ..descents.protocol import Start
+from ..race import Race
 from ..view.survey import Survey
-from ..view.view import View
 from .base import Source
 from .proposer import DESIGN, HEAD_START, Proposer
 
@@ -33,27 +34,28 @@ class BayesianSource(Source):
     # The trials at which its weight has halved. More takes more time.
     half_life: int
 
-    def __init__(self, view: View, survey: Survey) -> None:
-        super().__init__(view, survey)
-        space, self._proposer = view.space, Proposer(view)
+    def __init__(self, race: Race, survey: Survey) -> None:
+        super().__init__(race, survey)
+        space, self._proposer = self.view.space, Proposer(self.view)
         is_mixed = bool(space.discrete.any() or space.log[space.free].any())
-        self._opens = is_mixed and not view.frame.any_loose
+        self._opens = is_mixed and not self.view.frame.any_loose
         self._rests_until = 0.0
 
     def goes_first(self) -> bool:
         early = self._opens and self.view.size < HEAD_START and self._is_ready()
         return early and not self._shares()
 
-    def propose(self) -> None:
+    def propose(self) -> list[Start]:
         view, size = self.view, self.view.size
         if self._proposer.is_swamped():
-            return
+            return []
         if self._needs_design() or view.record < 0:
             self._proposer.add_design()
         else:
             self._add_best()
         if view.size == size:
             self._rests_until = size * REST + 1
+        return []
 
     @abstractmethod
     def _add_best(self) -> None:

@@ -1,22 +1,19 @@
-"""CMA-ES over a wide area, for funnels under ripples."""
+"""CMA-ES over a wide area, for funnels under ripples and steps."""
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
-from ..board import Offer
 from ..descents.cma import CMA
+from ..descents.protocol import Start
+from ..race import Race
 from ..view.survey import Survey
-from ..view.view import View
 from .base import Source
 
-# Its weight on a landscape that is fully rough, or while it holds the record.
-WEIGHT = 1.0
-# Below this roughness it sits out.
-LEAST_ROUGHNESS = 0.1
-# A run's first radius, and how often a restart doubles its population.
-RADIUS = 0.2
-MOST_DOUBLINGS = 6
+# A run's first radius, and how often a restart doubles the population.
+RADIUS, MOST_DOUBLINGS = 0.2, 6
 
 
 class CMASource(Source):
@@ -24,29 +21,29 @@ class CMASource(Source):
 
     name = "cma"
 
-    def __init__(self, view: View, survey: Survey) -> None:
-        super().__init__(view, survey)
-        self._search: CMA | None = None
-        self._runs = 0
+    def __init__(self, race: Race, survey: Survey) -> None:
+        super().__init__(race, survey)
+        self._runs = self._begun_at = 0
 
     def weight(self) -> float:
-        view = self.view
-        if self._search is not None and view.record in self._search.held:
-            return WEIGHT
-        return WEIGHT * self.survey.roughness if self.survey.roughness > LEAST_ROUGHNESS else 0.0
+        return 1.0 if self._holds_record() else self.survey.roughness
 
-    def propose(self) -> None:
+    def goes_first(self) -> bool:
+        return self.view.width == 1 and self._holds_record()
+
+    def propose(self) -> list[Start]:
         view = self.view
-        if self._search is None:
-            axes = view.numeric_axes(view.record)
-            if not len(axes):
-                return
-            shape, doublings = RADIUS * np.eye(len(axes)), min(self._runs, MOST_DOUBLINGS)
-            self._search = CMA(view, view.record, axes, shape, doublings)
-            self._runs += 1
-        self._search.propose()
-        view.board.claim(self.name, () if self._search.done else self._search.held)
-        if self._search.done:
-            if self._search.best >= 0:
-                view.board.offers.append(Offer(self._search.best))
-            self._search = None
+        is_fruitless = self._begun_at == view.size  # the last run met only known points
+        if self.race.team(self.name) or is_fruitless or not len(view.numeric_axes(view.record)):
+            return []
+        method = partial(_cloud, min(self._runs, MOST_DOUBLINGS))
+        self._runs, self._begun_at = self._runs + 1, view.size
+        return [Start(view, view.record, RADIUS, method=method)]
+
+    def _holds_record(self) -> bool:
+        return any(each.descent.holds(self.view.record) for each in self.race.team(self.name))
+
+
+def _cloud(doublings: int, start: Start) -> CMA:
+    axes = start.view.numeric_axes(start.trial)
+    return CMA(start.view, start.trial, axes, start.radius * np.eye(len(axes)), doublings)

@@ -10,6 +10,8 @@ import numpy as np
 from ...arrays import Floats, Mask
 from ...paper.iteration import Iteration
 from ...paper.partition import Interval, Partition
+from ..descents.protocol import Start
+from ..race import Race
 from ..view.survey import Survey
 from ..view.view import View
 from .base import Source
@@ -82,12 +84,13 @@ class CurveSource(Source):
     name = "curve"
     needs_record = False
 
-    def __init__(self, view: View, survey: Survey) -> None:
-        super().__init__(view, survey)
-        self.line = Line(view, self._outward_axes())
+    def __init__(self, race: Race, survey: Survey) -> None:
+        super().__init__(race, survey)
+        self.line = Line(self.view, self._outward_axes())
         # A box whose sides dwarf x0 has two curves, as either of them may tell the truth.
-        self._paired = bool((view.frame.loose & ~view.frame.open).any())
+        self._paired = bool((self.view.frame.loose & ~self.view.frame.open).any())
         self._trials: set[int] = set()
+        self._barren = 0  # the iterations whose points were all known
 
     def _outward_axes(self) -> Mask:
         return self.view.frame.open
@@ -101,14 +104,16 @@ class CurveSource(Source):
         )
         return (SECOND_CURVE if is_second else 1.0) * self.survey.coverable
 
-    def propose(self) -> bool:
-        if self.view.restoration.propose():
-            return True
-        first = self.view.size
-        split = self.line.iterate()
+    def propose(self) -> list[Start]:
+        """Iterate until a point is new. Rows from an earlier search may hold many of them."""
+        view, size = self.view, self.view.size
+        while self.line.iterate() and view.size == size and self._barren < size:
+            self._barren += 1
+        return []
+
+    def charge(self, trials: range) -> None:
         if self._paired:
-            self._trials.update(range(first, self.view.size))
-        return split
+            self._trials.update(trials)
 
 
 class OutwardSource(CurveSource):

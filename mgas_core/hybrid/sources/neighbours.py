@@ -1,4 +1,4 @@
-"""The record's discrete neighbours: its other categories, and the next integers."""
+"""Descents from the leader's discrete neighbours, which may win once their other axes follow."""
 
 from __future__ import annotations
 
@@ -6,63 +6,53 @@ import math
 
 import numpy as np
 
-from ..board import Offer
 from ..descents.lines import AxisScan
+from ..descents.protocol import FIRST_RADIUS, Start, Status
+from ..race import Race
 from ..view.survey import Survey
-from ..view.view import View
 from .base import Source
 
-# Its weight while a poll is due. It passes the lead's, which would polish the wrong neighbour.
-WEIGHT = 100.0
-# The lead's radius at which the first poll is due.
-FOCUS = 0.03
-# How many neighbours of a refined record get their continuous axes refined too.
-FOLLOW_UPS = 2
+# Its share of the trials. More gives the verdict sooner.
+WEIGHT = 3.0
 
 
 class NeighboursSource(Source):
-    """Polls the categories at the outset, and all neighbours as the record nears its bottom."""
+    """Once the leader is at its bottom, each neighbour descends in turn, the best first."""
 
     name = "neighbours"
 
-    def __init__(self, view: View, survey: Survey) -> None:
-        super().__init__(view, survey)
-        self._axes = np.flatnonzero(view.space.discrete).tolist()
+    def __init__(self, race: Race, survey: Survey) -> None:
+        super().__init__(race, survey)
+        discrete = self.view.space.discrete
+        self._is_mixed = bool(discrete.any() and not discrete.all())
+        self._centre = -1  # the trial whose neighbours it has taken up
         self._poll: AxisScan | None = None
-        self._opening = bool(view.space.unordered.any())
-        self._polled = -1  # the descent during which it last polled
-        self._final = False  # whether the poll under way began after that end
-        self._cleared = -1  # a refined record that no neighbour beats
+        self._waiting: list[int] = []
 
     def weight(self) -> float:
-        if not self._axes:
-            return 0.0
-        view = self.view
-        if view.minima.current:
-            due = self._cleared != view.record
-        else:
-            due = view.board.radius < FOCUS and self._polled != view.board.descents
-        return WEIGHT * (due or self._opening or self._poll is not None)
+        leader = self.race.leader
+        is_down = leader and leader.progress.phase.knows_noise
+        return WEIGHT if is_down and self.objects() else 0.0
 
-    def propose(self) -> None:
-        view = self.view
-        if self._poll is None:
-            axes = np.flatnonzero(view.space.unordered).tolist() if self._opening else self._axes
-            self._poll = AxisScan(view, view.record, axes, 0)
-            self._final = view.minima.current is not None
-            self._opening, self._polled = False, view.board.descents
-        poll = self._poll
-        poll.propose()
-        view.board.claim(self.name, () if poll.done else [poll.start, *poll.held])
-        if not poll.done:
-            return
-        self._poll = None
-        if self._final and poll.centre == poll.start:
-            self._cleared = poll.start
-            if not view.space.discrete.all():
-                others = np.setdiff1d(poll.neighbours, [poll.centre]).astype(np.intp)
-                others = view.ranked(others[view.violation[others] < math.inf])[:FOLLOW_UPS]
-                view.board.offers += [Offer(trial, held=True) for trial in others.tolist()]
+    def objects(self) -> bool:
+        if not (self._is_mixed and self.race.leader):
+            return False
+        is_new = not self.view.has_same_choices(self._centre, self.race.leader.progress.trial)
+        return bool(is_new or self._poll or self._waiting or self.race.team(self.name))
 
-    def vouches(self) -> bool | None:
-        return self.view.has_same_choices(self._cleared, self.view.record) if self._axes else None
+    def propose(self) -> list[Start]:
+        view, leader = self.view, self.race.leader
+        assert leader is not None
+        if not view.has_same_choices(self._centre, leader.progress.trial):
+            self._centre, self._waiting = leader.progress.trial, []
+            self._poll = AxisScan(view, self._centre, np.flatnonzero(view.space.discrete), 0)
+        if self._poll and self._poll.advance() is Status.ENDED:
+            found = np.setdiff1d(self._poll.neighbours, [self._centre]).astype(np.intp)
+            self._poll = None
+            self._waiting = view.ranked(found[view.violation[found] < math.inf]).tolist()
+        if not self._waiting or self.race.is_busy(self.name):
+            return []
+        # From a next integer, a descent that could move the integers would only go back.
+        trial, is_category = self._waiting.pop(0), view.space.unordered
+        is_integer = (view.units[trial] == view.units[self._centre])[is_category].all()
+        return [Start(view, trial, FIRST_RADIUS / 2, holds_integers=bool(is_integer))]

@@ -1,6 +1,6 @@
 """One trial right beside another, which shows whether the values are smooth.
 
-It stands in for `local/noise.py` until a local search has begun. That takes four trials or more,
+It stands in for `view/noise.py` until a local search has begun. That takes four trials or more,
 which a short study cannot spare, and its steps are too short for integers.
 """
 
@@ -13,6 +13,7 @@ import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
 from ...arrays import Ints
+from ..descents.protocol import Progress
 from ..view.survey import Survey
 from ..view.view import View
 
@@ -84,11 +85,11 @@ def probes_scatter(view: View, wide: Ints) -> bool:
     return 2 * found.count(Texture.SCATTERED) > len(found) + found.count(Texture.SMOOTH) / 2
 
 
-def is_loud(view: View, wide: Ints) -> bool:
+def is_loud(view: View, wide: Ints, smoothed: Progress | None) -> bool:
     """Whether the noise that has been measured is much of the scores' spread."""
     noise = max(map(view.precision.noise, (view.record, _median(view, wide))))
-    if local := view.minima.smoothed:  # the noise may have fallen with the value
-        noise = min(noise, local.noise)
+    if smoothed and smoothed.phase.is_noisy:  # the noise may have fallen with the value
+        noise = min(noise, smoothed.noise)
     return noise > LOUD * _spread(view, wide)
 
 
@@ -148,7 +149,7 @@ class Probe:
         view, pair = self._view, self._pair
         # One probe may have met a step or an outlier, and a false noise would blind the models.
         is_noise = self._previous is self.texture() is Texture.SCATTERED
-        if pair and is_noise and not view.board.descents:
+        if pair and is_noise:
             view.precision.measured(pair[0], np.array([min(_change(view, pair), 1e300) / 2**0.5]))
 
     def _is_due(self) -> bool:

@@ -45,10 +45,8 @@ class Proposer:
         return len(self._pending()) == MOST_PENDING
 
     def add_design(self) -> None:
-        """Fill the trials up to a multiple of the design's size, unless failures show the way."""
+        """Fill the trials up to a multiple of the design's size."""
         view, frame = self._view, self._view.frame
-        if view.size >= DESIGN and view.restoration.propose():
-            return
         known = frame.to_place(view.units[view.size - view.size % DESIGN :])
         design = latin_design(self._random(), DESIGN, known)
         view.add(frame.spread(design, frame.loose), Origin.CURVE)

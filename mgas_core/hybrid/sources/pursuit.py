@@ -10,22 +10,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats
-from ..descents.trust_region import TrustRegion
+from ...arrays import Floats, Mask
+from ..descents.protocol import Start
+from ..race import Race
 from ..view.survey import Survey
-from ..view.view import View
-from .descents import DescentsSource
+from .restarts import RestartSource
 
-# Its weight is 1 and this much more, of which half is left after MISSES searches in a row have
-# not halved the record.
-WEIGHT, MISSES = 10.0, 8
-# A search's first radius. It is small, so as to stay with the feature that its start has found.
+# A descent's first radius. It is small, so as to stay with the feature that its start has found.
 RADIUS = 0.05
-# A search ends once its latest trials have closed less than this share of its gap to the record.
-PACE = 0.1
-# Two fits are alike if their residuals differ by less than this share of the sum of squares.
-ALIKE = 0.03
-# A search begins once the best cosine, times the batches drawn since the last, reaches this.
+# A descent begins once the best cosine, times the batches drawn since the last, reaches this.
 CONVINCING = 0.7
 # The most candidates that are kept, for each axis.
 KEPT = 20
@@ -39,38 +32,27 @@ def cosines(unexplained: Floats, moves: Floats, tangents: Floats) -> Floats:
     return np.asarray(np.abs(new @ unexplained) / (sizes * np.linalg.norm(unexplained) + 1e-300))
 
 
-class PursuitSource(DescentsSource):
-    """In turn, draws some of the record's axes anew, and descends from the best of such trials."""
+class PursuitSource(RestartSource):
+    """Restarts for a sum of squares, which choose among the drawn trials by that cosine."""
 
     name = "pursuit"
 
-    def __init__(self, view: View, survey: Survey) -> None:
-        super().__init__(view, survey)
-        self._random = view.settings.random(4)
-        self._candidates: list[int] = []
-        self._draws = 0  # since the last search began
-        self._seen = self._misses = 0
-        self._score = np.inf
+    def __init__(self, race: Race, survey: Survey) -> None:
+        super().__init__(race, survey)
+        self._draws = 0  # the batches since the last descent began
+        self._seen = 0
 
     def weight(self) -> float:
         view = self.view
         is_fit = view.record in view.residuals and view.score.item(view.record) > 0
-        weight = 1 + WEIGHT / (1 + (self._misses / MISSES) ** 2)
-        return weight * self.survey.fade * (is_fit and view.board.is_stalled)
+        return (1 + self._eagerness()) * self.survey.fade if is_fit and self._has_yielded() else 0.0
 
-    def propose(self) -> None:
-        view, size = self.view, self.view.size
-        super().propose()
-        if view.size == size:
-            dim = view.space.dim
-            points = view.frame.spread(self._random.random((dim + 1, dim)), view.frame.loose)
-            draws = self._random.random(points.shape)
-            shares = self._random.random((dim + 1, 1))
-            kept = draws > np.maximum(shares, draws.min(axis=1, keepdims=True))
-            self._candidates += view.add(np.where(kept, view.points[view.record], points))
-            self._draws += 1
+    def _fresh_axes(self) -> Mask:
+        dim, self._draws = self.view.space.dim, self._draws + 1
+        draws, shares = self._random.random((dim + 1, dim)), self._random.random((dim + 1, 1))
+        return np.asarray(draws <= np.maximum(shares, draws.min(axis=1, keepdims=True)))
 
-    def _recruit(self) -> TrustRegion | None:
+    def _choose(self) -> Start | None:
         view, residuals = self.view, self.view.residuals
         if not self._draws:
             return None
@@ -89,23 +71,4 @@ class PursuitSource(DescentsSource):
         start, *rest = np.array(told)[np.argsort(-found, kind="stable")].tolist()
         awaited = list(filter(view.is_awaited, self._candidates))
         self._candidates, self._draws = rest[: KEPT * view.space.dim] + awaited, 0
-        return TrustRegion(view, start, view.numeric_axes(start), RADIUS, [])
-
-    def _goes_on(self, search: TrustRegion) -> bool:
-        gap = search.standing - self.view.score.item(self.view.record)
-        return search.pace >= PACE * gap and not (search.steps and self._is_alike(search.centre))
-
-    def _end(self, search: TrustRegion) -> None:
-        score = self.view.score.item(self.view.record)
-        self._misses = 0 if score < 0.5 * self._score else self._misses + 1
-        self._score = min(self._score, score)
-        if search.centre != self.view.record:
-            self._note(search)
-
-    def _is_alike(self, trial: int) -> bool:
-        """Whether a trial gives the record's curve, as it does with two peaks exchanged."""
-        view, residuals = self.view, self.view.residuals
-        if trial not in residuals:
-            return False
-        gap = np.abs(residuals[trial] / 2 - residuals[view.record] / 2).clip(max=1e150)
-        return bool(4 * (gap @ gap) < ALIKE * view.score.item(view.record))
+        return Start(view, start, RADIUS)

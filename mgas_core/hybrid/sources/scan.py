@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..descents.lines import AxisScan
+from ..descents.protocol import Start, Status
+from ..race import Race
 from ..view.survey import Survey
-from ..view.view import View
 from .base import Source
-from .cma import LEAST_ROUGHNESS
 
 # Its weight on a landscape that is fully rough, and once a scan has made the record.
 WEIGHT = 0.5
@@ -20,28 +22,27 @@ EFFORT = 48
 class ScanSource(Source):
     name = "scan"
 
-    def __init__(self, view: View, survey: Survey) -> None:
-        super().__init__(view, survey)
+    def __init__(self, race: Race, survey: Survey) -> None:
+        super().__init__(race, survey)
         self._scan: AxisScan | None = None
         self._weight = WEIGHT
 
     def weight(self) -> float:
-        view = self.view
-        if self._scan is not None and view.record in self._scan.held:
+        if self._holds_record():
             return LEADING
-        return (
-            self._weight
-            * self.survey.roughness
-            * self.survey.fade
-            * (self.survey.roughness > LEAST_ROUGHNESS)
-        )
+        return self._weight * self.survey.roughness * self.survey.fade
 
-    def propose(self) -> None:
+    def goes_first(self) -> bool:
+        return self._holds_record() and self.view.width == 1
+
+    def propose(self) -> list[Start]:
         view = self.view
-        scan = self._scan or AxisScan(view, view.record, list(range(view.space.dim)), EFFORT)
-        scan.propose()
-        self._scan = None if scan.done else scan
-        view.board.claim(self.name, () if scan.done else scan.held)
-        if scan.done:
+        scan = self._scan or AxisScan(view, view.record, np.arange(view.space.dim), EFFORT)
+        self._scan = None if scan.advance() is Status.ENDED else scan
+        if self._scan is None:
             paid = scan.centre == view.record != scan.start
             self._weight = WEIGHT if paid else max(self._weight * DECAY, WEIGHT / 100)
+        return []
+
+    def _holds_record(self) -> bool:
+        return self._scan is not None and self._scan.holds(self.view.record)

@@ -1,18 +1,19 @@
-"""Where a search should start: at the dips in the landscape that the trials have drawn."""
+"""Where a descent should start: at the dips in the landscape that the trials have drawn."""
 
 from __future__ import annotations
-
-from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ...arrays import Ints
-from ..descents.trust_region import RADIUS
+from ..descents.protocol import FIRST_RADIUS, Phase, Start
 from ..geometry.distance import embedded
+from ..race import STARTS, Race
 from ..view.survey import Survey
-from ..view.view import View
+from .base import Source
 
+# Its share of the trials. More finds the basin of a dip sooner, and leaves the curve fewer.
+WEIGHT = 1.5
 # The most trials that one survey examines, times the dimension. It keeps the time linear.
 EXAMINED = 1000
 # A trial is a dip if it is this many misfits below the trend, and at least this share of the
@@ -24,33 +25,47 @@ DIP_SPREAD = 0.003
 DIP_RADIUS = 0.15
 
 
-class Start(NamedTuple):
-    trial: int
-    radius: float
-    seeds: list[int]  # trials nearby, for the first model
-
-
-class Starts:
+class StartsSource(Source):
     """Finds the trials that are below their neighbours: in score, or against the trend."""
 
-    def __init__(self, view: View, survey: Survey) -> None:
-        self._view, self.survey = view, survey
+    name = STARTS
+
+    def __init__(self, race: Race, survey: Survey) -> None:
+        super().__init__(race, survey)
         self._lows: list[int] = []  # best last, like the dips
         self._dips: list[int] = []
         self._used: set[int] = set()
-        self._wide, self._trend = (
-            self.survey.wide,
-            self.survey.trend,
-        )  # as they were at the last survey
+        self._wide, self._trend = survey.wide, survey.trend  # as they were at the last survey
         self._dips_turn = False
+        self._branches: set[bytes] = set()  # as the axes that they use
 
-    def offer(self, trials: list[int]) -> None:
-        """Make trials of local searches candidates too."""
-        self._lows += trials
+    def weight(self) -> float:
+        return WEIGHT * self.survey.coverable * self.survey.fade
 
-    def pop(self) -> Start | None:
+    def propose(self) -> list[Start]:
+        if self.race.is_busy(self.name):
+            return []
+        if branch := self._new_branch():
+            return branch
+        self._gather()
+        return self._pop()
+
+    def _new_branch(self) -> list[Start]:
+        """In a conditional space, the best trial of each set of active axes gets one descent."""
+        view, leader = self.view, self.race.leader
+        if not (view.archive.active and leader) or leader.progress.phase is Phase.DESCENDING:
+            return []
+        self._branches.add(bytes(view.active(leader.progress.trial)))
+        ranked = view.ranked(self._wide)
+        for trial, branch in zip(ranked.tolist(), map(bytes, view.actives(ranked))):
+            if branch not in self._branches:
+                self._branches.add(branch)
+                return [Start(view, trial, FIRST_RADIUS / 2)]
+        return []
+
+    def _pop(self) -> list[Start]:
         """The most promising start that no trial since its survey has outdone."""
-        view, dim = self._view, self._view.space.dim
+        view, dim = self.view, self.view.space.dim
         while self._lows or self._dips:
             self._dips_turn = bool(self._dips) and not (self._lows and self._dips_turn)
             trial = (self._dips if self._dips_turn else self._lows).pop()
@@ -60,18 +75,18 @@ class Starts:
             trials = np.array([trial, *near])
             if self._dips_turn:
                 outdone = self.survey.above_trend(trials[: dim + 2]).argmin() != 0
-                start = Start(trial, DIP_RADIUS * distance, [])
+                start = Start(view, trial, DIP_RADIUS * distance, [])
             else:
                 outdone = view.rank(view.ranked(trials)[0])[:2] < view.rank(trial)[:2]
-                start = Start(trial, RADIUS * distance, near)
+                start = Start.at(view, trial)
             if not outdone:
                 self._used.add(trial)
-                return start
-        return None
+                return [start]
+        return []
 
-    def gather(self) -> None:
+    def _gather(self) -> None:
         """Look for candidates among the widely spaced trials that are new."""
-        view, dim, wide = self._view, self._view.space.dim, self.survey.wide
+        view, dim, wide = self.view, self.view.space.dim, self.survey.wide
         if len(wide) == len(self._wide) or len(wide) < dim + 2:
             return
         new, self._wide = wide[~np.isin(wide, self._wide)], wide

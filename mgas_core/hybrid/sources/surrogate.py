@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import math
 
-from ...arrays import Ints
-from ..board import Offer
 from ..models.acquisition import ROUGH, SMOOTH, ExpectedImprovement
+from ..race import Race
 from ..view.survey import Survey
-from ..view.view import View
 from .bayesian import OPENING, BayesianSource
 from .probe import Probe, Texture, is_loud
 from .proposer import GRAIN, HEAD_START
@@ -20,9 +18,10 @@ WEIGHT = 40.0
 FAINT_PATIENCE = 2.0
 # Its weight on smooth values. After the head start, it is halved by this many trials an axis that
 # set no record. Sooner spends a short study on the last digits of its first basin.
-SMOOTH_WEIGHT = 12.0
+SMOOTH_WEIGHT = 16.0
 SMOOTH_PATIENCE = 1.0
-# No point is proposed this close to a trial, once the values have proved rough.
+# No point is proposed this close to a trial, once the values have proved rough, or a descent has
+# reached its bottom.
 ROUGH_GRAIN = 1 / 32
 
 
@@ -36,13 +35,12 @@ class SurrogateSource(BayesianSource):
     name = "surrogate"
     half_life = 200
 
-    def __init__(self, view: View, survey: Survey) -> None:
-        super().__init__(view, survey)
-        self._probe = Probe(view, survey)
-        self._acquisition = ExpectedImprovement(view.space.unordered)
+    def __init__(self, race: Race, survey: Survey) -> None:
+        super().__init__(race, survey)
+        self._probe = Probe(self.view, survey)
+        self._acquisition = ExpectedImprovement(self.view.space.unordered)
         self._own: set[int] = set()
         self._misses = 0  # its trials since one of them was the record
-        self._offered: set[bytes] = set()  # branches, as the axes that they use
 
     def weight(self) -> float:
         view = self.view
@@ -64,7 +62,7 @@ class SurrogateSource(BayesianSource):
         view = self.view
         if not self._is_rough():
             return math.inf if view.record >= 0 and self._probe.is_called_for() else 0.0
-        is_faint = view.noisy and not is_loud(view, self.survey.wide)
+        is_faint = not (self._is_noisy() and is_loud(view, self.survey.wide, self.race.believed))
         idle = self._misses / (FAINT_PATIENCE * view.space.dim) if is_faint else 0.0
         return WEIGHT * self._fade() / (1 + idle**4)
 
@@ -74,34 +72,31 @@ class SurrogateSource(BayesianSource):
     def _shares(self) -> bool:
         return self._is_smooth() or super()._shares()
 
+    def _is_noisy(self) -> bool:
+        return bool(self.race.believed and self.race.believed.phase.is_noisy)
+
     def _is_smooth(self) -> bool:
-        return self._probe.texture() is Texture.SMOOTH and not self.view.noisy
+        return self._probe.texture() is Texture.SMOOTH and not self._is_noisy()
 
     def _is_rough(self) -> bool:
         """A steep slope scatters too, so local searches that have begun are the judges of noise."""
         texture = self._probe.texture()
         scattered = self._opens and texture is Texture.SCATTERED
-        return self.view.noisy or scattered or texture is Texture.FLAT
+        return self._is_noisy() or scattered or texture is Texture.FLAT
 
     def _add_best(self) -> None:
         view, size, may_model = self.view, self.view.size, self._opens or self._is_rough()
-        if (not view.noisy and self._probe.add()) or not may_model:
+        if (not self._is_noisy() and self._probe.add()) or not may_model:
             return
-        self._probe.report()
+        if self.race.leader is None:  # a descent measures the noise better
+            self._probe.report()
         # Near repeats are what shows the model the noise.
-        trials = self._proposer.modelled(view.noisy or self._probe.texture() is Texture.SCATTERED)
-        if view.minima.current:
-            self._offer_other_branches(trials[view.violation[trials] < math.inf])
+        trials = self._proposer.modelled(
+            self._is_noisy() or self._probe.texture() is Texture.SCATTERED
+        )
         self._acquisition.attitude = SMOOTH if self._is_smooth() else ROUGH
-        grain = ROUGH_GRAIN if self._is_rough() else GRAIN
+        grain = ROUGH_GRAIN if self._is_rough() or self.race.believed else GRAIN
         self._proposer.add_best(self._acquisition, trials, view.score[trials], grain)
         self._misses = (0 if view.record in self._own else self._misses) + view.size - size
         self._own.discard(view.record)
         self._own.update(range(size, view.size))
-
-    def _offer_other_branches(self, ranked: Ints) -> None:
-        """Have each branch refined once: the model cannot see a narrow minimum among bad values."""
-        for trial, branch in zip(ranked.tolist(), map(bytes, self.view.actives(ranked))):
-            if branch not in self._offered and trial != self.view.record:
-                self.view.board.offers.append(Offer(trial, urgent=True))
-            self._offered.add(branch)

@@ -16,6 +16,7 @@ def cross_plateaus(stencil: Stencil) -> Search[bool]:
     """Try each axis that makes no difference at other magnitudes. Returns whether one gains."""
     stencil.recentre()
     error = stencil.error
+    visible = error if stencil.view.precision.shows_rounding else 1e3 * error
     frame, here = stencil.view.frame, stencil.here
     # The distance from 0, or from the face that is nearest to it.
     away = np.where(here > 0, np.minimum(here, stencil.below), np.maximum(here, -stencil.above))
@@ -34,6 +35,6 @@ def cross_plateaus(stencil: Stencil) -> Search[bool]:
                 found = stencil.changes_at((yield from stencil.evaluate_at(points)))
                 if found.min() < -10 * error:
                     return True
-                if found[-1] > 1e3 * error:  # past the edge
+                if found[-1] > visible:  # past the edge
                     break
     return bool(changes.min() < -10 * error)

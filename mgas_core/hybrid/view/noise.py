@@ -37,6 +37,10 @@ class Scatter(Enum):
     LOUD = auto()
     OUTLIER = auto()  # the trial's own score is one
 
+    @property
+    def is_loud(self) -> bool:
+        return self in (Scatter.LOUD, Scatter.OUTLIER)
+
 
 def deviation(values: Floats, orders: int = POINTS) -> float:
     """The standard deviation of the noise in values at even steps. One jump is no noise."""
@@ -83,13 +87,17 @@ def measure_noise(view: View, trial: int, axes: Ints, thorough: bool) -> Search[
         open_[0] &= bool(first[0]) or precision.resolution != STEPS[0]
         is_settled = (first[0] and share == STEPS[0]) or not open_[0] or precision.shows_rounding
         if not thorough and is_settled and (np.abs(first) <= smooth).all():
+            if precision.noise(trial) > smooth[0]:  # that noise belongs to another place
+                precision.measured(trial, noise)
             return Scatter.NONE
         if (open_ & (first != 0)).any():
             line = np.vstack([0 * here, first, (yield from changes(share, *range(2, POINTS + 1)))])
             if np.isnan(line).any():
                 return Scatter.NONE
-            is_apart = first[0] > max(100 * np.ptp(line[1:, 0]), smooth[0])
-            if is_apart and abs((yield from changes(share, -1))[0, 0] / first[0] - 1) < 0.01:
+            low, high = np.sort(line[1:, 0])[1:3].tolist()  # any one of them may be an outlier too
+            is_apart = low > max(100 * (high - low), smooth[0])
+            if is_apart and abs((yield from changes(share, -1)).item(0) / low - 1) < 0.01:
+                precision.has_outliers = True
                 return Scatter.OUTLIER
             # On a long step, the higher differences of a smooth output change their sign too.
             orders = POINTS if share < STEPS[2] else 2

@@ -25,6 +25,7 @@ ROUNDED = 1e-9
 STALE = 10.0
 # The worst value is a penalty once this many trials have it.
 REPEATS = 3
+_EXACT = np.zeros(1)
 
 
 class Digits:
@@ -66,30 +67,42 @@ class Precision:
         self._view = view
         # The least step, as a share of the inputs, that the outputs are known to see. 0 if unknown.
         self.resolution = 0.0
-        # Whether the noise hides what is left to gain, so that only averages can find it.
-        self.noisy = False
-        self._noise, self._measured_at = np.zeros(1), 1.0
+        # The trials at which the noise was measured, and the deviation of each output there.
+        self._measured: dict[int, Floats] = {}
+        self._nearest: dict[int, int] = {}  # of those, by any trial that has been asked about
+        self.has_outliers = False
         self._digits = [Digits()]
         self._seen, self._untold, self._told = 0, list[int](), 0
         self._worst, self._ties, self._varies = -math.inf, list[int](), False
 
     def measured(self, trial: int, noise: Floats) -> None:
         """Take the standard deviation of each output, as measured at a trial."""
-        self._noise, self._measured_at = noise, abs(self._view.score.item(trial))
+        self._measured[trial], self._nearest = noise, {}
 
     def noise(self, trial: int) -> float:
-        """The objective's. It is taken to fall with the value, until it is measured again.
+        """The objective's, by the nearest measurement. It is taken to fall with the value.
 
         Jitter falls in proportion. Rounded inputs disturb a bowl as its slope, which is the root.
         """
-        noise, size = self._noise.item(0), abs(self._view.score.item(trial))
-        if noise and size < self._measured_at:
-            noise *= (size / self._measured_at) ** (0.5 if self.resolution > ROUNDED else 1.0)
+        noises, measured_at = self._measurement(trial)
+        noise, size = noises.item(0), abs(self._view.score.item(trial))
+        if noise and size < measured_at:
+            noise *= (size / measured_at) ** (0.5 if self.resolution > ROUNDED else 1.0)
         return noise
 
     def is_stale(self, trial: int) -> bool:
         """Whether the value has fallen so far since the noise was measured that it is a guess."""
-        return STALE * abs(self._view.score.item(trial)) < self._measured_at
+        return STALE * abs(self._view.score.item(trial)) < self._measurement(trial)[1]
+
+    def _measurement(self, trial: int) -> tuple[Floats, float]:
+        """The noise of each output at the nearest measurement, and the size of the score there."""
+        if not self._measured:
+            return _EXACT, 1.0
+        if trial not in self._nearest:
+            places = np.array(list(self._measured))
+            self._nearest[trial] = places.item(self._view.distances(trial, places).argmin())
+        place = self._nearest[trial]
+        return self._measured[place], abs(self._view.score.item(place))
 
     def error(self, trial: int) -> float:
         """How far a trial's score may be from the true one."""
@@ -98,8 +111,8 @@ class Precision:
 
     def errors(self, trial: int) -> Floats:
         """The same for every output."""
-        errors = self.rounding(trial)
-        errors[1 : len(self._noise)] = np.maximum(errors[1 : len(self._noise)], self._noise[1:])
+        errors, noise = self.rounding(trial), self._measurement(trial)[0]
+        errors[1 : len(noise)] = np.maximum(errors[1 : len(noise)], noise[1:])
         errors[0] = self.error(trial)
         return errors
 

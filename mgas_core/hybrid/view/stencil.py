@@ -103,6 +103,9 @@ class Stencil:
     def evaluate(self, offsets: Floats) -> Search[Ints]:
         return self._evaluate(self._units + offsets * self.scale)
 
+    def points(self, offsets: Floats) -> Floats:
+        return self.view.move(self.centre, self.axes, self._units + offsets * self.scale)
+
     def evaluate_at(self, positions: Floats) -> Search[Ints]:
         """For places so near 0 that an offset cannot reach them. Rows are like `here`."""
         return self._evaluate(np.where(positions == self.here, self._units, positions * self.scale))

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...archive import Origin
 from ...arrays import Floats, Ints
+from ..geometry.distance import squared_lengths
 from ..models.trend import Trend, fewest_trials
 from .trials import Trials
 
@@ -19,12 +20,17 @@ TREND_GROWTH = 1.25
 TREND_REACH = 30.0
 # The trend's misfit at which a landscape is fully rough. Below a third of it, it is smooth.
 ROUGH = 0.15
+LEAST_ROUGHNESS = 0.1
 # Before this many trials, roughness counts for less: evolution cannot pay off in a short run.
 EARLY = 600
 # On rough landscapes above this dimension, covering the space is worth less in proportion.
 COVERED_DIMENSION = 4
 # Searches that take much time a trial have half their weight at this many trials an axis.
 FADE = 1000
+# Rows crowd if they are closer than this share of the spacing of a grid of as many points.
+CROWDING = 0.4
+# At most this many of the best rows have their crowds removed. It keeps the time linear.
+MOST_THINNED = 200
 
 
 class Survey:
@@ -34,11 +40,12 @@ class Survey:
         self._trials = trials
         # The widely spaced trials that had a score at the last survey, and their overall shape.
         self.wide: Ints = np.empty(0, np.intp)
+        self.rows = self.wide  # those of them that were proposed elsewhere, best first
         self.trend: Trend | None = None
         # Factors from 0 to 1 for the weights: how badly the trend fits, how much covering the
         # space is still worth, and how much the time of a slow search is.
         self.roughness, self.coverable, self.fade = 0.0, 1.0, 1.0
-        self._next_survey = 0.0
+        self._next_survey, self.unexplained = 0.0, 1.0
         self._next_trend = 0.0 if has_trend else math.inf
 
     def update(self) -> None:
@@ -47,14 +54,15 @@ class Survey:
         if trials.told < self._next_survey or trials.record < 0:
             return
         self._next_survey = trials.told * SURVEY_GROWTH
-        told = slice(trials.size)
-        self.wide = np.flatnonzero(
-            (trials.origin[told] != Origin.LOCAL) & (trials.violation[told] < math.inf)
-        )
+        origin, is_sound = trials.origin[: trials.size], trials.violation[: trials.size] < math.inf
+        self.rows = self._thinned(np.flatnonzero((origin == Origin.USER) & is_sound))
+        self.wide = np.union1d(np.flatnonzero((origin == Origin.CURVE) & is_sound), self.rows)
         if len(self.wide) >= self._next_trend:
             self._fit_trend()
         misfit = 0.0 if self.trend is None else self.trend.misfit
+        self.unexplained = min(1.0, self.trend.misfit / ROUGH) ** 2 if self.trend else 1.0
         self.roughness = (min(1.0, misfit / ROUGH) * min(1.0, trials.told / EARLY)) ** 2
+        self.roughness *= self.roughness > LEAST_ROUGHNESS
         self.coverable = 1 - self.roughness * max(0.0, 1 - COVERED_DIMENSION / max(dim, 1))
         self.fade = 1 / (1 + (trials.told / (FADE * max(dim, 1))) ** 3)
 
@@ -63,6 +71,18 @@ class Survey:
         assert self.trend is not None
         trials = self._trials
         return self.trend.residuals(trials.units[chosen][:, trials.ordered], trials.score[chosen])
+
+    def _thinned(self, rows: Ints) -> Ints:
+        """Trials that were proposed elsewhere, less those that crowd around a better one."""
+        trials, kept = self._trials, list[int]()
+        rows = trials.ranked(rows)
+        places = trials.frame.to_place(trials.units[rows])
+        least = CROWDING * max(len(rows), 1) ** (-1 / max(trials.space.dim, 1))
+        while len(rows) and len(kept) < MOST_THINNED:
+            kept.append(rows.item(0))
+            is_far = squared_lengths(places - places[0], trials.space.unordered) > least**2
+            rows, places = rows[is_far], places[is_far]
+        return np.array(kept + rows.tolist(), np.intp)
 
     def _fit_trend(self) -> None:
         trials, frame, ordered = self._trials, self._trials.frame, self._trials.ordered

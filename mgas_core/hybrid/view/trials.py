@@ -30,7 +30,7 @@ class Trials:
     """
 
     def __init__(self, archive: Archive, frame: Frame) -> None:
-        self._archive, self.space, self.frame = archive, archive.space, frame
+        self.archive, self.space, self.frame = archive, archive.space, frame
         self.ordered = np.flatnonzero(~self.space.unordered)
         # Trials that all but repeat another. They tell the noise, and would crowd an exact model.
         self.near_repeats: set[int] = set()
@@ -39,61 +39,61 @@ class Trials:
 
     @property
     def size(self) -> int:
-        return self._archive.size
+        return self.archive.size
 
     @property
     def told(self) -> int:
-        return self._archive.told
+        return self.archive.told
 
     @property
     def record(self) -> int:
         """The best trial, or −1 until one succeeds."""
-        return self._archive.record
+        return self.archive.record
 
     @property
     def score(self) -> Floats:
         """inf for a trial that is untold or has failed."""
-        return self._archive.value
+        return self.archive.value
 
     @property
     def violation(self) -> Floats:
-        return self._archive.violation
+        return self.archive.violation
 
     @property
     def excess(self) -> Floats:
         """`violation`, but finite for a failed trial that is known to have broken a constraint."""
-        return self._archive.excess
+        return self.archive.excess
 
     @property
     def origin(self) -> NDArray[np.int8]:
-        return self._archive.origin
+        return self.archive.origin
 
     @property
     def constraints(self) -> Floats:
-        return self._archive.constraints
+        return self.archive.constraints
 
     @property
     def points(self) -> Floats:
-        return self._archive.points
+        return self.archive.points
 
     @property
     def residuals(self) -> dict[int, Floats]:
         """By trial, a row whose sum of squares is the score, or a sketch of such a row."""
-        return self._archive.residuals
+        return self.archive.residuals
 
     @property
     def revised(self) -> list[int]:
-        return self._archive.revised
+        return self.archive.revised
 
     @property
     def width(self) -> int:
         """How many points are wanted at once."""
-        return self._archive.width
+        return self.archive.width
 
     @property
     def units(self) -> Floats:
         """All trials in the frame's units. An unused axis has its middle, and adds no distance."""
-        archive = self._archive
+        archive = self.archive
         if self._converted < archive.size:
             if len(self._units) < archive.size:
                 self._units = grown(self._units, len(archive.points), 0.0)
@@ -121,22 +121,22 @@ class Trials:
         return trials[np.lexsort((trials, self.score[trials], self.violation[trials]))]
 
     def is_told(self, trial: int) -> bool:
-        return self._archive.is_told(trial)
+        return self.archive.is_told(trial)
 
     def is_awaited(self, trial: int) -> bool:
         """Whether a trial is untold, and its result can still be expected."""
-        archive = self._archive
+        archive = self.archive
         overdue = archive.size - trial > PATIENCE * (archive.size - archive.told + 1)
         return not overdue and not archive.is_told(trial)
 
     def active(self, trial: int) -> Mask:
         """The axes that a trial depended on."""
-        mask = self._archive.active.get(trial)
+        mask = self.archive.active.get(trial)
         return np.ones(self.space.dim, bool) if mask is None else mask[self.space.free]
 
     def actives(self, trials: Ints) -> Mask:
         """A row of `active` for each trial."""
-        if not self._archive.active:
+        if not self.archive.active:
             return np.ones((len(trials), self.space.dim), bool)
         return np.array([self.active(trial) for trial in trials.tolist()])
 
@@ -166,13 +166,13 @@ class Trials:
         offsets = (self.units[others] - self.units[trial]) / self.scale(trial)
         return np.sqrt(squared_lengths(offsets, self.space.unordered))
 
-    def around(self, trial: int, count: int) -> Neighbours:
-        """Up to `count` nearest trials with a score."""
+    def around(self, trial: int, count: int, beyond: float = 0.0) -> Neighbours:
+        """Up to `count` nearest trials with a score, of those `beyond` a distance."""
         offsets = self.units - self.units[trial]
         if self.frame.is_uneven:
             offsets /= self.scale(trial)
         squares = squared_lengths(offsets, self.space.unordered)
-        squares[~(self.violation[: self.size] < math.inf) | (squares == 0)] = math.inf
+        squares[~(self.violation[: self.size] < math.inf) | (squares <= beyond**2)] = math.inf
         squares[list(self.near_repeats)] = math.inf
         count = min(count, self.size - 1)
         near = np.flatnonzero(squares < np.partition(squares, count)[count])

@@ -9,11 +9,8 @@ import numpy as np
 from ...archive import Archive, Origin
 from ...arrays import Floats
 from ...settings import Settings
-from ..board import Board
 from ..geometry.frame import Frame
 from ..geometry.repair import Repair
-from ..minima import Minima
-from ..restoration import Restoration
 from .precision import Precision
 from .trials import Trials
 
@@ -26,26 +23,20 @@ class View(Trials):
     def __init__(self, archive: Archive, settings: Settings, like: View | None = None) -> None:
         super().__init__(archive, like.frame if like else Frame(archive.space))
         self.settings, self.rules = settings, archive.rules
-        self.board = Board()
         self._repair: Repair | None = like._repair if like else None
         if self.rules and not like:
             self._repair = Repair(self.rules, self.frame, settings)
             self.frame.start = self._repair.start[None]
         self.trusts_gradients = True
-        self.restoration = Restoration(self)
-        self.minima, self.precision = Minima(self), Precision(self)
+        self.precision = Precision(self)
         self.tol = DEFAULT_TOL if settings.tol is None else settings.tol
 
     def update(self) -> None:
         """Take in what has been told. The schedule calls it before each iteration."""
 
-    @property
-    def noisy(self) -> bool:
-        return self.precision.noisy
-
     def gradient(self, trial: int) -> Floats | None:
         """The user's gradient at a trial, in units, if there is one that can be trusted."""
-        if not self.trusts_gradients or (given := self._archive.gradients.get(trial)) is None:
+        if not self.trusts_gradients or (given := self.archive.gradients.get(trial)) is None:
             return None
         free = self.space.free
         with np.errstate(over="ignore", invalid="ignore"):
@@ -57,14 +48,14 @@ class View(Trials):
 
     def find(self, points: Floats) -> list[int | None]:
         """The trial that a local search would get for each of the user's points, if it is known."""
-        return self._archive.find(self.repaired(points))
+        return self.archive.find(self.repaired(points))
 
     def add(self, points: Floats, origin: Origin = Origin.LOCAL) -> list[int]:
         """Propose the user's points. Returns the trial at each; only new ones are evaluated.
 
         A trial lies elsewhere than was proposed if that broke the rules.
         """
-        return self._archive.add(self.repaired(points, origin), origin)
+        return self.archive.add(self.repaired(points, origin), origin)
 
     def repaired(self, points: Floats, origin: Origin = Origin.LOCAL) -> Floats:
         """What `add` makes of points. One that cannot be made feasible stays, and will fail."""

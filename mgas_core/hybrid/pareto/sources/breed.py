@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ....arrays import Floats
+from ...descents.protocol import Start
+from ...race import Race
 from ...view.survey import Survey
-from ..views import FrontView
 from .earning import EarningSource
 
 # Points in one turn.
@@ -27,12 +28,13 @@ class BreedSource(EarningSource):
     name = "breed"
     floor = 0.1
 
-    def __init__(self, view: FrontView, survey: Survey) -> None:
-        super().__init__(view, survey)
-        self.delay = 0 if view.space.unordered.any() else DELAY
+    def __init__(self, race: Race, survey: Survey) -> None:
+        super().__init__(race, survey)
+        self.delay = 0 if self.view.space.unordered.any() else DELAY
 
-    def add_points(self) -> None:
+    def propose(self) -> list[Start]:
         self.view.add(np.concatenate([self._child(self._parent()) for _ in range(BROOD)]))
+        return []
 
     def _parent(self) -> int:
         view = self.view

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import zlib
-from abc import abstractmethod
 
+from ...race import Race
 from ...sources.base import Source
 from ...view.survey import Survey
 from ..views import Earnings, FrontView
@@ -29,20 +29,14 @@ class EarningSource(Source):
     # The trials that its earnings are a mean over, if not those that MEMORY gives.
     memory = 0
 
-    def __init__(self, view: FrontView, survey: Survey) -> None:
-        super().__init__(view, survey)
-        self.random = view.settings.random(zlib.crc32(self.name.encode()))
-        self._earnings = Earnings(self.memory or MEMORY * (view.space.dim + 2))
-        view.earnings.append(self._earnings)
+    def __init__(self, race: Race, survey: Survey) -> None:
+        super().__init__(race, survey)
+        self.random = self.view.settings.random(zlib.crc32(self.name.encode()))
+        self._earnings = Earnings(self.memory or MEMORY * (self.view.space.dim + 2))
+        self.view.earnings.append(self._earnings)
 
-    @abstractmethod
-    def add_points(self) -> None:
-        """Add points to the view: none if it is idle, or has to wait for results."""
-
-    def propose(self) -> None:
-        first = self.view.size
-        self.add_points()
-        self.view.payees |= dict.fromkeys(range(first, self.view.size), self._earnings)
+    def charge(self, trials: range) -> None:
+        self.view.payees |= dict.fromkeys(trials, self._earnings)
 
     def weight(self) -> float:
         view = self.view

@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ....arrays import Floats, Ints, grown
+from ...descents.protocol import Start
+from ...race import Race
 from ...view.survey import Survey
-from ..views import FrontView
 from ..volume import gains
 from .earning import EarningSource
 
@@ -48,8 +49,8 @@ class FillSource(EarningSource):
     floor = 0.1
     memory = 8  # short, as its earnings fall quickly while the gaps close
 
-    def __init__(self, view: FrontView, survey: Survey) -> None:
-        super().__init__(view, survey)
+    def __init__(self, race: Race, survey: Survey) -> None:
+        super().__init__(race, survey)
         self._bulge: Floats = np.empty(0)
         self._guesses: list[Guess] = []
         self._barren: Ints | None = None  # a front in which it found nothing to try
@@ -58,10 +59,10 @@ class FillSource(EarningSource):
         # Until its ends are known, a sliver of the front would pass for the whole.
         return super().weight() if self.view.outlined else 0.0
 
-    def add_points(self) -> None:
+    def propose(self) -> list[Start]:
         view, size = self.view, self.view.size
         if len(view.front) < 2 or view.front is self._barren:
-            return
+            return []
         self._learn()
         count = max(1, int(BATCH * len(view.front)))
         first, second, shares = self._candidates(CANDIDATES + CANDIDATES_EACH * count)
@@ -83,6 +84,7 @@ class FillSource(EarningSource):
                 free &= np.abs(expected[top] - expected[pick]).max(axis=1) > room
         if view.size == size:
             self._barren = view.front
+        return []
 
     def _candidates(self, count: int) -> tuple[Ints, Ints, Floats]:
         """Pairs of rows of the front, near and far, and a share of the way for each."""

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
+from ...race import Race
 from ...sources.bayesian import OPENING, BayesianSource
 from ...view.survey import Survey
 from ..acquisition import ExpectedVolume
-from ..views import FrontView
 from ..volume import thinned
 from .earning import FIRST_WEIGHT, EarningSource
 
@@ -25,10 +25,10 @@ class ForecastSource(EarningSource, BayesianSource):
     floor = 2.0
     delay = 2
 
-    def __init__(self, view: FrontView, survey: Survey) -> None:
-        super().__init__(view, survey)
-        random = view.settings.random(2)
-        self._acquisition = ExpectedVolume(view.space.unordered, view.objectives, random)
+    def __init__(self, race: Race, survey: Survey) -> None:
+        super().__init__(race, survey)
+        random = self.view.settings.random(2)
+        self._acquisition = ExpectedVolume(self.view.space.unordered, self.view.objectives, random)
 
     def weight(self) -> float:
         if self.goes_first():
@@ -37,9 +37,6 @@ class ForecastSource(EarningSource, BayesianSource):
 
     def least_share(self) -> float:
         return self.floor * min(1.0, FULL / self.view.space.dim) ** 2
-
-    def add_points(self) -> None:
-        BayesianSource.propose(self)
 
     def _add_best(self) -> None:
         view = self.view

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ...descents.lines import AxisScan
+from ...descents.protocol import Start
 from ...models.candidates import latin_design
+from ...race import Race
 from ...view.survey import Survey
-from ..views import FrontView
 from .earning import EarningSource
 
 # Trials on one line. More ends nearer to its minimum.
@@ -30,29 +31,30 @@ class ScanSource(EarningSource):
     floor = 0.05
     delay = 20
 
-    def __init__(self, view: FrontView, survey: Survey) -> None:
-        super().__init__(view, survey)
+    def __init__(self, race: Race, survey: Survey) -> None:
+        super().__init__(race, survey)
         self._scan: AxisScan | None = None
-        self._along = view.ordered
+        self._along = self.view.ordered
         self._eager = True
         self._trials = 0
 
     def least_share(self) -> float:
         return EAGER if self._eager else super().least_share()
 
-    def add_points(self) -> None:
+    def propose(self) -> list[Start]:
         view, dim = self.view, self.view.space.dim
         if len(view.front) < 2:
-            return
+            return []
         scan = self._scan or self._begin()
         size = view.size
-        scan.propose()
+        scan.advance()
         self._scan = None if scan.done else scan
         gain = scan.view.score.item(scan.start) - scan.view.score.item(scan.centre)
         self._eager &= not scan.done and self._trials <= GRACE * dim + gain / PAYING
         self._trials += view.size - size
         if scan.done and gain > PAYING * EFFORT * dim:
             self._spread(scan.centre)
+        return []
 
     def _spread(self, trial: int) -> None:
         """Copy a trial all over the axes along which the front runs, which finds its pieces."""
@@ -68,4 +70,4 @@ class ScanSource(EarningSource):
         along = spread >= ALONG * spread.max()
         self._along, order = np.flatnonzero(along), np.argsort(along + self.random.rand(len(along)))
         self._spread(aim.record)
-        return AxisScan(aim, aim.record, order.tolist(), EFFORT)
+        return AxisScan(aim, aim.record, order, EFFORT)

@@ -1,0 +1,78 @@
+"""Where descents have come to rest, and which places are verified minima."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Ints
+from .descents.protocol import Phase, Progress
+from .verify.at_hand import CLOSED_IN, DISTINCT, candidates, is_crowded, is_minimum
+from .view.view import View
+
+# A descent has run into a basin once that basin's bottom is within this many of its radii.
+MERGE = 2
+# Two fits are alike if their residuals differ by less than this share of the sum of squares.
+ALIKE = 0.03
+
+
+class Basins:
+    """Only the race writes here."""
+
+    def __init__(self, view: View) -> None:
+        self._view = view
+        self._ends: Ints = np.empty(0, np.intp)
+        self._proven: dict[int, int] = {}  # by the start of the descent
+
+    def rest(self, trial: int) -> None:
+        """Note that a descent has paused or ended at a trial."""
+        self._ends = np.append(self._ends, trial)
+
+    def prove(self, start: int, trial: int) -> None:
+        """Note that the descent from `start` has verified a trial. It replaces an earlier one."""
+        self._proven[start] = trial
+
+    def are_apart(self, one: int, other: int) -> bool:
+        return bool(self._view.distances(one, np.array([other])).item(0) > DISTINCT)
+
+    def absorbs(self, rival: Progress, leader: Progress) -> bool:
+        """Whether a descent is bound for a place where a better one has come to rest."""
+        view, trial, ends = self._view, rival.trial, self._ends
+        if leader.phase is not Phase.DESCENDING:
+            if self._are_alike(trial, leader.trial):
+                return True
+            ends = np.append(ends, leader.trial)
+        is_no_worse = view.score[ends] <= view.score[trial]
+        ends = ends[is_no_worse & (view.violation[ends] <= view.violation[trial]) & (ends != trial)]
+        return bool((view.distances(trial, ends) < MERGE * rival.radius).any())
+
+    def is_at_bottom(self, found: Progress) -> bool:
+        """Whether more trials would add nothing to what `minima` says of a descent's basin."""
+        if found.phase.is_proven or found.phase.is_noisy:
+            return True
+        has_closed_in = found.phase is Phase.VERIFYING or 0 < found.radius < CLOSED_IN / 2
+        return has_closed_in and is_minimum(self._view, found.trial, self._view.record)
+
+    def minima(self, descending: list[int]) -> list[int]:
+        """The distinct feasible minima, best first.
+
+        Each has been verified, by a descent or by the trials at hand. The trials of descents that
+        are still `descending` are none yet.
+        """
+        view, kept, proven = self._view, list[int](), set(self._proven.values())
+        for trial in sorted(proven | (set(candidates(view)) - set(descending)), key=view.rank):
+            if view.violation[trial]:
+                break
+            if (view.distances(trial, np.array(kept, np.intp)) <= DISTINCT).any():
+                continue
+            is_kink = trial == view.record and is_crowded(view, trial)
+            if trial in proven or is_kink or is_minimum(view, trial, view.record):
+                kept.append(trial)
+        return kept
+
+    def _are_alike(self, trial: int, better: int) -> bool:
+        """Whether two fits give the same curve, as they do with two peaks exchanged."""
+        residuals = self._view.residuals
+        if trial not in residuals or better not in residuals:
+            return False
+        gap = np.abs(residuals[trial] / 2 - residuals[better] / 2).clip(max=1e150)
+        return bool(4 * (gap @ gap) < ALIKE * self._view.score.item(better))

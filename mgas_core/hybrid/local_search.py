@@ -1,0 +1,331 @@
+"""The life of one descent, from any start to a verdict. It picks each method by what it meets.
+
+    DESCENDING   by a trust region, or by BFGS with gradients or on many axes
+    POLLING      the discrete neighbours. A better one leads back to DESCENDING.
+    POLISHING, VERIFYING   by `verify/`. A gain elsewhere leads back to DESCENDING, and a kink to
+                 CMA-ES, which needs only ranks.
+    SMOOTHING, AVERAGING   in place of an end, wherever noise has shown
+    PROVEN, UNPROVEN       the two ends
+
+When it gets a turn, and whether it ever gets that far, is for `race.py` to say.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .descents.cma import CMA
+from .descents.derivatives import check_gradient
+from .descents.lattice import Lattice
+from .descents.lines import AxisScan
+from .descents.protocol import Descent, Phase, Progress, Start, Status, Stepwise
+from .descents.quasi_newton import QuasiNewton
+from .descents.smoothing import Smoothing
+from .descents.trust_region import TrustRegion
+from .verify.verdict import Outcome, Verdict, Verification
+from .view.noise import Scatter, measure_noise
+from .view.outputs import Outputs
+from .view.precision import STALE
+from .view.stencil import Search, Stencil
+
+# From this many continuous axes on, differences come first: models would need too many points.
+# They do not if there is a worker for every second axis.
+MANY_AXES = 10
+# Differences take over from the trust region after this many steps an axis, or below this radius.
+MODEL_STEPS, HANDOVER = 40, 3e-6
+# Under constraints, and with residuals, models are as good as differences, and go on for this many
+# steps an axis. With residuals they also do while they promise this share of the value.
+FIT_STEPS, FIT_GAIN = 300, 1e-9
+# On a constraint no differences will polish the result, so the radius has to be smaller.
+EDGE_HANDOVER = 1e-7
+# A model can see a gain of this many times the noise, and a trial gains this many times by luck.
+SIGNAL, LUCK = 100.0, 6.0
+# The noise is measured when fewer than this share of the steps succeed. The first descent of a run
+# knows nothing of it yet, and measures at each of the others. Sooner costs exact values a trial.
+DOUBT, FIRST_DOUBTS = 0.45, (0.7, 0.3)
+# How often it may change the scales, and start its models afresh on a constraint without a gain.
+RESCALES, RETRIES = 4, 2
+# The radius at which new models, or a search by ranks, take over from what has failed.
+FALLBACK_RADIUS = 1e-3
+# Such a search is evidence only if this share of its points were feasible.
+FEASIBLE = 0.2
+
+
+class LocalSearch(Stepwise):
+    def __init__(self, start: Start) -> None:
+        super().__init__(start.view)
+        self._start, self._best, self._phase = start, start.trial, Phase.DESCENDING
+        self._method: Descent | None = None  # the one that is at work
+        self._out: list[int] = []  # its trials that have no result yet
+        self._scatter = Scatter.NONE
+        self._doubts = list(FIRST_DOUBTS if start.is_first else (DOUBT,))
+        self._retries, self._retried_at = RETRIES, start.view.rank(start.trial)[:2]
+        self._measured = -1  # the trial at which it last measured the noise
+        self._radius = math.inf  # the latest at which its models could see through the noise
+        self._slack = 0.0  # of its verdict
+        self._is_constrained = Outputs(start.view, start.trial).count > 1
+        # Rows that span the continuous axes, shaped like the valley, in units.
+        self._rows: Floats = np.empty((0, 0))
+        self._unfinished: TrustRegion | None = None  # one that has handed over before its end
+
+    def advance(self, workers: int = 1) -> Status:
+        size = self.view.size
+        self._collect()
+        status = super().advance(workers)
+        self._out += range(size, self.view.size)
+        return status
+
+    def progress(self) -> Progress:
+        self._collect()
+        method = self._method
+        if isinstance(method, Smoothing):
+            found = method.progress()
+            return found._replace(phase=self._phase, slack=max(found.slack, self._slack))
+        if isinstance(method, TrustRegion):
+            found = method.progress()
+            self._consider([found.trial])
+        else:
+            found = Progress(self._best, self.view.score.item(self._best))
+        noise = self.view.precision.noise(self._best)
+        slack = self._slack or LUCK * noise
+        return found._replace(trial=self._best, phase=self._phase, noise=noise, slack=slack)
+
+    def holds(self, trial: int) -> bool:
+        if self._method is not None and self._method.holds(trial):
+            self._consider([trial])
+            return True
+        return trial == self._best and not self._phase.is_noisy
+
+    def _run(self) -> Search[None]:
+        verdict = yield from self._to_verdict()
+        self._slack, is_proven = verdict.slack, verdict.outcome is Outcome.PROVEN
+        if self._scatter is Scatter.NONE:
+            self._phase = Phase.PROVEN if is_proven else Phase.UNPROVEN
+            return
+        # A proof under faint noise stands until the regression finds more than it allowed for.
+        bar = self.view.score.item(self._best) - verdict.slack if is_proven else math.inf
+        self._method = smoothing = Smoothing(
+            self.view, self._best, self._continuous_axes(), self._radius
+        )
+        while True:
+            status = smoothing.advance()
+            found = smoothing.progress()
+            self._phase = Phase.AVERAGING if found.value >= bar else found.phase
+            if status is Status.ENDED:
+                return
+            yield
+
+    def _to_verdict(self) -> Search[Verdict]:
+        """Descend and verify in turn, until a check finds nothing more to do."""
+        view, rescales, is_rough = self.view, RESCALES, False
+        is_at_bottom = yield from self._descend()
+        while True:
+            while (yield from self._poll()):
+                is_at_bottom = yield from self._by_models(self._fresh_region())
+            if not len(self._continuous_axes()):
+                return Verdict(Outcome.PROVEN)
+            if view.precision.has_outliers:  # one of them would spoil any reading
+                self._scatter = Scatter.OUTLIER
+            if self._scatter.is_loud:
+                return Verdict(Outcome.NOISY)
+            verdict = yield from self._verify(is_at_bottom, rescales > 0)
+            outcome = verdict.outcome
+            if outcome is Outcome.BETTER:
+                rescales, self._unfinished = rescales - 1, None
+            elif outcome not in (Outcome.SLOPE, Outcome.ROUGH):
+                return verdict
+            elif not self._takes_retry(outcome):
+                if self._scatter is not Scatter.NONE:
+                    return Verdict(Outcome.HOPELESS)
+                is_rough = True
+                verdict = yield from self._without_slopes()
+                if verdict.outcome is not Outcome.BETTER:
+                    # That ranks find no way down does not refute a slope that was measured.
+                    is_sure = outcome is Outcome.ROUGH
+                    return verdict if is_sure else verdict._replace(outcome=Outcome.HOPELESS)
+            is_at_bottom = yield from self._by_models(self._resumed_region(), not is_rough)
+
+    def _takes_retry(self, outcome: Outcome) -> bool:
+        """On a constraint, new models get a few more tries, and one for each that gains."""
+        if outcome is Outcome.ROUGH and not self._is_constrained:
+            return False
+        before, self._retried_at = self._retried_at, self.view.rank(self._best)[:2]
+        if np.allclose(before, self._retried_at, 1e-6, 0):
+            self._retries -= 1
+        return self._retries >= 0
+
+    def _descend(self) -> Search[bool]:
+        """The first way down, by the method that suits the trials. Returns as `_by_models`."""
+        view, start = self.view, self._start
+        trial, axes = self._best, self._continuous_axes()
+        is_plain = len(axes) == len(view.numeric_axes(trial)) and not view.constraints.shape[1]
+        has_gradient = view.gradient(trial) is not None
+        is_slope_free = has_gradient and not self._is_constrained
+        fewest = 1 if is_slope_free else max(MANY_AXES, 2 * view.width)
+        by_slopes = is_plain and trial not in view.residuals and len(axes) >= fewest
+        by_slopes &= is_slope_free or not (start.explores or start.is_from_rows)
+        if self._start.may_be_luck or (by_slopes and not has_gradient):
+            yield from self._measure()
+        if has_gradient and not (by_slopes and is_slope_free):
+            yield from check_gradient(Stencil(view, trial, axes))
+        if self._scatter.is_loud:
+            return True
+        if by_slopes:
+            descent = QuasiNewton(view, trial, axes)
+            yield from self._follow(descent)
+            self._rows = descent.rows
+            if descent.has_moved:
+                return False
+        region = TrustRegion(start)
+        if start.is_from_rows and region.radius < HANDOVER and not self._is_constrained:
+            self._rows = np.diag(view.scale(trial)[axes])
+            return True
+        return (yield from self._by_models(region))
+
+    def _by_models(self, region: TrustRegion, may_hand_over: bool = True) -> Search[bool]:
+        """Run a trust region until it ends, or another method would do better.
+
+        Returns whether it has come to rest, so that no more gain is expected.
+        """
+        view, count = self.view, len(self._continuous_axes())
+        is_fit = region.centre in view.residuals and not self._is_constrained
+        steps = FIT_STEPS if is_fit or self._is_constrained else MODEL_STEPS
+        least = EDGE_HANDOVER if self._is_constrained else HANDOVER
+        due, is_small = region.steps + steps * count, False
+        self._method, self._phase = region, Phase.DESCENDING
+        while region.advance(self.workers) is not Status.ENDED:
+            is_small = region.radius < least
+            is_small &= not is_fit or region.outlook < FIT_GAIN * view.score.item(region.centre)
+            signal = SIGNAL if self._scatter.is_loud else 1.0
+            is_blind = region.outlook < signal * region.error
+            if is_blind and self._scatter is not Scatter.NONE:
+                break
+            if self._scatter is not Scatter.NONE and self._start.may_be_luck:
+                self._radius = max(region.radius, EDGE_HANDOVER)
+            if (is_small or region.steps > due) and may_hand_over and len(region.axes) == count:
+                break
+            yield
+            yield from self._doubt(region)
+            if self._scatter is Scatter.OUTLIER:
+                break
+        self._method, self._unfinished = None, None if region.done else region
+        self._consider([region.centre])
+        axes = self._continuous_axes()
+        is_whole = np.array_equal(region.axes, axes)
+        self._rows = region.rows() if is_whole else np.diag(view.scale(self._best)[axes])
+        return (region.done or is_small) and not view.frame.any_loose
+
+    def _doubt(self, region: TrustRegion) -> Search[None]:
+        """Measure the noise if the models have begun to fail."""
+        if self.view.precision.has_outliers:
+            is_due = region.success < DOUBT and self._best != self._measured
+        elif self._scatter is Scatter.NONE:
+            is_due = bool(self._doubts) and region.success < self._doubts[0]
+        else:  # faint noise becomes loud if it does not fall with the value
+            is_due = region.success < DOUBT and self.view.precision.is_stale(self._best)
+        if is_due:
+            del self._doubts[:1]
+            for _ in self._measure():
+                if region.quota > 1:
+                    region.advance(self.workers)
+                yield
+
+    def _measure(self) -> Search[None]:
+        if len(axes := self._continuous_axes()) and not self._scatter.is_loud:
+            self._measured = self._best
+            self._scatter = yield from measure_noise(self.view, self._best, axes, thorough=False)
+
+    def _poll(self) -> Search[bool]:
+        """Try the discrete neighbours, and then pairs of integers. Returns whether it gains."""
+        view, start = self.view, self._best
+        if self._start.holds_integers or not view.space.discrete.any():
+            return False
+        self._phase = Phase.POLLING
+        yield from self._follow(AxisScan(view, start, np.flatnonzero(view.space.discrete), 0))
+        if self._is_constrained and view.has_same_choices(start, self._best):
+            yield from self._follow(Lattice(view, self._best))
+        return not view.has_same_choices(start, self._best)
+
+    def _verify(self, is_at_bottom: bool, may_rescale: bool) -> Search[Verdict]:
+        self._phase = Phase.VERIFYING if is_at_bottom else Phase.POLISHING
+        yield  # so that the race weighs its first trial as that of a check
+        view, axes = self.view, self._continuous_axes()
+        if len(self._rows) != len(axes):
+            self._rows = np.diag(view.scale(self._best)[axes])
+        check = Verification(view, self._best, axes, self._rows, not is_at_bottom)
+        steps = check.run(may_rescale)
+        try:
+            while True:
+                next(steps)
+                self._phase = Phase.POLISHING if check.expects_gain else Phase.VERIFYING
+                yield
+        except StopIteration as end:
+            verdict: Verdict = end.value
+        self._scatter = check.scatter
+        self._consider([check.best])
+        # A proof does not stand against a better result that has come late.
+        if verdict.outcome is Outcome.PROVEN and self._has_gained(check.best, verdict.slack):
+            return Verdict(Outcome.BETTER)
+        return verdict
+
+    def _without_slopes(self) -> Search[Verdict]:
+        """Kinks and failures harm models less than differences, and ranks least."""
+        view = self.view
+        if self._unfinished is not None:
+            before = view.score.item(self._best)
+            yield from self._by_models(self._resumed_region(), may_hand_over=False)
+            if abs(view.score.item(self._best)) < abs(before) / STALE:
+                return Verdict(Outcome.BETTER)  # what was rough there may be smooth here
+        start, axes, self._phase = self._best, self._continuous_axes(), Phase.VERIFYING
+        shape = self._rows.T / view.scale(start)[axes, None]
+        shape /= np.abs(shape).max()
+        search = CMA(view, start, axes, FALLBACK_RADIUS * shape / np.linalg.norm(shape, 2))
+        yield from self._follow(search)
+        slack = 1e-9 * abs(view.score.item(start)) + (
+            search.spread if 0 < search.spread < math.inf else 0
+        )
+        if self._has_gained(start, slack):
+            return Verdict(Outcome.BETTER)
+        return Verdict(Outcome.PROVEN if search.feasible >= FEASIBLE else Outcome.HOPELESS, slack)
+
+    def _follow(self, method: Descent) -> Search[None]:
+        """Run a method to its end."""
+        self._method = method
+        while method.advance(self.workers) is not Status.ENDED:
+            yield
+        self._method = None
+        self._consider([method.progress().trial])
+
+    def _has_gained(self, trial: int, slack: float) -> bool:
+        """Whether its best trial beats another by more than `slack`, or in its violation."""
+        violation, score, _ = self.view.rank(trial)
+        if violation:
+            return self.view.violation.item(self._best) < violation * (1 - 1e-9)
+        return self.view.score.item(self._best) < score - slack
+
+    def _fresh_region(self) -> TrustRegion:
+        start = Start.at(self.view, self._best)
+        return TrustRegion(start._replace(holds_integers=self._start.holds_integers))
+
+    def _resumed_region(self) -> TrustRegion:
+        if self._unfinished and self._unfinished.holds(self._best):
+            return self._unfinished
+        region = self._fresh_region()
+        region.radius = max(region.radius, FALLBACK_RADIUS)  # its neighbours are differences
+        return region
+
+    def _continuous_axes(self) -> Ints:
+        axes = self.view.numeric_axes(self._best)
+        return axes[~self.view.space.discrete[axes]]
+
+    def _collect(self) -> None:
+        if told := list(filter(self.view.is_told, self._out)):
+            self._out = [trial for trial in self._out if not self.view.is_told(trial)]
+            self._consider(told)
+
+    def _consider(self, trials: Iterable[int]) -> None:
+        self._best = min(self._best, *trials, key=self.view.rank)

@@ -1,0 +1,273 @@
+"""The race of descents: the one place that starts, advances, pauses and ends them.
+
+Sources offer starts, and each start becomes a descent. The descent with the best value is the
+*leader*, and the others are its *rivals*. `priority` is the one rule for them all.
+
+- The leader gets most of the trials while it gains. It yields some when it gains little beside the
+  spread between basins, and gets them back in time for its last digits and its verdict.
+- A rival runs while it could reach the leader at its pace, and is paused when it cannot. One that
+  passes the leader takes its place, and keeps its own model.
+- A rival ends where it runs into the basin of a better one. In a long run, the paused ones are
+  resumed one by one, the best first, and taken to their bottom.
+
+The search has converged when the leader is proven, and no trial beats it.
+"""
+
+from __future__ import annotations
+
+import math
+from operator import attrgetter
+from typing import NamedTuple
+
+from .basins import Basins
+from .descents.protocol import Phase, Progress, Start, Status
+from .entrant import Entrant
+from .local_search import LocalSearch
+from .view.view import View
+
+# The source that pays for the leader's trials, and the one that pays for those of former leaders.
+RECORD, STARTS = "record", "starts"
+
+# The leader's priority is its share of the trials, next to 1 for the curve. It has the first while
+# it gains, in proportion to the axes above DIMENSION, and the second once it has yielded.
+LEADING, YIELDING, DIMENSION = 12, 3, 4
+# It yields when its pace is below this share of the spread. More leaves poor minima sooner, and
+# delays the last digits of the best.
+SMALL = 3e-3
+# For a sum of squares, the spread is this many times its value.
+FIT_SPREAD = 3.0
+# A check that has stood for this many trials an axis has the full priority again. While basins keep
+# beating one another, it does not begin before the second.
+OVERDUE, WAIT = 600, 50
+# The priority is halved after this many trials an axis without a gain.
+IDLE = 40
+# A rival may hope to gain this many times its pace. Once its radius has fallen to the share FOCUSED
+# of the first, its model is believed, and it may hope for twice as many times what that promises.
+HOPE, FOCUSED = 10, 0.5
+# The share of the workers that a leader may take while basins keep beating one another.
+CONTESTED_SHARE = 0.25
+# From this many trials an axis on, a paused descent is resumed each time that the trials have grown
+# by that share an axis.
+RESUME_FROM, RESUME_GROWTH = 100, 0.125
+
+
+class Standing(NamedTuple):
+    """All that a descent is judged by. Trials are counted for each axis."""
+
+    phase: Phase
+    gap: float  # how far its value is above the leader's
+    pace: float  # what it has gained over its latest trials
+    promise: float = math.inf  # what a model that can be believed expects of its next step
+    spread: float = 0.0  # how much better another basin may be: 0 if no other has been seen
+    idle: float = 0.0  # its trials since it last gained
+    reign: float = 0.0  # all trials since it took the lead
+    dim: int = 1
+
+
+def priority(standing: Standing) -> float:
+    """A descent's claim on the next trials. With 0 it is paused."""
+    phase, gap, pace, promise, spread, idle, reign, dim = standing
+    if gap > 0:
+        is_at_rest = phase not in (Phase.DESCENDING, Phase.POLISHING)
+        return 0.0 if is_at_rest or HOPE * min(pace, 2 * promise) < gap else 1.0
+    if phase.is_noisy:
+        return (YIELDING if phase.is_proven else LEADING) / (1 + (idle / IDLE) ** 2)
+    if phase is Phase.VERIFYING and spread and reign < WAIT * min(dim, DIMENSION):
+        return 0.0
+    if phase is Phase.VERIFYING or (phase is not Phase.POLLING and pace < SMALL * spread):
+        return min(YIELDING + LEADING * (reign / OVERDUE) ** 2, LEADING)
+    return LEADING * max(1.0, dim / DIMENSION)
+
+
+class Race:
+    """A start with a `method` of its own runs apart: it cannot lead, as it gives no verdict.
+
+    It is judged against the best trial of its view, which may be that of the violation, or of a mix
+    of several objectives.
+    """
+
+    def __init__(self, view: View) -> None:
+        self.view, self.basins = view, Basins(view)
+        self.leader: Entrant | None = None
+        self.rivals: list[Entrant] = []  # those that are running
+        # The report of the latest leader that got far enough to measure the noise.
+        self.believed: Progress | None = None
+        # The value at which a former leader came to rest in another basin: inf if none has.
+        self._runner_up = math.inf
+        self._paused: list[Entrant] = []
+        self._former_leaders: list[Entrant] = []  # those whose value does not rest on luck
+        self._resumed: Entrant | None = None
+        self._crowned_at, self._next_resume = 0, float(RESUME_FROM * view.space.dim)
+
+    @property
+    def converged(self) -> bool:
+        leader, record = self.leader, self.view.record
+        if leader is None or not leader.progress.phase.is_proven:
+            return False
+        return not self.beats_leader(self.view.rank(record)[:2]) or leader.descent.holds(record)
+
+    @property
+    def is_contested(self) -> bool:
+        """Whether the bottom of one basin has been beaten from another, as the next may well be."""
+        return self._runner_up < math.inf
+
+    @property
+    def is_wary(self) -> bool:
+        """Whether a trial may owe its score to luck, so that it has to be confirmed to lead."""
+        is_noisy = self.believed is not None and self.believed.phase.is_noisy
+        return is_noisy or self.view.precision.has_outliers
+
+    def beats_leader(self, rank: tuple[float, float]) -> bool:
+        """Whether a violation and a value do, by more than the leader could have overlooked."""
+        if self.leader is None:
+            return rank[0] < math.inf
+        violation, value = self.leader.rank
+        return rank < (violation, value - self.leader.progress.slack)
+
+    def minima(self) -> list[int]:
+        """The trials at the verified minima, best first."""
+        moving = (Phase.DESCENDING, Phase.POLLING, Phase.POLISHING)
+        reports = [each.progress for each in (*self.team(RECORD), *self.rivals)]
+        return self.basins.minima([each.trial for each in reports if each.phase in moving])
+
+    def team(self, source: str) -> list[Entrant]:
+        """The running descents whose trials a source pays for, the oldest first."""
+        if source == RECORD:
+            return [self.leader] if self.leader else []
+        return [each for each in self.rivals if each.source == source]
+
+    def is_busy(self, source: str) -> bool:
+        return any(each.is_ready for each in self.team(source))
+
+    def enter(self, start: Start, source: str, most: float = math.inf) -> None:
+        """Start a descent. If its source has the `most` already, the slowest makes room."""
+        if len(team := self.team(source)) >= most:
+            self.rivals.remove(min(team, key=attrgetter("pace")))
+        entrant = Entrant(
+            (start.method or LocalSearch)(start), start, STARTS if source == RECORD else source
+        )
+        self.rivals.append(entrant)
+        self._judge(entrant, is_confirmed=source == RECORD)
+
+    def advance(self, source: str) -> bool:
+        """Give a turn to the most deserving of a source's descents. False if none is ready."""
+        if not (ready := [each for each in self.team(source) if each.is_ready]):
+            return False
+        entrant, workers = max(ready, key=attrgetter("priority", "pace")), 1
+        if entrant is self.leader:
+            workers = max(1, int(self.view.width * (CONTESTED_SHARE if self.is_contested else 1)))
+        entrant.advance(workers)
+        if entrant.progress.phase is not Phase.DESCENDING or entrant.status is Status.ENDED:
+            self._judge(entrant)
+        return True
+
+    def update(self) -> None:
+        """Judge each descent that has new results."""
+        for entrant in [*self.team(RECORD), *self.rivals]:
+            results = entrant.collect()
+            if entrant is self.leader or (results and entrant in self.rivals):
+                entrant.read(results)
+                self._judge(entrant)
+        self._resume()
+
+    def _judge(self, entrant: Entrant, is_confirmed: bool = False) -> None:
+        if entrant.start.method:
+            return self._judge_apart(entrant)
+        if entrant.progress.phase.is_proven:
+            self.basins.prove(entrant.start.trial, entrant.progress.trial)
+        if entrant is self.leader:
+            if entrant.progress.phase.is_noisy:  # its value may have risen as it lost its luck
+                for former in self._former_leaders[:]:
+                    if self.beats_leader((former.rank[0], former.rank[1] + former.progress.slack)):
+                        self._crown(former)
+        elif (is_confirmed or not self.is_wary) and self.beats_leader(entrant.rank):
+            self._crown(entrant)
+        if entrant in self.rivals:
+            self._judge_rival(entrant)
+        self._judge_leader()
+
+    def _crown(self, entrant: Entrant) -> None:
+        former, self.leader, self._crowned_at = self.leader, entrant, self.view.size
+        for group in (self.rivals, self._paused, self._former_leaders):
+            if entrant in group:
+                group.remove(entrant)
+        if entrant is self._resumed:
+            self._resumed = None
+        if former is None:
+            return
+        has_yielded = former.priority < LEADING and not former.rank[0]
+        if has_yielded and self.basins.are_apart(former.progress.trial, entrant.progress.trial):
+            self._runner_up = former.rank[1]
+        former.source = STARTS
+        if former.progress.phase.knows_noise:
+            self._former_leaders.append(former)
+        self.rivals.append(former)
+        self._judge_rival(former)
+
+    def _judge_leader(self) -> None:
+        leader, view, dim = self.leader, self.view, self.view.space.dim
+        assert leader is not None
+        found, reign = leader.progress, (view.size - self._crowned_at) / dim
+        if found.phase.knows_noise:
+            self.believed = found
+        spread = 0.0
+        if found.trial in view.residuals:  # a sum of squares may fall to 0, and its check is cheap
+            spread = 0.0 if found.phase is Phase.VERIFYING else FIT_SPREAD * found.value
+        elif self.is_contested and view.settings.tol is None and not self.is_wary:
+            spread = abs(self._runner_up - leader.rank[1])
+        standing = Standing(found.phase, 0, leader.pace, 0, spread, leader.idle / dim, reign, dim)
+        leader.priority = 0.0 if leader.status is Status.ENDED else priority(standing)
+
+    def _judge_rival(self, rival: Entrant) -> None:
+        """Let it run on, or pause it, or end it."""
+        assert self.leader is not None
+        found, is_resumed = rival.progress, rival is self._resumed
+        if is_resumed:
+            rival.priority = 0.0 if self.basins.is_at_bottom(found) else 1.0
+        else:
+            rival.priority = priority(self._standing(rival, self.leader))
+        may_merge = not rival.start.holds_integers and found.value >= self.leader.rank[1]
+        has_merged = may_merge and self.basins.absorbs(found, self.leader.progress)
+        has_ended = has_merged or rival.status is Status.ENDED
+        if rival.priority and not has_ended:
+            return
+        self.rivals.remove(rival)
+        if not has_merged:
+            self.basins.rest(found.trial)
+        if is_resumed:
+            self._resumed = None
+        elif not (has_ended or rival.start.holds_integers):
+            self._paused.append(rival)
+
+    def _standing(self, rival: Entrant, leader: Entrant) -> Standing:
+        """A rival is always behind, even where its score is not: it is infeasible, or lucky."""
+        found = rival.progress
+        gap = found.value - (leader.progress.value if leader.rank[0] else leader.rank[1])
+        if gap < 0 and rival.rank[0]:  # it runs for as long as it moves toward a feasible point
+            return Standing(Phase.DESCENDING, -gap, rival.pace)
+        is_focused = found.radius < FOCUSED * rival.start.first_radius
+        promise = found.promise if is_focused else math.inf
+        return Standing(found.phase, max(gap, math.ulp(0)), rival.pace, promise)
+
+    def _judge_apart(self, entrant: Entrant) -> None:
+        view, found = entrant.start.view, entrant.progress
+        is_feasible = view.record >= 0 and not view.violation[view.record]
+        gap = found.value - view.score.item(view.record) if is_feasible else 0.0
+        entrant.priority = min(priority(Standing(found.phase, gap, entrant.pace)), 1.0)
+        if entrant.status is Status.ENDED or not entrant.priority:
+            self.rivals.remove(entrant)
+
+    def _resume(self) -> None:
+        """Take up the best paused descent, if one is due and the leader has ended."""
+        view, leader = self.view, self.leader
+        if self._resumed or not self._paused or view.told < self._next_resume:
+            return
+        if leader is None or leader.status is not Status.ENDED:
+            return
+        self._resumed = entrant = min(self._paused, key=attrgetter("rank"))
+        self._paused.remove(entrant)
+        self.rivals.append(entrant)
+        entrant.source = STARTS
+        self._judge_rival(entrant)
+        if self._resumed:
+            self._next_resume = view.told * (1 + RESUME_GROWTH * view.space.dim)

@@ -1,0 +1,87 @@
+"""A descent from each trial that beats the leader of the race."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..descents.protocol import Start
+from ..race import DIMENSION, LEADING, RECORD, Race
+from ..view.news import News
+from ..view.noise import beside
+from ..view.stencil import Stencil
+from ..view.survey import Survey
+from .base import Source
+
+
+class RecordSource(Source):
+    """It also pays for the leader, whichever source started that, at the leader's priority.
+
+    Under noise a trial may owe its score to luck, so two near repeats have to beat the leader too.
+    """
+
+    name = RECORD
+
+    def __init__(self, race: Race, survey: Survey) -> None:
+        super().__init__(race, survey)
+        self._news = News(self.view)
+        self._challengers: list[int] = []  # best first
+        self._repeats: list[int] = []  # a challenger, and the trials beside it
+
+    def update(self) -> None:
+        if self._news.count:
+            new = list(filter(self._beats_leader, self._news.read().tolist()))
+            self._challengers = sorted(self._challengers + new, key=self.view.rank)
+
+    def weight(self) -> float:
+        if self._repeats or any(map(self._beats_leader, self._challengers[:1])):
+            return LEADING * max(1, self.view.space.dim / DIMENSION)
+        return self.race.leader.priority if self.race.leader else 0.0
+
+    def propose(self) -> list[Start]:
+        view = self.view
+        if self._repeats:
+            return self._confirmed()
+        if (trial := self._pop_challenger()) is None:
+            return []
+        if self.race.is_wary:
+            axes = view.numeric_axes(trial)
+            if len(axes := axes[~view.space.discrete[axes]]):
+                stencil = Stencil(view, trial, axes)
+                points = stencil.points(np.outer([1, 2], beside(stencil)))
+                self._repeats = [trial, *view.add(points)]
+                return []
+        return [self._start(trial)]
+
+    def _start(self, trial: int) -> Start:
+        view, race = self.view, self.race
+        is_doubtful = race.is_wary or bool(view.precision.noise(trial))
+        may_be_luck = is_doubtful or (race.is_contested and view.width == 1)
+        start = Start.at(view, trial)
+        return start._replace(explores=False, is_first=race.leader is None, may_be_luck=may_be_luck)
+
+    def _beats_leader(self, trial: int) -> bool:
+        return self.race.beats_leader(self.view.rank(trial)[:2])
+
+    def _pop_challenger(self) -> int | None:
+        """The best trial that beats the leader, unless a descent that may lead holds it."""
+        race = self.race
+        able = race.team(RECORD)
+        if not race.is_wary:
+            able += [each for each in race.rivals if not each.start.method]
+        while self._challengers and self._beats_leader(trial := self._challengers.pop(0)):
+            if not any(each.descent.holds(trial) for each in able):
+                return trial
+            if not race.is_wary:  # the others are then behind that descent
+                break
+        self._challengers.clear()
+        return None
+
+    def _confirmed(self) -> list[Start]:
+        view, (trial, *repeats) = self.view, self._repeats
+        if any(map(view.is_awaited, repeats)):
+            return []
+        self._repeats = []
+        assert self.race.leader is not None
+        if max(view.rank(each)[:2] for each in repeats) < self.race.leader.rank:
+            return [self._start(trial)]
+        return []
