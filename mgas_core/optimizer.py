@@ -15,6 +15,7 @@ from .front import Front, first_of, front_of
 from .problem import read_problem
 from .recorder import Recorder
 from .replay import mended, opened, resumed
+from .report import TrialTable
 from .storage.checkpoint import check_header
 from .storage.disk import as_path
 from .storage.history import stored_run
@@ -191,6 +192,14 @@ class MGAS:
         archive = self._engine.archive
         trials = self._engine.variant.minima() if self._has_one_objective else []
         return Minima(archive.points[trials], archive.value[trials])
+
+    @property
+    def trials(self) -> TrialTable:
+        """Every result in the order told, as arrays `x`, `fun` and `constraints`.
+
+        Another search takes them as they are, by `tell(*search.trials)`.
+        """
+        return self._recorder.trials
 
     @property
     def nfev(self) -> int:

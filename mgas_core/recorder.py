@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -12,7 +14,7 @@ from .hybrid.variant import Hybrid
 from .known.rules import Rules
 from .paper.iteration import Paper
 from .problem import Problem
-from .report import Report, read_active, read_rows, read_values
+from .report import Report, TrialTable, read_active, read_rows, read_values, table_of
 from .storage.history import Call, History
 from .storage.sketch import SIZE, sketched
 
@@ -53,7 +55,7 @@ class Recorder:
         except OSError:
             self._give_back(trials)
             raise
-        return self.engine.archive.points.take(trials, axis=0)
+        return self.points(trials)
 
     def tell(
         self,
@@ -112,7 +114,21 @@ class Recorder:
 
     @property
     def pending(self) -> Floats:
-        return self.engine.archive.points.take(list(self.engine.out), axis=0)
+        return self.points(list(self.engine.out))
+
+    @property
+    def trials(self) -> TrialTable:
+        calls = [call for call in self.history.calls if call.call == "tell"]
+        return table_of(
+            self.points([trial for call in calls for trial in call.trials]),
+            [(call.fun, call.constraints) for call in calls],
+            self.problem.settings.objectives,
+            max((c.constraints.shape[1] for c in calls if c.constraints is not None), default=0),
+        )
+
+    def points(self, trials: Sequence[int]) -> Floats:
+        """The user's point for each trial."""
+        return self.engine.archive.points.take(trials, axis=0)
 
     def _give_back(self, trials: list[int]) -> None:
         self.is_changing = True

@@ -1,8 +1,9 @@
-"""The arguments of `tell`, checked."""
+"""The arguments of `tell`: checked on their way in, and as a table on their way out."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +21,33 @@ class Report(NamedTuple):
     length: int | None = None  # of the residuals as they were told
     gradients: Floats | None = None
     breaches: Floats | None = None  # how far each point breaks the known constraints, if any does
+
+
+class TrialTable(NamedTuple):
+    """Results in the order told, with a row of each array for each. `tell(*table)` takes them."""
+
+    x: Floats
+    fun: Floats
+    constraints: Floats
+
+
+def table_of(
+    points: Floats, calls: Sequence[tuple[Any, Floats | None]], objectives: int, limits: int
+) -> TrialTable:
+    """`calls` has the values and the constraints of each `tell`, and `limits` is a row's length.
+
+    Where no constraints were told, the row is the one that means the same: 0 for a trial that has
+    succeeded, and NaN for one that has failed.
+    """
+    values, constraints = np.empty((len(points), objectives)), np.empty((len(points), limits))
+    end = 0
+    for told, rows in calls:
+        told = np.reshape(told, (-1, objectives))
+        if rows is None:
+            rows = np.where(np.isfinite(told).all(axis=1, keepdims=True), 0.0, np.nan)
+        start, end = end, end + len(told)
+        values[start:end], constraints[start:end] = told, rows
+    return TrialTable(points, values if objectives > 1 else values[:, 0], constraints)
 
 
 def read_values(values: ArrayLike, count: int, objectives: int) -> Floats:

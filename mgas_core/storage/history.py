@@ -141,7 +141,10 @@ def open_checkpoint(
     content = checkpoint.parse(data)
     for name in PROBLEM:
         if (stored := checkpoint.plain(content.settings[name])) != checkpoint.plain(settings[name]):
-            raise ValueError(f"it is for another problem, with {name}={stored!r}")
+            raise ValueError(
+                f"it is for another problem, with {name}={stored!r}. To keep its trials, give the "
+                "new search a new file, and tell it those of MGAS.load(path).trials"
+            )
     opening = b"\n" if content.line_open else b""
     return disk.Journal(path, data, content.end, content.encoding, opening), content
 
