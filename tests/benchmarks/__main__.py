@@ -7,7 +7,7 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-from .harness import WITHOUT, WORKERS
+from .harness import RESEED, WITHOUT, WORKERS
 
 
 def reports():
@@ -23,7 +23,7 @@ def main():
     listed = reports()
     parser = argparse.ArgumentParser(
         prog="python -m tests.benchmarks",
-        usage="%(prog)s REPORT [--without SOURCE] [--workers N] [the report's own options]",
+        usage="%(prog)s REPORT [--without PART] [--reseed K] [--workers N] [its own options]",
         description=__doc__,
         epilog="reports:\n" + "\n".join(f"  {name:18} {line}" for name, line in listed.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
@@ -35,14 +35,15 @@ def main():
     )
     parser.add_argument(
         "--without",
-        metavar="SOURCE",
-        help="leave it out; a Sobol sequence replaces the curve",
+        metavar="PART",
+        help="leave out a source or a special search; a Sobol sequence replaces the curve",
     )
+    parser.add_argument("--reseed", type=int, metavar="K", help="run the hybrid on other seeds")
     parser.add_argument("--workers", type=int, metavar="N", help="the default is one a core")
     args, rest = parser.parse_known_args()
     if not args.report:
         return parser.print_help()
-    for name, value in ((WITHOUT, args.without), (WORKERS, args.workers)):
+    for name, value in ((WITHOUT, args.without), (RESEED, args.reseed), (WORKERS, args.workers)):
         if value:
             os.environ[name] = str(value)
     report = import_module(f".reports.{args.report}", __package__)

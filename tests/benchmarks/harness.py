@@ -10,20 +10,22 @@ import numpy as np
 
 from mgas_core import MGAS
 
-from .ablation import leave_out
+from .ablation import leave_out, reseed
 
 DATA = Path(__file__).parent / "data"
 # Environment variables, by which the command's flags reach the worker processes.
-WITHOUT, WORKERS = "MGAS_BENCH_WITHOUT", "MGAS_BENCH_WORKERS"
+WITHOUT, RESEED, WORKERS = "MGAS_BENCH_WITHOUT", "MGAS_BENCH_RESEED", "MGAS_BENCH_WORKERS"
 
 
 class Stop(Exception):
     """Ends a peer's run from inside its objective."""
 
 
-def _leave_out_a_source():
+def _change_the_hybrid():
     if name := os.environ.get(WITHOUT):
         leave_out(name)
+    if shift := os.environ.get(RESEED):
+        reseed(int(shift))
 
 
 def run_all(function, jobs, label, workers=None):
@@ -33,7 +35,7 @@ def run_all(function, jobs, label, workers=None):
     results = {}
     workers = workers or int(os.environ.get(WORKERS) or 0) or None
     with ProcessPoolExecutor(
-        workers, multiprocessing.get_context("spawn"), _leave_out_a_source
+        workers, multiprocessing.get_context("spawn"), _change_the_hybrid
     ) as pool:
         futures = {pool.submit(function, *job): job for job in jobs}
         for done, future in enumerate(as_completed(futures), 1):

@@ -8,7 +8,7 @@ import os
 import time
 from importlib import import_module
 
-from ..harness import DATA, WITHOUT, add_part
+from ..harness import DATA, RESEED, WITHOUT, add_part
 
 # Each is "module:function". The function takes the part, and returns figures by label.
 FAMILIES = {
@@ -55,8 +55,10 @@ def add_options(parser):
 
 
 def main(args):
-    if args.record and os.environ.get(WITHOUT):
-        raise SystemExit("--record stores the whole hybrid's figures, so it excludes --without")
+    if args.record and (os.environ.get(WITHOUT) or os.environ.get(RESEED)):
+        raise SystemExit(
+            "--record stores the default's figures, so it excludes --without and --reseed"
+        )
     for family in args.family:
         module, function = FAMILIES[family].split(":")
         begun, path = time.monotonic(), DATA / "recorded" / f"{family}.json"
