@@ -36,18 +36,46 @@ SEPARABLE = 25
 ZERO, NEARLY = 1e-4, 1e4
 
 
-def first_basis(stencil: Stencil) -> Search[tuple[Floats, Floats]]:
-    """A basis and the slope along it, from one difference on each axis."""
-    steps, changes = yield from axis_differences(stencil)
-    size = float(lengths_of(changes[None])[0])
-    if not stencil.error < size < WALL:
-        return steps, np.zeros(len(steps))
-    factor = math.sqrt(FIRST_MOVE / abs(steps.item(0)) / size)
-    return steps * factor, changes * factor
+class Box:
+    """Where a descent may step, and how it takes its slopes there. `sqp.py` adds constraints."""
+
+    def __init__(self, stencil: Stencil) -> None:
+        self.stencil = stencil
+
+    def first_basis(self) -> Search[tuple[Floats, Floats]]:
+        """A basis and the slope along it, from one difference on each axis."""
+        steps, changes = yield from self._axis_differences()
+        size = float(lengths_of(changes[None])[0])
+        if not self.stencil.error < size < WALL:
+            return steps, np.zeros(len(steps))
+        factor = math.sqrt(FIRST_MOVE / abs(steps.item(0)) / size)
+        return steps * factor, changes * factor
+
+    def step(self, basis: Floats, slope: Floats) -> tuple[Floats, float]:
+        """The offset to the model's minimum, and the rate at which the score falls along it."""
+        stencil, step, offset = self.stencil, -slope, -slope @ basis
+        if not ((offset <= stencil.above).all() and (-offset <= stencil.below).all()):
+            size, reach = float(lengths_of(slope[None])[0]), lengths_of(basis.T)
+            rows = np.concatenate([basis.T, -basis.T]) / np.tile(reach, 2)[:, None]
+            spans = np.tile(reach * size, 2) + 1e-300
+            gaps = np.minimum(np.concatenate([stencil.above, stencil.below]), 2 * spans) / spans
+            step = size * within_limits(slope / size, np.eye(len(slope)), rows, gaps)[0]
+        return step @ basis, -float(slope @ step)
+
+    def slope(self, basis: Floats, inverse: Floats, length: float) -> Search[Floats | None]:
+        """The slope at the stencil's new centre, as `slope_along` gives it."""
+        return slope_along(self.stencil, basis, inverse, length)
+
+    def turn(self, basis: Floats, moved: Floats, slope: Floats) -> Floats:
+        """What curved limits have added to the change of the slope, over the latest move."""
+        return np.zeros(len(slope))
+
+    def _axis_differences(self) -> Search[tuple[Floats, Floats]]:
+        return axis_differences(self.stencil)
 
 
 def descend(
-    stencil: Stencil,
+    box: Box,
     basis: Floats,
     slope: Floats,
     error: float,
@@ -55,14 +83,13 @@ def descend(
     enough: float = 0.0,
 ) -> Search[Floats]:
     """Go downhill until a step promises less than `error`, or fails. Returns the last basis."""
-    tried_zeros = np.zeros(len(basis), bool)
+    stencil, tried_zeros = box.stencil, np.zeros(len(basis), bool)
     while True:
-        step = _step(stencil, basis, slope)
-        fall = -float(slope @ step)
-        is_last = is_negligible(stencil, step @ basis, fall)
+        offset, fall = box.step(basis, slope)
+        is_last = (np.abs(offset) <= stencil.tolerance).all() and fall <= stencil.negligible
         if fall <= 2 * error:
             return basis
-        yield from line_search(stencil, step @ basis, fall)
+        yield from _line_search(stencil, offset, fall)
         best = np.array([stencil.best])
         gain, moved = -float(stencil.changes_at(best)[0]), stencil.offsets_of(best)[0]
         if gain <= max(2 * stencil.error, 1e-6 * min(fall, error)):
@@ -77,20 +104,17 @@ def descend(
             if stencil.best != stencil.centre:
                 return basis
         inverse = inverse_of(basis)
-        length, error = difference_length(stencil, inverse, gain)
-        after = yield from slope_along(stencil, basis, inverse, length)
+        length, error = _difference_length(stencil, inverse, gain)
+        after = yield from box.slope(basis, inverse, length)
         if after is None:
             return basis
-        basis, slope = update(basis, moved @ inverse, slope, after, len(stencil.path) == 2)
+        before = slope - box.turn(basis, moved, after)
+        basis, slope = _update(basis, moved @ inverse, before, after, len(stencil.path) == 2)
         if not 1e-130 < np.abs(basis).max(axis=0).min() <= np.abs(basis).max() < 1e130:
             return np.eye(len(basis))
 
 
-def is_negligible(stencil: Stencil, offset: Floats, fall: float) -> bool:
-    return bool((np.abs(offset) <= stencil.tolerance).all()) and fall <= stencil.negligible
-
-
-def difference_length(stencil: Stencil, inverse: Floats, gain: float) -> tuple[float, float]:
+def _difference_length(stencil: Stencil, inverse: Floats, gain: float) -> tuple[float, float]:
     """The step of differences along a basis after a gain, and the change that rounding hides."""
     hidden = float(lengths_of((stencil.grain @ np.abs(inverse))[None])[0])
     size = abs(stencil.score) / stencil.unit  # a sum of squares has no more to give
@@ -100,19 +124,7 @@ def difference_length(stencil: Stencil, inverse: Floats, gain: float) -> tuple[f
     return length, stencil.error + hidden * hidden
 
 
-def _step(stencil: Stencil, basis: Floats, slope: Floats) -> Floats:
-    """The model's minimum inside the box, in the basis."""
-    offset = -slope @ basis
-    if (offset <= stencil.above).all() and (-offset <= stencil.below).all():
-        return -slope
-    size, reach = float(lengths_of(slope[None])[0]), lengths_of(basis.T)
-    rows = np.concatenate([basis.T, -basis.T]) / np.tile(reach, 2)[:, None]
-    spans = np.tile(reach * size, 2) + 1e-300
-    gaps = np.minimum(np.concatenate([stencil.above, stencil.below]), 2 * spans) / spans
-    return size * within_limits(slope / size, np.eye(len(slope)), rows, gaps)[0]
-
-
-def line_search(stencil: Stencil, offset: Floats, fall: float) -> Search[None]:
+def _line_search(stencil: Stencil, offset: Floats, fall: float) -> Search[None]:
     """Look for the lowest point along `offset`, on which the score first falls at that rate."""
     known = {0.0: 0.0}
     t = min(1.0, 1 / float(np.abs(offset / stencil.reach).max()))
@@ -153,7 +165,7 @@ def line_search(stencil: Stencil, offset: Floats, fall: float) -> Search[None]:
             return
 
 
-def update(
+def _update(
     basis: Floats, step: Floats, before: Floats, after: Floats, is_first: bool
 ) -> tuple[Floats, Floats]:
     """BFGS in product form. Returns the new basis, and the slope `after` along it."""

@@ -6,7 +6,6 @@ what is left of a step's breach. Differences are taken just inside the edge.
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +13,10 @@ import numpy as np
 from ...arrays import Floats
 from ..models.subproblem import least_distance, nonnegative_fit
 from ..view.outputs import WALL
-from ..view.stencil import Search, Stencil, inverse_of, lengths_of
-from .bfgs import FIRST_MOVE, difference_length, is_negligible, line_search, update
+from ..view.stencil import Search, Stencil, inverse_of
+from .bfgs import Box
 from .derivatives import DIFFERENCE, axis_length, given_slope
 
-# The most rounds, for each axis.
-ROUNDS = 10
 # Differences keep this many times their own reach from the edge, which may be curved.
 CLEARANCE = 1.5
 
@@ -40,39 +37,34 @@ def limits_at(stencil: Stencil) -> Limits:
     return Limits(rows, np.minimum(room, 1e100))
 
 
-def descend_within(stencil: Stencil) -> Search[Floats]:
-    """Go downhill until a step promises nothing, or fails. Returns the last basis."""
-    basis, limits = np.eye(len(stencil.axes)), limits_at(stencil)
-    slope = yield from _slope(stencil, limits, basis, axis_length(stencil), 0.0)
-    if slope is None or not slope.any():
-        return basis
-    factor = math.sqrt(FIRST_MOVE / float(lengths_of(slope[None])[0]))
-    basis, slope = basis * factor, slope * factor
-    for _ in range(ROUNDS * len(basis)):
-        rows = limits.rows @ basis.T
-        if (back := least_distance(rows, limits.room + rows @ slope)) is None:
-            break
-        step = back - slope
-        if (fall := -float(slope @ step)) <= 2 * stencil.error:
-            break
-        yield from line_search(stencil, _onto_faces(stencil, step @ basis), fall)
-        best = np.array([stencil.best])
-        gain, moved = -float(stencil.changes_at(best)[0]), stencil.offsets_of(best)[0]
-        stencil.recentre()
-        if gain <= 2 * stencil.error or is_negligible(stencil, step @ basis, fall):
-            break
-        before, limits, inverse = limits, limits_at(stencil), inverse_of(basis)
-        length, _ = difference_length(stencil, inverse, gain)
-        if (after := (yield from _slope(stencil, limits, basis, length, 1.0))) is None:
-            break
-        # It learns the Lagrangian's curvature, which includes that of the active constraints.
-        active = limits.room <= 1e-3 * np.abs(limits.rows) @ np.abs(moved)
-        multipliers = nonnegative_fit(basis @ limits.rows[active].T, -after)
-        turn = multipliers @ (limits.rows - before.rows)[active]
-        basis, slope = update(basis, moved @ inverse, slope - basis @ turn, after, False)
-        if not 1e-50 < np.abs(basis).max(axis=0).min() <= np.abs(basis).max() < 1e50:
-            return np.eye(len(basis))
-    return basis
+class KnownLimits(Box):
+    """The part of the box that keeps the known constraints, as it looks from the centre."""
+
+    def __init__(self, stencil: Stencil) -> None:
+        super().__init__(stencil)
+        self._before = self._limits = limits_at(stencil)
+
+    def step(self, basis: Floats, slope: Floats) -> tuple[Floats, float]:
+        rows = self._limits.rows @ basis.T
+        back = least_distance(rows, self._limits.room + rows @ slope)
+        step = 0 * slope if back is None else back - slope
+        return _onto_faces(self.stencil, step @ basis), -float(slope @ step)
+
+    def slope(self, basis: Floats, inverse: Floats, length: float) -> Search[Floats | None]:
+        self._before, self._limits = self._limits, limits_at(self.stencil)
+        return _slope(self.stencil, self._limits, basis, length, 1.0)
+
+    def turn(self, basis: Floats, moved: Floats, slope: Floats) -> Floats:
+        """With this, BFGS learns the Lagrangian's curvature, and not only the objective's."""
+        rows, room = self._limits
+        active = room <= 1e-3 * np.abs(rows) @ np.abs(moved)
+        multipliers = nonnegative_fit(basis @ rows[active].T, -slope)
+        return np.asarray(basis @ (multipliers @ (rows - self._before.rows)[active]))
+
+    def _axis_differences(self) -> Search[tuple[Floats, Floats]]:
+        axes, length = np.eye(len(self.stencil.axes)), axis_length(self.stencil)
+        slope = yield from _slope(self.stencil, self._limits, axes, length, 0.0)
+        return axes * length, np.zeros(len(axes)) if slope is None else slope * length
 
 
 def _onto_faces(stencil: Stencil, offset: Floats) -> Floats:

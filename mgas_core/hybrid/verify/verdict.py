@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ..descents.bfgs import FIRST_ROUNDS, descend
+from ..descents.bfgs import FIRST_ROUNDS, Box, descend
 from ..descents.derivatives import check_gradient
 from ..descents.ravine import follow_ravine
 from ..geometry.frame import REACH
@@ -112,7 +112,9 @@ class Verification:
             if not reading.kinked:
                 self.expects_gain |= promise > 1e6 * reading.error
                 rounds, moves = FIRST_ROUNDS + ROUNDS * len(basis), len(stencil.path)
-                basis = yield from descend(stencil, basis, reading.slope, stencil.error, rounds)
+                basis = yield from descend(
+                    Box(stencil), basis, reading.slope, stencil.error, rounds
+                )
                 if len(stencil.path) - moves == rounds:
                     basis = yield from follow_ravine(stencil, basis, rounds)
             stencil.recentre()
