@@ -1,4 +1,4 @@
-"""The ellipsoid of a trust region, and the steps by which its points are known."""
+"""The ellipsoid in which a descent looks, and the steps by which its points are known."""
 
 from __future__ import annotations
 
@@ -51,17 +51,30 @@ class Region:
         if not self.view.frame.is_uneven:
             self.radius = min(self.radius, MAX_RADIUS)
 
-    def reshape(self, hessian: Floats, rate: float) -> None:
-        """Stretch along the directions that curve least: with a `rate` of 1, until none does."""
+    def reshape(
+        self, hessian: Floats, rate: float, blur: float = 0.0, condition: float = MAX_CONDITION
+    ) -> None:
+        """Stretch along the directions that curve least: with a `rate` of 1, until none does.
+
+        The Hessian is by offsets. Curvatures along the basis that are below `blur` count as equal.
+        """
         eigenvalues, vectors, _ = lapack.dsyevd(self.basis.T @ hessian @ self.basis)
-        eigenvalues = np.abs(eigenvalues)
+        eigenvalues = np.abs(eigenvalues) + blur
         if not 0 < eigenvalues.max() < math.inf:
             return
-        logs = np.log(np.maximum(eigenvalues / eigenvalues.max(), 1 / MAX_CONDITION))
+        logs = np.log(np.maximum(eigenvalues / eigenvalues.max(), 1 / condition))
         stretch = np.exp(-0.5 * rate * (logs - logs.mean()))
         basis, inverse = self.basis @ (vectors * stretch), (vectors / stretch).T @ self.inverse
         if np.abs(basis).max() * np.abs(inverse).max() < MAX_ASPECT:
             self.basis, self.inverse = basis, inverse
+
+    def trim(self, longest: float) -> None:
+        """Take its principal axes as the basis, the longest first, and cut them to that offset."""
+        turn, lengths, _ = np.linalg.svd(self.basis)
+        lengths = np.minimum(lengths * self.radius, longest)
+        self.radius = lengths.item(0)
+        lengths /= self.radius
+        self.basis, self.inverse = turn * lengths, (turn / lengths).T
 
     def movable(self) -> Mask:
         """Its axes, without the integers whose next value it no longer reaches."""

@@ -7,6 +7,7 @@ would show less of the bowl, and a larger one less of its bottom.
 
 from __future__ import annotations
 
+import copy
 import math
 from collections import defaultdict
 
@@ -20,9 +21,10 @@ from ..view.outputs import Outputs
 from ..view.stencil import Search, Stencil, evaluated
 from ..view.view import View
 from .protocol import Phase, Progress, Status, Stepwise
+from .region import Region
 
-# The first radius, as a share of a long step.
-FIRST_RADIUS = 0.05
+# The first radius and the largest, as shares of a long step.
+FIRST_RADIUS, MAX_RADIUS = 0.05, 0.5
 # The most trials in a fit: this many an axis, up to a limit. More averages more, and is slower.
 POINTS_PER_AXIS, MOST_POINTS = 40, 160
 # The longest step, in radii.
@@ -31,7 +33,6 @@ STRIDE = 2.0
 SEEN, LEAST_RISE = 2.0, 3.0
 # How far each fit bends the ellipsoid toward its Hessian's, and the largest ratio that it heeds.
 RESHAPE, MAX_CONDITION = 0.3, 30.0
-MAX_ASPECT = 1e6
 # Curvatures below this share of the model's error count as equal.
 BLUR = 0.3
 # Samples an axis that go with each step, and while its gain can be seen. More makes surer steps.
@@ -53,13 +54,11 @@ SCOUTED, SCOUTING = 3.0, 15
 
 
 class Smoothing(Stepwise):
-    """Points are the centre + s · `_rows`, in units. `best` is the trial that is believed best."""
+    """`best` is the trial that is believed best."""
 
     def __init__(self, view: View, start: int, axes: Ints, radius: float = math.inf) -> None:
         super().__init__(view)
-        self._axes, self._centre = axes, start
-        self._scale = view.scale(start)[axes]
-        self._rows = min(radius, FIRST_RADIUS) * np.diag(self._scale)
+        self._axes, self._region = axes, Region(view, start, axes, min(radius, FIRST_RADIUS))
         self._outputs = Outputs(view, start)
         self._unit = self._outputs.unit
         self._pool: Ints = np.empty(0, np.intp)
@@ -76,7 +75,7 @@ class Smoothing(Stepwise):
     def progress(self) -> Progress:
         phase = Phase.AVERAGING if self.proven else Phase.SMOOTHING
         noise = self.noise if self.noise < math.inf else self.view.precision.noise(self.best)
-        radius = float(np.abs(self._rows / self._scale).max())
+        radius = self._region.radius
         return Progress(self.best, self.score, math.inf, radius, phase, noise, SEEN * noise)
 
     def holds(self, trial: int) -> bool:
@@ -88,14 +87,14 @@ class Smoothing(Stepwise):
     def distances(self, trials: Ints) -> Floats:
         """From the centre, in radii: inf where an axis differs that this search holds still."""
         view = self.view
-        held = view.active(self._centre) | view.space.unordered
+        held = view.active(self._region.centre) | view.space.unordered
         held[self._axes] = False
-        same = (view.units[trials][:, held] == view.units[self._centre, held]).all(axis=1)
-        return np.where(same, np.linalg.norm(self._local(trials), axis=1), math.inf)
+        same = (view.units[trials][:, held] == view.units[self._region.centre, held]).all(axis=1)
+        return np.where(same, np.linalg.norm(self._region.steps_to(trials), axis=1), math.inf)
 
     def _run(self) -> Search[None]:
         view, dim = self.view, len(self._axes)
-        yield from evaluated(view, self._points(self._samples(dim + 1)))
+        yield from evaluated(view, self._region.points(self._samples(dim + 1)))
         fit, mark, unseen, evidence = None, math.inf, 0, 0
         while True:
             size, fit = view.size, self._fit(fit)
@@ -104,16 +103,16 @@ class Smoothing(Stepwise):
             seen = gain > SEEN * fit.noise
             count = math.ceil(dim * (FEW_SAMPLES if seen else SAMPLES))
             trials = yield from evaluated(
-                view, self._points(np.vstack([step, step + self._samples(count)]))
+                view, self._region.points(np.vstack([step, step + self._samples(count)]))
             )
             if view.size == size:
                 break
             trial, length = int(trials[0]), float(np.linalg.norm(step))
             fall = fit.level - float(self._values(trials[:1])[0])
             blur = 3 * max((limit.noise for limit in self._limits.values()), default=0.0)
-            sound = view.violation[trial] <= view.violation[self._centre] + blur
+            sound = view.violation[trial] <= view.violation[self._region.centre] + blur
             if sound and fall > min(gain, 0) - 3 * fit.noise:
-                self._centre = trial
+                self._region.centre = trial
                 fit = fit._replace(level=fit.level - (fall if seen else gain))
             if not sound or (seen and fall < gain / 4 - fit.noise):
                 factor = SHRINK
@@ -135,7 +134,7 @@ class Smoothing(Stepwise):
             if evidence >= IDLE * dim and not self.proven and (yield from self._scout()):
                 fit, mark, evidence = None, math.inf, 0
             self.proven = evidence >= IDLE * dim
-            if np.abs(self._rows / self._scale).max() < view.tol:
+            if self._region.radius < view.tol:
                 break
         self.proven = True
 
@@ -146,14 +145,15 @@ class Smoothing(Stepwise):
         """
         view, longest = self.view, np.eye(len(self._axes))[:1]
         for side in (SCOUTED, -SCOUTED):
-            start = (yield from evaluated(view, self._points(side * longest))).item(0)
+            start = (yield from evaluated(view, self._region.points(side * longest))).item(0)
             if view.violation[start] == math.inf:
                 continue
             scout, turns = Smoothing(view, start, self._axes), 0
-            scout._rows = self._rows
+            scout._region = copy.copy(self._region)
+            scout._region.centre = start
             while (
                 turns < SCOUTING * len(self._axes)
-                and self.distances(np.array([scout._centre]))[0] > 1
+                and self.distances(np.array([scout._region.centre]))[0] > 1
             ):
                 size = view.size
                 if scout.advance() is Status.ENDED:
@@ -161,15 +161,16 @@ class Smoothing(Stepwise):
                 turns += view.size - size
                 yield
             if scout.score < self.score - SEEN * self.noise and not view.violation[scout.best]:
-                self._centre, self._rows, self._pool = scout._centre, scout._rows, scout._pool
+                self._region, self._pool = scout._region, scout._pool
                 return True
         return False
 
     def _repeat(self) -> Search[None]:
-        stencil = Stencil(self.view, self._centre, self._axes)
+        centre = self._region.centre
+        stencil = Stencil(self.view, centre, self._axes)
         trials = yield from stencil.evaluate((len(self._scatter) + 1) * beside(stencil))
-        if self.view.violation[trials[0]] < math.inf and trials[0] != self._centre:
-            self._scatter.append(float(np.ptp(self._values(np.append(trials, self._centre)))))
+        if self.view.violation[trials[0]] < math.inf and trials[0] != centre:
+            self._scatter.append(float(np.ptp(self._values(np.append(trials, centre)))))
 
     def _fit(self, before: Fit | None) -> Fit:
         view, dim = self.view, len(self._axes)
@@ -180,8 +181,8 @@ class Smoothing(Stepwise):
         order = np.maximum(distances[usable], STRIDE).argsort(kind="stable")
         self._pool = pool[usable][order[: min(POINTS_PER_AXIS * dim, MOST_POINTS + 2 * dim)]]
         trials = self._pool[view.violation[self._pool] < math.inf]
-        trials = trials if len(trials) else np.array([self._centre])
-        steps, values = self._local(trials), self._values(trials)
+        trials = trials if len(trials) else np.array([self._region.centre])
+        steps, values = self._region.steps_to(trials), self._values(trials)
         if before is None:
             inner = values[np.linalg.norm(steps, axis=1) < 1.01]
             level, rise = float(np.median(inner)), float(np.ptp(inner))
@@ -194,8 +195,8 @@ class Smoothing(Stepwise):
             fit = fit._replace(noise=fit.noise - excess, misfit=fit.misfit + excess)
         self._fit_limits(steps, trials)
         # Other sources' trials can push all those near the bottom out of a wide ellipsoid's pool.
-        trials = np.append(trials, self._centre)
-        steps = self._local(trials)
+        trials = np.append(trials, self._region.centre)
+        steps = self._region.steps_to(trials)
         near = (np.linalg.norm(steps, axis=1) < STRIDE) & (view.violation[trials] == 0)
         for limit in self._limits.values():  # a trial may have met a constraint by luck
             near &= limit.at(steps) <= limit.noise / 10 + 1e-3 * limit.rise
@@ -221,8 +222,9 @@ class Smoothing(Stepwise):
 
         The fit comes back with the curvature and the noise that active constraints add to it.
         """
-        view, rows, limits = self.view, STRIDE * self._rows, list(self._limits.values())
-        here, size = view.units[self._centre, self._axes], fit.rise + 1e-300
+        view, limits = self.view, list(self._limits.values())
+        rows = STRIDE * self._region.radius * self._region.rows()
+        here, size = view.units[self._region.centre, self._axes], fit.rise + 1e-300
         normals = np.vstack([*(STRIDE * limit.slope for limit in limits), rows.T, -rows.T])
         room = [-limit.level - limit.misfit / 10 - 1e-6 * limit.rise for limit in limits]
         gaps = np.concatenate(
@@ -247,15 +249,13 @@ class Smoothing(Stepwise):
 
     def _reshape(self, fit: Fit, factor: float) -> Fit:
         """Resize and turn the ellipsoid. Returns the fit in its new terms."""
-        eigenvalues, vectors = np.linalg.eigh(fit.hessian)
-        eigenvalues = np.abs(eigenvalues) + BLUR * (fit.noise + fit.misfit) + 1e-300
-        logs = np.log(np.maximum(eigenvalues / eigenvalues.max(), 1 / MAX_CONDITION))
-        mix = (vectors * np.exp(-RESHAPE / 2 * (logs - logs.mean()))).T * factor
-        turn, lengths, back = np.linalg.svd(mix @ self._rows / self._scale)
-        longest = 0.5 * (self.view.scale(self._centre)[self._axes] / self._scale).max()
-        limited = np.clip(lengths, lengths[0] / MAX_ASPECT, longest)
-        mix = (turn * (limited / lengths)).T @ mix
-        self._rows = limited[:, None] * back * self._scale
+        region = self._region
+        back = region.inverse / region.radius  # from offsets to the steps of the fit
+        blur = BLUR * (fit.noise + fit.misfit) / region.radius**2
+        region.reshape(back.T @ fit.hessian @ back, RESHAPE, blur, MAX_CONDITION)
+        region.radius *= factor
+        region.trim(MAX_RADIUS * (self.view.scale(region.centre)[self._axes] / region.scale).max())
+        mix = region.radius * (back @ region.basis).T
         return fit._replace(slope=mix @ fit.slope, hessian=mix @ fit.hessian @ mix.T)
 
     def _samples(self, count: int) -> Floats:
@@ -267,15 +267,6 @@ class Smoothing(Stepwise):
             self._directions = np.vstack([self._directions, frame.T])
         samples, self._directions = self._directions[:count], self._directions[count:]
         return samples
-
-    def _points(self, steps: Floats) -> Floats:
-        here = self.view.units[self._centre, self._axes]
-        return self.view.move(self._centre, self._axes, here + steps @ self._rows)
-
-    def _local(self, trials: Ints) -> Floats:
-        units = self.view.units
-        offsets = (units[trials] - units[self._centre])[:, self._axes] / self._scale
-        return np.asarray(offsets @ np.linalg.inv(self._rows / self._scale))
 
     def _values(self, trials: Ints) -> Floats:
         return np.minimum(self._outputs.at(trials)[:, 0], 1e100)
