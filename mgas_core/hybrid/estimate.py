@@ -37,13 +37,13 @@ def estimate(race: Race, wide: Ints) -> tuple[int, float]:
                 return local.trial, local.value
             local = None
         trusted = view.size > LONG_RUN or not (
-            local and (is_loud(view, wide, local) or probes_scatter(view, wide))
+            local and (is_loud(view, wide, local) or probes_scatter(view))
         )
         if local and trusted:
             return local.trial, local.value
         # A local search that has ended on continuous axes has measured the noise itself.
         measured = race.believed and not view.space.discrete.all()
-        if not (local or (not measured and probes_scatter(view, wide))):
+        if not (local or (not measured and probes_scatter(view))):
             return record, archive.value.item(record)
     if archive.violation[record]:
         return record, archive.value.item(record)

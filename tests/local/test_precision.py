@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from mgas_core.hybrid.sources.probe import Probe, Texture, is_loud
-from mgas_core.hybrid.view.noise import Scatter, deviation, measure_noise
+from mgas_core.hybrid.sources.probe import Probe, is_loud
+from mgas_core.hybrid.view.noise import Scatter, Texture, deviation, measure_noise
 from mgas_core.hybrid.view.precision import EPS, Digits
 from tests.local.bench import Bench, bowl, noisy, printed
 
@@ -136,7 +136,7 @@ def test_the_noise_of_a_constraint_is_its_own():
 )
 def test_one_probe_tells_the_texture_and_a_second_scatter_is_noise(objective, texture):
     bench = surveyed(objective)
-    view, probe = bench.view, Probe(bench.view, bench.survey)
+    view, probe = bench.view, Probe(bench.view)
     assert probe.add()
     assert probe.texture() is None
     bench.answer()

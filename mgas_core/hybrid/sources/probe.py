@@ -1,28 +1,25 @@
-"""One trial right beside another, which shows whether the values are smooth.
+"""When to spend one trial right beside the record, to learn whether the values are smooth.
 
-It stands in for `view/noise.py` until a local search has begun. That takes four trials or more,
-which a short study cannot spare, and its steps are too short for integers.
+`view/noise.py` judges the pair. Its full measurement is left to the descents: that takes four
+trials or more, which a short study cannot spare, and its steps are too short for integers.
 """
 
 from __future__ import annotations
 
 import math
-from enum import Enum, auto
 
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
 from ...arrays import Ints
 from ..descents.protocol import Progress
-from ..view.survey import Survey
+from ..view.noise import Texture, steepest, texture, unequal
 from ..view.view import View
 
 # The probe's step, in units. Shorter sees less noise, until single precision hides the step.
 STEP = 1e-5
 # Integers that are further apart than this, in units, cannot tell noise from a slope.
 COARSE = 1e-2
-# Smooth values change by less than this many times their spread, over one unit.
-STEEPEST = 30.0
 # Near repeats, which an earlier search or another worker may have made, are among this many trials.
 SEARCHED = 128
 # A probe that shows no smoothness may have met a plateau or an edge. The next one follows when the
@@ -32,14 +29,6 @@ INTERVAL = 24
 LOUD = 0.02
 
 Pair = tuple[int, int]
-
-
-class Texture(Enum):
-    """What a short step did to the value."""
-
-    SMOOTH = auto()  # it changed a little
-    FLAT = auto()  # it stayed the same, or the trial failed
-    SCATTERED = auto()  # it changed too much for a slope
 
 
 def _pairs(view: View, least: float, most: float) -> list[Pair]:
@@ -58,48 +47,32 @@ def _median(view: View, wide: Ints) -> int:
     return int(trials[view.score[trials].argsort(kind="stable")[len(trials) // 2]])
 
 
-def _spread(view: View, wide: Ints) -> float:
-    return view.score.item(_median(view, wide)) - view.score.item(view.record)
-
-
-def _change(view: View, pair: Pair) -> float:
-    return abs(view.score.item(pair[0]) - view.score.item(pair[1]))
-
-
-def _texture(view: View, pair: Pair, spread: float) -> Texture | None:
-    if not view.is_told(pair[1]):
-        return None
-    if view.violation[pair[1]] == math.inf or not (change := _change(view, pair)):
-        return Texture.FLAT
-    step = np.abs(view.units[pair[0]] - view.units[pair[1]]).max().item()
-    return Texture.SMOOTH if change < STEEPEST * step * spread else Texture.SCATTERED
-
-
-def probes_scatter(view: View, wide: Ints) -> bool:
+def probes_scatter(view: View) -> bool:
     """Whether most probes have shown noise and few a slope, whichever search made them."""
     # Only the exact step marks a probe: a converging search makes pairs at about any distance.
     step = max(STEP, view.frame.spacing(view.points[view.record])[view.ordered].min(initial=1.0))
     probes = _pairs(view, (1 - 1e-7) * step, (1 + 1e-7) * step) if step <= COARSE else []
-    spread = _spread(view, wide)
-    found = [_texture(view, pair, spread) for pair in probes if view.is_told(pair[1])]
+    slope = steepest(view, view.record).item(0)
+    found = [texture(view, pair, slope) for pair in probes if view.is_told(pair[1])]
     return 2 * found.count(Texture.SCATTERED) > len(found) + found.count(Texture.SMOOTH) / 2
 
 
 def is_loud(view: View, wide: Ints, smoothed: Progress | None) -> bool:
     """Whether the noise that has been measured is much of the scores' spread."""
-    noise = max(map(view.precision.noise, (view.record, _median(view, wide))))
+    median = _median(view, wide)
+    noise = max(map(view.precision.noise, (view.record, median)))
     if smoothed and smoothed.phase.is_noisy:  # the noise may have fallen with the value
         noise = min(noise, smoothed.noise)
-    return noise > LOUD * _spread(view, wide)
+    return noise > LOUD * (view.score.item(median) - view.score.item(view.record))
 
 
 class Probe:
     """Steps from the record now and then, until the values prove smooth."""
 
-    def __init__(self, view: View, survey: Survey) -> None:
-        self._view, self._survey = view, survey
+    def __init__(self, view: View) -> None:
+        self._view = view
         self._pair: Pair | None = None
-        self._spread = 0.0  # as it was when the pair was chosen
+        self._slope = 0.0  # the steepest that is smooth, as it was when the pair was chosen
         self._previous: Texture | None = None  # what the pair before it showed
 
     def add(self) -> bool:
@@ -113,20 +86,14 @@ class Probe:
         step = max(STEP, finest)
         for pair in _pairs(view, step / 3, 2 * step)[:1]:
             if not self._pair or pair[1] > self._pair[1]:
-                self._previous, self._pair, self._spread = (
-                    self.texture(),
-                    pair,
-                    _spread(view, self._survey.wide),
-                )
+                self._take(pair)
         if not self._is_due():
             return False
         axes, size = axes[spacing[axes] <= step], view.size
         here = view.units[record, axes]
-        # Unequal steps cannot cancel in a sum of the axes.
-        steps = np.maximum(step * np.linspace(1, 0.5, len(axes)), spacing[axes])
+        steps = np.maximum(step * unequal(len(axes)), spacing[axes])
         steps *= np.where(here > view.frame.middle[axes], -1, 1)
-        self._previous, self._spread = self.texture(), _spread(view, self._survey.wide)
-        self._pair = record, view.add(view.move(record, axes, (here + steps)[None]))[0]
+        self._take((record, view.add(view.move(record, axes, (here + steps)[None]))[0]))
         return view.size > size
 
     def is_called_for(self) -> bool:
@@ -142,7 +109,7 @@ class Probe:
 
     def texture(self) -> Texture | None:
         """What the latest probe has shown. None while there is no result."""
-        return _texture(self._view, self._pair, self._spread) if self._pair else None
+        return texture(self._view, self._pair, self._slope) if self._pair else None
 
     def report(self) -> None:
         """Give its scatter to `view.precision`, unless a local search can measure the noise."""
@@ -150,7 +117,12 @@ class Probe:
         # One probe may have met a step or an outlier, and a false noise would blind the models.
         is_noise = self._previous is self.texture() is Texture.SCATTERED
         if pair and is_noise:
-            view.precision.measured(pair[0], np.array([min(_change(view, pair), 1e300) / 2**0.5]))
+            change = abs(view.score.item(pair[0]) - view.score.item(pair[1]))
+            view.precision.measured(pair[0], np.array([min(change, 1e300) / 2**0.5]))
+
+    def _take(self, pair: Pair) -> None:
+        self._previous, self._pair = self.texture(), pair
+        self._slope = steepest(self._view, self._view.record).item(0)
 
     def _is_due(self) -> bool:
         last = -math.inf if self._pair is None else max(self._pair)

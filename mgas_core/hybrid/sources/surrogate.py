@@ -6,9 +6,10 @@ import math
 
 from ..models.acquisition import ROUGH, SMOOTH, ExpectedImprovement
 from ..race import Race
+from ..view.noise import Texture
 from ..view.survey import Survey
 from .bayesian import OPENING, BayesianSource
-from .probe import Probe, Texture, is_loud
+from .probe import Probe, is_loud
 from .proposer import GRAIN, HEAD_START
 
 # Its weight on rough values.
@@ -37,7 +38,7 @@ class SurrogateSource(BayesianSource):
 
     def __init__(self, race: Race, survey: Survey) -> None:
         super().__init__(race, survey)
-        self._probe = Probe(self.view, survey)
+        self._probe = Probe(self.view)
         self._acquisition = ExpectedImprovement(self.view.space.unordered)
         self._own: set[int] = set()
         self._misses = 0  # its trials since one of them was the record

@@ -1,7 +1,8 @@
-"""Measures the noise in each output, from a few trials on a very short line.
+"""Tells noise from a slope by very short steps, and measures it in each output.
 
-This is Moré and Wild's ECNoise ("Estimating computational noise", 2011). Differences of a smooth
-function, or of a cusp, keep their sign. Those of noise do not, and their size gives its deviation.
+The measurement is Moré and Wild's ECNoise ("Estimating computational noise", 2011). Along a short
+line, the differences of a smooth function, or of a cusp, keep their sign. Those of noise do not,
+and their size gives its deviation.
 """
 
 from __future__ import annotations
@@ -42,6 +43,36 @@ class Scatter(Enum):
         return self in (Scatter.LOUD, Scatter.OUTLIER)
 
 
+class Texture(Enum):
+    """What a single short step did to the score."""
+
+    SMOOTH = auto()  # it changed a little
+    FLAT = auto()  # it stayed the same, or the trial failed
+    SCATTERED = auto()  # it changed too much for a slope
+
+
+def steepest(view: View, trial: int) -> Floats:
+    """The most that each output can change over a unit beside a trial, if it is smooth."""
+    return STEEPEST * _spreads(view, trial)
+
+
+def texture(view: View, pair: tuple[int, int], slope: float) -> Texture | None:
+    """Judge two close trials by the `steepest` slope. None until the second has its result."""
+    first, second = pair
+    if not view.is_told(second):
+        return None
+    change = abs(view.score.item(first) - view.score.item(second))
+    if view.violation[second] == math.inf or not change:
+        return Texture.FLAT
+    step = np.abs(view.units[first] - view.units[second]).max().item()
+    return Texture.SMOOTH if change < step * slope else Texture.SCATTERED
+
+
+def unequal(count: int) -> Floats:
+    """The shares of a short step that the axes take. Equal ones could cancel in a sum."""
+    return np.linspace(1, 0.6, count)
+
+
 def deviation(values: Floats, orders: int = POINTS) -> float:
     """The standard deviation of the noise in values at even steps. One jump is no noise."""
     most = 3 * float(np.sort(np.abs(np.diff(values)))[1])
@@ -58,8 +89,7 @@ def deviation(values: Floats, orders: int = POINTS) -> float:
 def beside(stencil: Stencil, share: float = 0.0) -> Floats:
     """An offset into the box, as a row: by default, the least that the outputs are sure to see."""
     share = max(share, _visible_steps(stencil.view)[0])
-    # Unequal steps cannot cancel in a sum of the axes.
-    step = share * _sizes(stencil) * np.linspace(1, 0.6, len(stencil.axes))
+    step = share * _sizes(stencil) * unequal(len(stencil.axes))
     step = np.minimum(step, np.maximum(stencil.above, stencil.below) / (4 * POINTS))
     return np.array([np.where(stencil.above > stencil.below, step, -step)])
 
@@ -67,7 +97,7 @@ def beside(stencil: Stencil, share: float = 0.0) -> Floats:
 def measure_noise(view: View, trial: int, axes: Ints, thorough: bool) -> Search[Scatter]:
     """Tell `view.precision` the noise at a trial. Exact values cost a trial, unless `thorough`."""
     precision, stencil = view.precision, Stencil(view, trial, axes)
-    here, spreads = _outputs(view, np.array([trial]))[0], _spreads(view, trial)
+    here, slopes = _outputs(view, np.array([trial]))[0], steepest(view, trial)
 
     def changes(share: float, *factors: float) -> Search[Floats]:
         trials = yield from stencil.evaluate(np.outer(factors, beside(stencil, share)))
@@ -76,7 +106,7 @@ def measure_noise(view: View, trial: int, axes: Ints, thorough: bool) -> Search[
 
     noise, smooth, open_ = np.zeros(len(here)), np.zeros(len(here)), np.ones(len(here), bool)
     for share in _visible_steps(view):
-        first, smooth[open_] = (yield from changes(share, 1))[0], STEEPEST * share * spreads[open_]
+        first, smooth[open_] = (yield from changes(share, 1))[0], share * slopes[open_]
         if np.isnan(first).any():
             return Scatter.NONE
         # Beside a cusp, even a double's rounding of the inputs shows.
@@ -114,7 +144,7 @@ def measure_noise(view: View, trial: int, axes: Ints, thorough: bool) -> Search[
             break
     precision.measured(trial, noise)
     noisy = noise > np.maximum(smooth, 3 * precision.rounding(trial))
-    if (noisy & (noise > LOUD * np.append(abs(here[0]), spreads[1:] / 10))).any():
+    if (noisy & (noise > LOUD * np.append(abs(here[0]), slopes[1:] / STEEPEST / 10))).any():
         return Scatter.LOUD
     return Scatter.FAINT if noisy.any() else Scatter.NONE
 
