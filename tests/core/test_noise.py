@@ -8,7 +8,7 @@ from scipy.optimize import rosen
 
 from mgas_core import MGAS
 from mgas_core.hybrid.models.regression import Regression
-from tests.support import CENTRE, converge, sphere, wavy
+from tests.support import CENTRE, converge, slow, sphere, wavy
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -151,3 +151,15 @@ def test_a_step_that_rounding_spoils_is_no_sign_of_noise(seed):
     )
     assert search.estimate.fun == search.best.fun
     assert not search._engine.variant._race.leader.progress.phase.is_noisy
+
+
+@pytest.mark.parametrize("seed", [0, *slow(1, 2, 3)])
+def test_a_noisy_descent_keeps_its_shape_while_it_outruns_its_model(seed):
+    random = np.random.default_rng(seed)
+    bottom, weights = random.uniform(-3, 3, 4), np.logspace(0, 6, 4)
+
+    def exact(x):
+        return float(weights @ (x - bottom) ** 2)
+
+    search = run(lambda x: exact(x) * np.exp(0.02 * random.normal()), 400, [(-5, 5)] * 4)
+    assert exact(search.estimate.x) < 1e-8

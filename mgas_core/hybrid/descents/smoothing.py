@@ -79,9 +79,9 @@ class Smoothing(Stepwise):
         return Progress(self.best, self.score, math.inf, radius, phase, noise, SEEN * noise)
 
     def holds(self, trial: int) -> bool:
-        """A trial nearby is its own, unless it lies so far below the model as to be an outlier."""
+        """A trial nearby is its own, unless it lies far below a model that has come to rest."""
         is_near = self.distances(np.array([trial])).item(0) < NEAR
-        is_outlier = self.view.score.item(trial) < self.score - 6 * self.noise
+        is_outlier = self.proven and self.view.score.item(trial) < self.score - 6 * self.noise
         return is_near and not (is_outlier or self.view.violation[trial])
 
     def distances(self, trials: Ints) -> Floats:

@@ -33,7 +33,8 @@ class ScanSource(Source):
         return self._weight * self.survey.roughness * self.survey.fade
 
     def goes_first(self) -> bool:
-        return self._holds_record() and self.view.width == 1
+        """While it gains, a descent would soon be left behind. Under noise, gains may be luck."""
+        return self._holds_record() and self.view.width == 1 and not self.race.is_wary
 
     def propose(self) -> list[Start]:
         view = self.view
