@@ -153,7 +153,7 @@ def test_a_step_that_rounding_spoils_is_no_sign_of_noise(seed):
     assert not search._engine.variant._race.leader.progress.phase.is_noisy
 
 
-@pytest.mark.parametrize("seed", [0, *slow(1, 2, 3)])
+@pytest.mark.parametrize("seed", [0, *map(slow, (1, 2, 3))])
 def test_a_noisy_descent_keeps_its_shape_while_it_outruns_its_model(seed):
     random = np.random.default_rng(seed)
     bottom, weights = random.uniform(-3, 3, 4), np.logspace(0, 6, 4)
