@@ -43,7 +43,10 @@ class Sweep:
     @property
     def complete(self) -> bool:
         """A quick test that shows some spaces to be covered."""
-        return self.finite and not self._archive.rules and self._archive.size >= self._total
+        archive = self._archive
+        if not archive.rules:
+            return self.finite and archive.size >= self._total
+        return self.finite and self._total <= WALK and not archive.active and self._next({})[1]
 
     def is_covered(self, expected: dict[int, Mask]) -> bool:
         """Whether each point has a trial that stands for it. `expected` adds active axes."""

@@ -4,7 +4,9 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint
 
+from mgas_core import MGAS
 from tests.benchmarks.reports.integers import allocation_trials
 from tests.support import converge, slow
 
@@ -70,3 +72,10 @@ def test_an_integer_is_not_settled_until_its_neighbours_are_refined():
     )
     assert search.converged
     assert search.best.fun < 1e-12
+
+
+def test_a_constrained_space_can_be_asked_for_more_points_than_it_has():
+    rule = LinearConstraint([2, 1, -6], ub=1)
+    search = MGAS([(0, 4)] * 3, integrality=True, known_constraints=rule)
+    assert len(search.ask(200)) == 93
+    assert search.exhausted
