@@ -12,7 +12,7 @@ import numpy as np
 from .archive import Archive, Origin
 from .arrays import Floats, Mask
 from .known.rules import Rules
-from .paper.iteration import Iteration
+from .paper.iteration import Iteration, Paper
 from .report import Report
 from .settings import Settings
 from .space import Space
@@ -80,6 +80,7 @@ class Engine:
         self.queue: dict[int, None] = {}  # made, and not handed out; a dict is an ordered set
         self.out: dict[int, int] = {}  # with the number of results before each one left
         self.iteration_ends: list[int] = []  # the archive's size after each iteration
+        self.has_lent = False  # whether a trial has the result of one that was run in its place
         self._sweep = Sweep(self.archive)
         self._twins = Twins(self.archive)
         self._width = Width()
@@ -146,6 +147,26 @@ class Engine:
         if self._twins.expected:
             self._requeue(self._twins.release(trials))
 
+    def replace(self, runs: dict[int, int]) -> None:
+        """End trials that are out. `runs` has the told trial that was run in the place of each.
+
+        They count as failed, since a value from another place would mislead the hybrid's models.
+        The paper variant reads only the points of its curve, so those are lent the results, made
+        just worse so that none of them is the record.
+        """
+        archive = self.archive
+        for trial, run in runs.items():
+            if trial not in self.out:  # another row of the same call has answered it
+                continue
+            if not isinstance(self.variant, Paper) or archive.violation[run] == math.inf:
+                self._fail([trial])
+            else:
+                values = np.nextafter(archive.values[[run]], math.inf)
+                self._store([trial], [archive.violation.item(run)], values, None)
+                self.has_lent = True
+        if self._twins.expected:
+            self._requeue(self._twins.release(list(runs)))
+
     @property
     def exhausted(self) -> bool:
         if self.queue:
@@ -161,6 +182,10 @@ class Engine:
         for trial in trials:
             if self.out.pop(trial, None) is None:
                 self.queue.pop(trial, None)
+
+    def _fail(self, trials: list[int]) -> None:
+        values = np.full((len(trials), self.archive.values.shape[1]), math.inf)
+        self._store(trials, [math.inf] * len(trials), values, None)
 
     def _attach(
         self,
@@ -188,8 +213,7 @@ class Engine:
         if archive.rules is None or not trials:
             return
         if broken := list(compress(trials, ~archive.rules.allows(archive.points[trials]))):
-            values = np.full((len(broken), archive.values.shape[1]), math.inf)
-            self._store(broken, [math.inf] * len(broken), values, None)
+            self._fail(broken)
             archive.copies.update(broken)
 
     def _requeue(self, trials: list[int]) -> None:

@@ -24,11 +24,6 @@ class Front:
     fun: Floats
 
 
-def front_of(archive: Archive) -> Front:
-    trials = front_trials(archive)
-    return Front(archive.points[trials], archive.values[trials])
-
-
 def front_trials(archive: Archive) -> Ints:
     trials = np.flatnonzero(archive.violation[: archive.size] == 0)
     return trials[nondominated(archive.values[trials])]

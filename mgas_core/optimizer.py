@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import copy
+import math
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -11,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Floats, as_tolerance
 from .engine import Engine
-from .front import Front, first_of, front_of
+from .front import Front, first_of, front_trials
 from .problem import read_problem
 from .recorder import Recorder
 from .replay import mended, opened, resumed
@@ -64,6 +66,8 @@ class MGAS:
         integrality: Which axes take whole numbers.
         categorical: Which axes take whole numbers that are labels, with no order.
         log: Which axes are searched on a logarithmic scale.
+        step: For each axis, the spacing of its allowed values from its low bound, or from 0 if it
+            has none. None or 0 is continuous.
         level: The curve's level M: it has 2^M cells a side. The default is 10.
         eta: No interval this short is split (3.7). The default is one cell for the paper
             variant, and 0 for the hybrid.
@@ -87,6 +91,7 @@ class MGAS:
         integrality: ArrayLike | None = None,
         categorical: ArrayLike | None = None,
         log: ArrayLike | None = None,
+        step: ArrayLike | Sequence[float | None] | None = None,
         level: int | None = None,
         eta: float | None = None,
         eps: float = 1e-4,
@@ -103,6 +108,7 @@ class MGAS:
             integrality=integrality,
             categorical=categorical,
             log=log,
+            step=step,
             level=level,
             eta=eta,
             eps=eps,
@@ -133,6 +139,7 @@ class MGAS:
         active: ArrayLike | None = None,
         residuals: ArrayLike | None = None,
         gradients: ArrayLike | None = None,
+        instead_of: ArrayLike | None = None,
     ) -> None:
         """Report the results of any points, asked for or not, in any order.
 
@@ -144,8 +151,12 @@ class MGAS:
                 differ only on the other axes count as tried.
             residuals: A row for each point, whose sum of squares is its value.
             gradients: A row for each point: the objective's slope on every axis.
+            instead_of: For each point, the one that was asked for, where what was run differs
+                from it. Those are then no longer out, and are not asked again.
         """
-        self._recorder.tell(points, values, constraints, active, residuals, None, gradients, None)
+        self._recorder.tell(
+            points, values, constraints, active, residuals, None, gradients, None, instead_of
+        )
 
     def cancel(self, points: ArrayLike) -> None:
         """Give unanswered points back, to be asked again."""
@@ -181,7 +192,8 @@ class MGAS:
     @property
     def front(self) -> Front:
         """The feasible trials that no other dominates, with a row of `x` and of `fun` for each."""
-        return front_of(self._engine.archive)
+        trials = front_trials(archive := self._engine.archive)
+        return Front(self._recorder.points(trials), archive.values[trials])
 
     @property
     def minima(self) -> Minima:
@@ -191,7 +203,7 @@ class MGAS:
         """
         archive = self._engine.archive
         trials = self._engine.variant.minima() if self._has_one_objective else []
-        return Minima(archive.points[trials], archive.value[trials])
+        return Minima(self._recorder.points(trials), archive.value[trials])
 
     @property
     def trials(self) -> TrialTable:
@@ -233,7 +245,7 @@ class MGAS:
         """A value that the objective stays above on the whole box (Theorem 3.2).
 
         `lipschitz` bounds the objective's slope in the user's units. The result is −inf while
-        a trial on the curve is unanswered or has failed.
+        a trial on the curve is unanswered, has failed, or was replaced by another point.
         """
         lipschitz, space = as_tolerance("lipschitz", lipschitz), self._engine.space
         if not self._has_one_objective:
@@ -242,7 +254,10 @@ class MGAS:
             raise ValueError("lower_bound needs trials all over the box, so no known_constraints")
         if not space.bounded or space.log.any() or space.categorical.any():
             raise ValueError("lower_bound needs finite bounds, and no log or categorical axis")
-        return self._engine.variant.line.lower_bound(lipschitz)
+        if self._engine.has_lent:
+            return -math.inf
+        scales = self._recorder.problem.steps.scales[space.free]  # the search counts steps
+        return self._engine.variant.line.lower_bound(lipschitz * max(scales.tolist(), default=1.0))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run to a file, atomically."""
@@ -304,5 +319,5 @@ class MGAS:
     def _best(self, trial: int, fun: float | None = None) -> Best:
         archive = self._engine.archive
         violation, value, _ = archive.rank(trial)
-        point, limits = archive.points[trial].copy(), archive.constraints[trial].copy()
+        point, limits = self._recorder.points([trial])[0], archive.constraints[trial].copy()
         return Best(point, value if fun is None else fun, violation, limits)

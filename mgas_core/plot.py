@@ -49,20 +49,22 @@ def trials(search: MGAS, axes: tuple[int, int] = (0, 1), ax: Axes | None = None)
     if len(space.low) == 1:
         raise ValueError("search has one axis, and trials needs two: along_curve draws one")
     pair, ax = _pair("axes", axes, len(space.low)), _canvas(ax)
+    values = search._recorder.problem.steps.values
+    places = values(archive.points[: archive.size])[:, pair]
     if space.bounded and 1 < space.dim <= _BACKDROP_BITS:
         curve = Curve(space.dim, min(_line(engine).curve.level, _BACKDROP_BITS // space.dim))
         centres = (curve.cells(range(curve.last_cell + 1)) + 0.5) / 2**curve.level
-        path = _line(engine).points(centres)[:, pair]
+        path = values(_line(engine).points(centres))[:, pair]
         ax.plot(*path.T, color=_GREY, linewidth=0.7, zorder=0, label=f"curve, level {curve.level}")
     told = _told(search)
-    _scatter(ax, archive, told, archive.points[told][:, pair])
+    _scatter(ax, archive, told, places[told])
     if len(failed := told[archive.violation[told] == math.inf]):
-        x, y = archive.points[failed][:, pair].T
+        x, y = places[failed].T
         ax.scatter(x, y, s=16, c="grey", marker="x", label="failed")
     if archive.values.shape[1] > 1:
-        _rings(ax, archive.points[front_trials(archive)][:, pair])
+        _rings(ax, places[front_trials(archive)])
     elif archive.record >= 0:
-        x, y = archive.points[archive.record, pair]
+        x, y = places[archive.record]
         _star(ax, x, y, "record")
     x_scale, y_scale = ("log" if space.log[axis] else "linear" for axis in pair)
     ax.set(xlabel=f"x[{pair[0]}]", ylabel=f"x[{pair[1]}]", xscale=x_scale, yscale=y_scale)

@@ -10,8 +10,9 @@ import numpy as np
 
 from .arrays import as_count, as_tolerance
 from .known.given import Known, read_known
+from .known.stepped import in_counts
 from .settings import DEFAULT_LEVEL, Settings
-from .space import Space
+from .space import Space, Steps
 
 MAX_LEVEL = 50
 MAX_OBJECTIVES = 100
@@ -19,12 +20,17 @@ MAX_OBJECTIVES = 100
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Everything that a search starts from."""
+    """Everything that a search starts from. `box` and `known` are in the user's values."""
 
     box: Space
+    steps: Steps
     known: Known
     variant: str
     settings: Settings
+
+    def searched(self) -> tuple[Space, Known]:
+        """The box and the known constraints as the search sees them, with steps counted."""
+        return self.steps.space, in_counts(self.known, self.box, self.steps)
 
     def header(self) -> dict[str, Any]:
         box = self.box
@@ -35,6 +41,7 @@ class Problem:
             "integrality": box.integer,
             "categorical": box.categorical,
             "log": box.log,
+            "step": self.steps.sizes if self.steps else None,
             **asdict(self.settings),
             **self.known.header(),
         }
@@ -54,6 +61,7 @@ def read_problem(
     integrality: Any,
     categorical: Any,
     log: Any,
+    step: Any,
     level: Any,
     eta: Any,
     eps: Any,
@@ -73,7 +81,8 @@ def read_problem(
         seed=_read_seed(seed),
         objectives=as_count("objectives", objectives, 1, MAX_OBJECTIVES),
     )
-    problem = Problem(box, read_known(known_constraints, len(box.low)), variant, settings)
+    known = read_known(known_constraints, len(box.low))
+    problem = Problem(box, Steps(step, box), known, variant, settings)
     if variant == "paper":
         _check_for_paper(problem)
     return problem

@@ -3,22 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .archive import Origin
-from .arrays import Floats, as_count, as_floats
+from .archive import Archive, Origin
+from .arrays import Floats, Ints, as_count, as_floats
 from .engine import Engine
 from .hybrid.variant import Hybrid
 from .known.rules import Rules
 from .paper.iteration import Paper
 from .problem import Problem
 from .report import Report, TrialTable, read_active, read_rows, read_values, table_of
+from .space import Steps
 from .storage.history import Call, History
 from .storage.sketch import SIZE, sketched
 
 MAX_ASK = 10_000_000
+
+
+def _points(archive: Archive, steps: Steps, trials: Sequence[int] | Ints) -> Floats:
+    """The user's point for each trial."""
+    return steps.values(archive.points.take(trials, axis=0))
 
 
 class Recorder:
@@ -30,12 +37,13 @@ class Recorder:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        rules = Rules(problem.known, problem.box) if problem.known else None
+        space, known = problem.searched()
+        rules = Rules(known, space) if known else None
         variant = Hybrid if problem.variant == "hybrid" else Paper
-        self.engine = Engine(
-            rules.space if rules else problem.box, problem.settings, variant, rules
-        )
-        self.history = History(problem.header(), self.engine.archive)
+        self.engine = Engine(rules.space if rules else space, problem.settings, variant, rules)
+        # A method in its place would make a cycle, and keep a dropped search in memory.
+        self.points = partial(_points, self.engine.archive, problem.steps)
+        self.history = History(problem.header(), self.points)
         self.is_changing = False
         self.nfev = 0
         self._length = 0  # of a row of residuals, once one has been told
@@ -67,6 +75,7 @@ class Recorder:
         length: int | None,
         gradients: ArrayLike | None,
         breaches: ArrayLike | None,
+        instead_of: ArrayLike | None,
     ) -> None:
         """It takes the fields of a stored call. Given a `length`, `residuals` is a sketch."""
         rows, objectives = self._read_points(points), self.problem.settings.objectives
@@ -82,22 +91,28 @@ class Recorder:
             read_rows("gradients", gradients, count, axes),
             self._breaches(rows, breaches),
         )
+        replaced = self._read_replaced(instead_of, rows)
         if not count:
             return
         trials = self._begin_change_at(rows)
-        self.engine.answer(trials, report)
+        self.engine.answer(trials, report.scaled(self.problem.steps.scales))
+        asked = None
+        if replaced:
+            self.engine.replace({trial: trials[row] for row, trial in replaced.items()})
+            asked = self.points([replaced.get(row, trial) for row, trial in enumerate(trials)])
         self.nfev += count
         if report.length and archive.residuals:
             self._length = report.length
         stored = report.values if objectives > 1 else report.values.flatten()
-        self._end_change(Call("tell", trials, None, stored, *report[1:]))
+        self._end_change(Call("tell", trials, None, stored, *report[1:], asked))
         self.history.flush()
 
     def cancel(self, points: ArrayLike) -> None:
         rows, trials = self._read_points(points), []
-        for row, trial in zip(rows, self.engine.archive.find(rows)):
+        for row, trial in enumerate(self.engine.archive.find(rows)):
             if trial is None or trial not in self.engine.out:
-                raise ValueError(f"points: {row} is not waiting for a value, so not cancelled")
+                point = self.problem.steps.values(rows)[row]
+                raise ValueError(f"points: {point} is not waiting for a value, so not cancelled")
             trials.append(trial)
         self._give_back(trials)
         self.history.flush()
@@ -126,10 +141,6 @@ class Recorder:
             max((c.constraints.shape[1] for c in calls if c.constraints is not None), default=0),
         )
 
-    def points(self, trials: Sequence[int]) -> Floats:
-        """The user's point for each trial."""
-        return self.engine.archive.points.take(trials, axis=0)
-
     def _give_back(self, trials: list[int]) -> None:
         self.is_changing = True
         self.engine.give_back(trials)
@@ -140,7 +151,7 @@ class Recorder:
         archive = self.engine.archive
         trials = [trial for trial in archive.find(points) if trial is not None]
         if has_new := len(trials) < len(points):
-            self.problem.box.check("points", points)
+            self.problem.steps.space.check("points", points)
         self.is_changing = True
         return archive.add(points, Origin.USER) if has_new else trials
 
@@ -159,21 +170,43 @@ class Recorder:
             for trial in archive.find(points)
         ]
         if any(unchecked):
-            self.problem.box.check("points", points)
+            self.problem.steps.space.check("points", points)
             breaches[unchecked] = archive.rules.breaches(points[unchecked])
         rows = read_rows("breaches", stored, len(points), 1) if self.problem.known.missing else None
         if rows is not None:  # only the file knows what the missing functions found
             breaches = np.fmax(breaches, rows[:, 0])
         return breaches if breaches.any() else None
 
-    def _read_points(self, points: ArrayLike) -> Floats:
-        rows, axes = as_floats("points", points), len(self.engine.space.low)
+    def _read_replaced(self, instead_of: ArrayLike | None, points: Floats) -> dict[int, int]:
+        """By row of `points`, the trial that is out and in whose place that row was run."""
+        if instead_of is None:
+            return {}
+        asked, archive = self._read_points(instead_of, "instead_of"), self.engine.archive
+        if len(asked) != len(points):
+            raise ValueError(
+                f"instead_of must have a row for each of {len(points)} points, got {len(asked)}"
+            )
+        replaced = {}
+        for row, trial in enumerate(archive.find(asked)):
+            if (asked[row] == points[row]).all() or (trial is not None and archive.is_told(trial)):
+                continue
+            if trial is None or trial not in self.engine.out:
+                raise ValueError(
+                    f"instead_of: {self.problem.steps.values(asked)[row]} is not waiting for a "
+                    "value; give the point as `ask` returned it, or `reserve` it first"
+                )
+            replaced[row] = trial
+        return replaced
+
+    def _read_points(self, points: ArrayLike, name: str = "points") -> Floats:
+        """Rows as the search sees them, with steps counted."""
+        rows, axes = as_floats(name, points), len(self.engine.space.low)
         if rows.ndim < 2 and (rows.size in (0, axes) or axes == 1):
             rows = rows.reshape(-1, axes)
         if rows.ndim != 2 or rows.shape[1] != axes:
-            raise ValueError(f"points must have shape ({axes},) or (k, {axes}), got {rows.shape}")
+            raise ValueError(f"{name} must have shape ({axes},) or (k, {axes}), got {rows.shape}")
         rows += 0.0  # −0.0 and 0.0 are one point
-        return rows
+        return self.problem.steps.counts(name, rows)
 
     def _read_residuals(
         self, residuals: ArrayLike | None, length: int | None, count: int

@@ -32,7 +32,7 @@ def resumed(problem: Problem, path: Path, known_constraints: Any) -> Recorder:
     """Go on from a checkpoint, or begin it. The run keeps its first x0: a new one is tried next."""
     x0, header = problem.box.x0, problem.header()
     # If no point is feasible, this raises before a file is made.
-    start = first_point(problem.box, problem.known, problem.settings)[None]
+    start = first_point(*problem.searched(), problem.settings)[None]
     with reading(path):
         journal, content = open_checkpoint(path, header)
         warn_of_gaps(content)
@@ -43,8 +43,8 @@ def resumed(problem: Problem, path: Path, known_constraints: Any) -> Recorder:
         recorder.history.rewrite(path)  # or `load` would not know of the new constraints
     has_moved = x0 is not None and x0.tolist() != content.settings["x0"]
     if has_moved and recorder.engine.archive.find(start) == [None]:
-        recorder.reserve(start)
-        recorder.cancel(start)
+        recorder.reserve(point := problem.steps.values(start))
+        recorder.cancel(point)
     return recorder
 
 

@@ -22,6 +22,10 @@ class Report(NamedTuple):
     gradients: Floats | None = None
     breaches: Floats | None = None  # how far each point breaks the known constraints, if any does
 
+    def scaled(self, scales: Floats) -> Report:
+        """The same for a search whose unit on each axis is so many of the user's."""
+        return self if self.gradients is None else self._replace(gradients=self.gradients * scales)
+
 
 class TrialTable(NamedTuple):
     """Results in the order told, with a row of each array for each. `tell(*table)` takes them."""

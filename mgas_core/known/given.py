@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -31,14 +32,21 @@ class Function:
                 f"{NAME} cannot keep a nonlinear equality exactly; give it a band, with lb "
                 "below ub, or solve it for one variable, or leave it to the trials to reveal"
             )
+        self._points: Callable[[Floats], Floats] = np.copy  # `fun` may change its argument
         self._size = -1
         self._sides: tuple[Any, Floats, Floats]  # for each finite end: its value's index and sign
 
     def __call__(self, points: Floats) -> Floats:
         """A row of values for each point."""
-        rows = [self._values(point) for point in points.copy()]
+        rows = [self._values(point) for point in self._points(points)]
         which, signs, ends = self._sides
         return np.asarray(signs * (np.array(rows).reshape(len(rows), self._size)[:, which] - ends))
+
+    def after(self, mapping: Callable[[Floats], Floats]) -> Function:
+        """The same constraint on other coordinates, whose rows `mapping` turns into points."""
+        mapped = copy.copy(self)
+        mapped._points = mapping
+        return mapped
 
     @property
     def count(self) -> int:

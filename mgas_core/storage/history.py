@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..archive import Archive
 from ..arrays import Floats, Mask
 from ..warn import warn
 from . import checkpoint, disk
 
 # A checkpoint belongs to the problem that these settings describe. The others may change.
-PROBLEM = ("bounds", "integrality", "categorical", "log", "variant", "objectives")
+PROBLEM = ("bounds", "integrality", "categorical", "log", "step", "variant", "objectives")
 
 
 class Call(NamedTuple):
@@ -30,6 +29,7 @@ class Call(NamedTuple):
     length: int | None = None
     gradients: Floats | None = None
     breaches: Floats | None = None
+    instead_of: Floats | None = None
 
 
 class _Link(NamedTuple):
@@ -47,8 +47,9 @@ class History:
     list, so an interrupt can neither drop a line nor repeat one.
     """
 
-    def __init__(self, settings: dict[str, Any], archive: Archive) -> None:
-        self.settings, self._archive = settings, archive
+    def __init__(self, settings: dict[str, Any], points: Callable[[Sequence[int]], Floats]) -> None:
+        """`points` gives the user's point for each of some trials."""
+        self.settings, self._points = settings, points
         self.calls: list[Call] = []
         self._link: _Link | None = None
 
@@ -106,7 +107,7 @@ class History:
         for name in checkpoint.OPTIONAL:
             if (value := getattr(call, name)) is not None:
                 given[name] = value
-        x = self._archive.points.take(call.trials, axis=0)
+        x = self._points(call.trials)
         return checkpoint.line({"call": call.call, "number": number, "x": x} | given)
 
 

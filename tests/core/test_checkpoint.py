@@ -32,7 +32,7 @@ def test_the_file_is_strict_json_lines(path):
     search.tell(search.ask(3), [1.5, math.nan, -math.inf])
     search.save(path)
     header, ask, tell = (json.loads(line, parse_constant=pytest.fail) for line in path.open())
-    assert (header["format"], header["version"], header["bounds"]) == ("mgas", 3, [[0, "inf"]])
+    assert (header["format"], header["version"], header["bounds"]) == ("mgas", 4, [[0, "inf"]])
     assert (ask["call"], tell["x"], tell["fun"]) == ("ask", ask["x"], [1.5, "nan", "-inf"])
     assert list(path.parent.iterdir()) == [path]
 
@@ -200,7 +200,7 @@ def test_a_failed_write_is_made_up_for(path):
         (lambda data: data + data, "missing or repeated"),
         (lambda data: data + data.splitlines(keepends=True)[-1], "missing or repeated"),
         (lambda data: data.replace(data.splitlines(keepends=True)[4], b""), "missing or repeated"),
-        (lambda data: data.replace(b'"version":3', b'"version":4'), "newer release"),
+        (lambda data: data.replace(b'"version":4', b'"version":5'), "newer release"),
     ],
 )
 def test_a_bad_file_is_refused_and_left_alone(path, spoil, message):
