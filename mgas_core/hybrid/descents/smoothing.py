@@ -141,9 +141,11 @@ class Smoothing(Stepwise):
     def _scout(self) -> Search[bool]:
         """Descend from far out on its longest axis, both ways. Returns whether it has moved there.
 
-        To a straight ellipsoid, the bend of a narrow valley looks like the end of it.
+        To a straight ellipsoid, the bend of a narrow valley looks like the end of it. A scout
+        begins no longer than the valley is wide, so it finds the floor before it can slide back.
         """
         view, longest = self.view, np.eye(len(self._axes))[:1]
+        width = float(np.linalg.norm(self._region.basis[:, :2], axis=0).min())
         for side in (SCOUTED, -SCOUTED):
             start = (yield from evaluated(view, self._region.points(side * longest))).item(0)
             if view.violation[start] == math.inf:
@@ -151,6 +153,7 @@ class Smoothing(Stepwise):
             scout, turns = Smoothing(view, start, self._axes), 0
             scout._region = copy.copy(self._region)
             scout._region.centre = start
+            scout._region.trim(self._region.radius * width)
             while (
                 turns < SCOUTING * len(self._axes)
                 and self.distances(np.array([scout._region.centre]))[0] > 1
