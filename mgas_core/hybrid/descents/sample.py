@@ -67,6 +67,7 @@ class Sample:
         # Residuals give the Hessian themselves, so near points are better than many.
         most = 2 * dim + 1 if view.residuals else int(most * MORE_POINTS) if is_wide else most
         pool = np.array(self.pool)
+        pool = pool[~view.are_astray(region.centre, pool)]
         steps = region.steps_to(pool)
         distances = np.sqrt((steps * steps).sum(axis=1))
         order = np.argsort(distances, kind="stable")[: 2 * most]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...archive import Archive, Origin
-from ...arrays import Floats
+from ...arrays import Floats, Ints, Mask
 from ...settings import Settings
 from ..geometry.frame import Frame
 from ..geometry.repair import Repair
@@ -15,6 +15,8 @@ from .precision import Precision
 from .trials import Trials
 
 DEFAULT_TOL = 1e-10
+# A row may miss a known equality by this share of its distance from a point, and still model it.
+ASTRAY = 0.1
 
 
 class View(Trials):
@@ -67,6 +69,20 @@ class View(Trials):
         """Copies of a trial's point, with new units on `axes`."""
         points = self.frame.move(self.points[trial], axes, units)
         return self.rules.completed(points) if self.rules else points
+
+    def are_astray(self, trial: int, others: Ints) -> Mask:
+        """Which told rows lie too far off a known equality to show the slope beside a trial.
+
+        Their `units` leave out the dependent axes, and so put them where they were not run.
+        """
+        rules = self.rules
+        if not (rules and len(rules.dependent) and self.violation[others].any()):
+            return np.zeros(len(others), bool)
+        points = self.points[others]
+        misses = np.abs(rules.completed(points) - points)[:, rules.dependent]
+        moves = np.abs(points - self.points[trial])[:, self.space.free] @ np.abs(rules.following.T)
+        is_off = (misses > ASTRAY * moves).any(axis=1) & (self.violation[others] > 0)
+        return np.asarray(is_off & (others != trial))
 
     def rule_values(self, trial: int, axes: Any, units: Floats) -> Floats:
         """The known inequalities, of which ≤ 0 is feasible, at each point that `move` gives.
