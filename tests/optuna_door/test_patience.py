@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 
 from mgas_optuna import MGASSampler
 from mgas_scipy import mgas_method
-from tests.support import sphere
+from tests.support import slow, sphere
 
 from .objectives import bowl, cases, grid, run_in_rounds, study_of
 
@@ -45,3 +45,18 @@ def test_ask_and_tell_go_on():
     run_in_rounds(study, bowl, rounds=60, size=1)
     assert study.sampler.get_search(study).converged
     assert len(set(cases(study))) == 60
+
+
+@pytest.mark.parametrize(
+    ("top", "most"),
+    [((0.2, 0.45, 0.7), 100), slow((0.6, 0.3, 0.35), 100), slow((0.8, 0.55, 0.1), 130)],
+)
+def test_it_stops_soon_on_a_rounded_score(top, most):
+    def accuracy(trial):
+        gaps = [trial.suggest_float(name, 0, 1) - best for name, best in zip("xyz", top)]
+        return round(0.93 - 0.4 * sum(gap**2 for gap in gaps), 2)
+
+    study = optuna.create_study(sampler=MGASSampler(patience=10), direction="maximize")
+    study.optimize(accuracy, n_trials=500)
+    assert study.best_value == 0.93
+    assert len(study.trials) <= most

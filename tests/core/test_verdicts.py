@@ -1,0 +1,144 @@
+"""`converged` and `minima` are right on seeded families of problems whose answers are known."""
+
+import itertools
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.optimize import LinearConstraint, minimize, rosen
+from scipy.stats import ortho_group
+
+from mgas_core import MGAS
+from tests.support import converge, slow
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def seeds(count, quick=1):
+    return pytest.mark.parametrize("seed", [*range(quick), *map(slow, range(quick, count))])
+
+
+def quadratic(random, dim, condition):
+    """The bottom, inside [0, 1] on each axis, and the Hessian."""
+    turn = ortho_group.rvs(dim, random_state=random)
+    return random.uniform(0.4, 0.8, dim), turn * np.geomspace(1, condition, dim) @ turn.T
+
+
+@seeds(6)
+def test_the_noise_of_one_basin_gives_no_early_verdict_in_an_exact_one(seed):
+    random = np.random.default_rng(seed)
+
+    def objective(x):
+        noisy, exact = 1 + x @ x, rosen(x - 2) / 20
+        return noisy + 0.05 * random.normal() if noisy < exact else exact
+
+    search = MGAS([(-5, 5)] * 3, seed=seed)
+    while search.nfev < 1200:
+        points = search.ask()
+        search.tell(points, [objective(x) for x in points])
+        is_in_exact_basin = search.best.fun < 0.7
+        assert not (search.converged and is_in_exact_basin and search.best.fun > 1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("steepness", [100, 300, 1000])
+@pytest.mark.parametrize("seed", range(3))
+def test_no_verdict_is_given_high_up_in_a_noisy_valley(seed, steepness):
+    random, noise = np.random.default_rng(seed), 0.15
+
+    def valley(x):
+        return np.sum(steepness * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2)
+
+    search = converge(lambda x: valley(x) + noise * random.normal(), [(-2, 2)] * 3, 1500, seed=seed)
+    assert not search.converged or valley(search.estimate.x) < 6 * noise
+
+
+@seeds(6)
+@pytest.mark.parametrize("kind", ["smooth", "kink", "gradient", "known", "revealed", "both"])
+def test_a_convex_problem_never_has_two_minima(kind, seed):
+    random, dim = np.random.default_rng(seed), 2 + seed % 2
+    (bottom, hessian), ridge = quadratic(random, dim, 30), random.normal(size=dim)
+    limit = LinearConstraint(np.ones(dim), ub=0.2 * dim)
+    search = MGAS([(0, 1)] * dim, known_constraints=limit if kind in ("known", "both") else ())
+    while search.nfev < 300:
+        points = search.ask()
+        slopes = (points - bottom) @ hessian
+        values = (slopes * (points - bottom)).sum(axis=1) / 2
+        if kind == "kink":
+            values += 3 * np.abs((points - 0.5) @ ridge)
+        search.tell(
+            points,
+            values,
+            points.sum(axis=1)[:, None] - 0.2 * dim if kind == "revealed" else None,
+            gradients=slopes if kind in ("gradient", "both") else None,
+        )
+        if search.nfev % 5 == 0:
+            assert len(search.minima.x) <= 1
+    assert kind == "kink" or len(search.minima.x) == 1
+
+
+@seeds(16, quick=2)
+def test_rows_that_miss_a_known_equality_leave_no_minima_behind(seed):
+    random = np.random.default_rng(seed)
+    bottom, hessian = quadratic(random, 2, 10)
+    search = MGAS([(0, 1)] * 2, known_constraints=LinearConstraint([1, 1], 1, 1))
+    points = random.random((30, 2))
+    while search.nfev < 300:
+        search.tell(points, [(x - bottom) @ hessian @ (x - bottom) for x in points])
+        points = search.ask()
+    assert len(search.minima.x) == 1
+
+
+@seeds(12, quick=2)
+def test_a_narrow_bowl_on_a_known_constraint_gets_its_verdict(seed):
+    random, dim = np.random.default_rng(seed), 2 + seed % 2
+    bottom, hessian = quadratic(random, dim, 10.0 ** (4 + seed % 3))
+    limit, box = LinearConstraint(np.ones(dim), ub=bottom.sum() - 0.2), [(0, 1)] * dim
+
+    def bowl(x):
+        return (x - bottom) @ hessian @ (x - bottom)
+
+    search = converge(bowl, box, 300, known_constraints=limit)
+    exact = minimize(bowl, search.best.x, bounds=box, constraints=limit, tol=1e-12)
+    assert search.converged
+    assert search.best.fun == approx(exact.fun, rel=1e-5)
+
+
+@seeds(10)
+def test_a_pressure_vessel_succeeds_only_with_its_best_plates(seed):
+    """Sandgren's problem, with other volumes. Thinner plates pay only once the radius follows."""
+    volume = 1296000 * (np.random.default_rng(seed).uniform(0.6, 1.6) if seed else 1)
+
+    def cost(x):
+        shell, head, radius, length = x[0] / 16, x[1] / 16, x[2], x[3]
+        welds = shell**2 * (3.1661 * length + 19.84 * radius)
+        return 0.6224 * shell * radius * length + 1.7781 * head * radius**2 + welds
+
+    def limits(x):
+        held = np.pi * x[2] ** 2 * (x[3] + 4 / 3 * x[2])
+        return [0.0193 * x[2] - x[0] / 16, 0.00954 * x[2] - x[1] / 16, 1 - held / volume]
+
+    least = np.inf
+    for shell, head in itertools.product(range(4, 30), range(2, 16)):
+        radius = np.linspace(10, min(shell / 0.0193, head / 0.00954) / 16, 200)
+        length = np.maximum(volume / np.pi / radius**2 - 4 / 3 * radius, 10)
+        least = cost([shell, head, radius, length])[length <= 200].min(initial=least)
+    box = [(1, 99)] * 2 + [(10, 200)] * 2
+    search = converge(cost, box, 800, limits, integrality=[1, 1, 0, 0])
+    assert not search.converged or search.best.fun == approx(least, rel=1e-4)
+    assert search.best.fun < 1.02 * least
+
+
+@seeds(6, quick=2)
+def test_a_search_that_is_rebuilt_from_its_rows_in_each_round_reaches_the_bottom(seed):
+    bottom, rows = np.random.default_rng(seed).uniform(-2.5, 2.5, 6), np.empty((0, 6))
+
+    def bowl(points):
+        return (points - bottom) ** 2 @ np.arange(1, 7)
+
+    for _ in range(12):
+        search = MGAS([(-5, 5)] * 6)
+        if len(rows):
+            search.tell(rows, bowl(rows))
+        rows = np.vstack([rows, search.ask(8)])
+    assert bowl(rows).min() < 1e-6
