@@ -244,13 +244,14 @@ def _read_step(step: Any, box: Space) -> Floats:
             f"step must be one number, or one for each of {len(box.low)} axes: {step!r}"
         )
     sizes = np.broadcast_to(sizes, box.low.shape) + 0.0
+    most = np.where((sizes == 1) & (box.low == np.rint(box.low)), MAX_INTEGER, MAX_STEPS)
     faults = {
         "must be finite and at least 0": ~np.isfinite(sizes) | (sizes < 0),
         "must be a whole number on an integer or categorical axis": (
             box.integer & (sizes != np.rint(sizes))
         ),
         "is too fine for floats to count it across the bounds": (
-            (sizes > 0) & (sizes < box.largest_ends / MAX_STEPS)
+            (sizes > 0) & (sizes < box.largest_ends / most)
         ),
     }
     for fault, axes in faults.items():

@@ -8,6 +8,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from mgas_core import MGAS
+
 from .constraints import Floats
 
 Mask = NDArray[np.bool_]
@@ -27,11 +29,16 @@ STAGES = [(2.0, 10.0), (4.0, 100.0), (16.0, np.inf)]
 class Box:
     low: Floats
     high: Floats
-    whole: Mask  # which parameters are whole numbers
+    step: Floats  # the gap between each parameter's values: 1 for whole numbers, 0 if it has none
+
+    @cached_property
+    def whole(self) -> Mask:
+        """Which parameters are a whole number of steps."""
+        return self.step > 0
 
     @cached_property
     def free(self) -> Mask:
-        """Which parameters are neither fixed nor whole numbers."""
+        """Which parameters are neither fixed nor stepped."""
         return (self.low < self.high) & ~self.whole
 
     @property
@@ -50,11 +57,18 @@ class Box:
         moved = np.where(x == 0, np.clip(middle, -NEAR_ZERO, NEAR_ZERO), np.nextafter(x, middle))
         return np.where(on_bound, moved, x)
 
+    def on_steps(self, x: Floats) -> Floats:
+        """`x`, with each stepped parameter that is finite moved to its nearest value in the box."""
+        if not (moved := self.whole & np.isfinite(x)).any():
+            return x
+        inside = np.clip(np.where(moved, x, 0.0), self.low, self.high)
+        return np.where(moved, MGAS(self.pairs, x0=inside, step=self.step).ask(1)[0], x)
+
     def off_zero(self, sizes: Floats) -> Box:
         """This box, less the margin at each bound of 0."""
         margin = np.where(self.free, MARGIN * sizes, 0.0)
         low = np.where(self.low == 0, margin, self.low)
-        return Box(low, np.where(self.high == 0, 0.0 - margin, self.high), self.whole)
+        return Box(low, np.where(self.high == 0, 0.0 - margin, self.high), self.step)
 
     def stage(self, number: int, start: Floats, fit: Floats | None, units: Floats) -> Box:
         """A finite box around the start and the best fit so far, if any trial has succeeded.
@@ -74,15 +88,16 @@ class Box:
             least, most = np.minimum(start - spread, fit), np.maximum(start + spread, fit)
             low = np.maximum(np.minimum(least * factor, least / factor), least - reach * units)
             high = np.minimum(np.maximum(most * factor, most / factor), most + reach * units)
-        low = np.where(self.whole, np.floor(low), low)
-        high = np.where(self.whole, np.ceil(high), high)
+        step = np.where(self.whole, self.step, 1.0)
+        low = self.on_steps(np.where(self.whole, np.floor(low / step) * step, low))
+        high = self.on_steps(np.where(self.whole, np.ceil(high / step) * step, high))
         # A lone bound of 0 only gives the sign. Any other says that the model works up to it.
         is_closed = np.isfinite(self.low) & np.isfinite(self.high)
         low, high = (
             np.where(is_closed | (np.isfinite(end) & (end != 0)), end, side)
             for end, side in ((self.low, low), (self.high, high))
         )
-        return Box(np.maximum(low, self.low), np.minimum(high, self.high), self.whole)
+        return Box(np.maximum(low, self.low), np.minimum(high, self.high), self.step)
 
     def cuts_off(self, x: Floats, outer: Box) -> bool:
         """Whether `x` is on a face of this box that is none of the outer one."""

@@ -69,7 +69,7 @@ def curve_fit(
         kwargs |= {"bounds": bounds, "method": method, "jac": jac, "full_output": full_output}
         return tuple(scipy.optimize.curve_fit(f, xdata, ydata, p0, sigma, absolute_sigma, **kwargs))
     guess = [_default_start(*ends) for ends in zip(low, high)] if p0 is None else np.ravel(p0)
-    start, box = read_start_and_box(guess, (low, high), kwargs.get("integrality"))
+    start, box = read_start_and_box(guess, (low, high), kwargs)
     x, y, errors = _read_data(xdata, ydata, sigma, check_finite, nan_policy)
     solver = _read_solver(method, jac, bool(np.isinf([low, high]).all()), kwargs)
     if 1 < y.size < len(low) and solver.method == "leastsq":

@@ -70,6 +70,7 @@ class Limits:
     """The rules that end a run. A resumed run ends where it would have, but with new patience.
 
     `width` is the number of points in a round, or None if the search's own batches are used.
+    `earlier` of the search's trials were given to the run, and count toward no limit.
     """
 
     maxfev: float
@@ -78,26 +79,30 @@ class Limits:
     target: float
     width: int | None
     patience: Patience
+    earlier: int = 0
+
+    def calls(self, search: MGAS) -> int:
+        return search.nfev - self.earlier
 
     def nit(self, search: MGAS, batches: int) -> int:
         """An iteration is a round, or else one of the `batches` in which points were picked.
 
         The trial of x0 that `maxiter=0` allows is none.
         """
-        if not self.maxiter and search.nfev <= 1:
+        if not self.maxiter and self.calls(search) <= 1:
             return 0
-        return -(-search.nfev // self.width) if self.width else batches
+        return -(-self.calls(search) // self.width) if self.width else batches
 
     def room(self, search: MGAS) -> int:
         """The most points that the next round may evaluate."""
         most = self.maxiter * (self.width or math.inf) if self.maxiter else 1
-        return int(min(self.maxfev, most, 2**62)) - search.nfev
+        return int(min(self.maxfev, most, 2**62)) - self.calls(search)
 
     def after_trial(self, search: MGAS) -> Status | None:
         best = search.best if self.target > -math.inf else None
         if best and best.feasible and best.fun <= self.target:
             return Status.F_MIN
-        if search.nfev >= self.maxfev:
+        if self.calls(search) >= self.maxfev:
             return Status.MAXFEV
         return Status.MAXTIME if self.clock.is_over() else None
 

@@ -19,7 +19,7 @@ from .box import Box
 from .constraints import Floats, real_numbers
 from .ending import read_target
 from .fit_run import FitRun
-from .options import OPTIONS, Options
+from .options import AXES, OPTIONS, Options
 from .outcome import run_fit
 from .residuals import Residuals
 from .solver import Solver
@@ -65,7 +65,7 @@ def least_squares(
     SciPy's own solver runs first, with the arguments that tune it. Its fit is returned unless the
     global search then finds a clearly better one, and `message` says which. `x0` may be left out
     where all bounds are finite. `workers` and `options` are those of `mgas_method`, but for
-    `vectorized`.
+    `vectorized` and `trials`.
 
     Unless `patience` says otherwise, the search stops once 100·(N+1) trials in a row have found
     nothing better. `max_nfev` limits SciPy's solver as it does in SciPy, and the search stops once
@@ -85,7 +85,7 @@ def least_squares(
             fun, x0, jac, bounds, method, loss=loss, f_scale=f_scale, **given
         )
     solver = read_solver(method, tuning, jac, "max_nfev", max_nfev)
-    start, box = read_start_and_box(x0, bounds, options.get("integrality"))
+    start, box = read_start_and_box(x0, bounds, options)
     slopes = jac if callable(jac) else None
     function = Residuals(fun, slopes, box, loss, only_item(f_scale), tuple(args), kwargs or {})
     options |= {"workers": workers}
@@ -154,23 +154,25 @@ def read_bounds(bounds: Any, dim: int | None) -> tuple[Floats, Floats]:
     return np.broadcast_to(low, dim), np.broadcast_to(high, dim)
 
 
-def read_start_and_box(x0: Any, bounds: Any, integrality: Any) -> tuple[Floats | None, Box]:
+def read_start_and_box(x0: Any, bounds: Any, given: dict[str, Any]) -> tuple[Floats | None, Box]:
     start = None if x0 is None else read_box(x0, None)[0]
     low, high = read_bounds(bounds, None if start is None else len(start))
     if start is None and not np.isfinite([low, high]).all():
         raise ValueError("`x0` is needed unless all `bounds` are finite")
     if start is not None and not ((low <= start) & (start <= high)).all():
         raise ValueError(f"Initial guess is outside of provided bounds: {start}")
-    if integrality is None:
-        return start, Box(low, high, np.zeros(len(low), bool))
-    search = MGAS(np.column_stack([low, high]), x0=start, integrality=integrality)  # checks them
-    whole = np.broadcast_to(np.asarray(integrality, bool).ravel(), len(low))
-    box = Box(np.where(whole, np.ceil(low), low), np.where(whole, np.floor(high), high), whole)
-    return None if start is None else search.ask(1)[0], box
+    options = Options(**{name: given[name] for name in given.keys() & AXES})
+    if all(value is None for value in options.axes.values()):
+        return start, Box(low, high, np.zeros(len(low)))
+    search = MGAS(np.column_stack([low, high]), x0=start, **options.axes)  # checks them
+    is_integer = replace(options, step=None).spacing(len(low)) > 0
+    low, high = np.where(is_integer, [np.ceil(low), np.floor(high)], [low, high])
+    box = Box(low, high, options.spacing(len(low)))
+    return None if start is None else search.ask(1)[0], replace(box, high=box.on_steps(box.high))
 
 
 def _read_options(given: dict[str, Any], dim: int) -> Options:
-    if unknown := sorted(given.keys() - (OPTIONS - {"vectorized"})):
+    if unknown := sorted(given.keys() - (OPTIONS - {"vectorized", "trials"})):
         raise TypeError(f"got an unexpected keyword argument {unknown[0]!r}")
     options = Options(**given)
     if options.patience is None and options.variant != "paper":

@@ -11,6 +11,7 @@ from mgas_core import MGAS, InfeasibleError
 
 from .arguments import read_box, read_callback
 from .constraints import Constraint, limits_at, read_constraints, split
+from .earlier import read_earlier
 from .objective import Objective
 from .options import OPTIONS, Options, can_pickle
 from .run import Run
@@ -39,9 +40,12 @@ def mgas_method(
 
     `x0` may be left out where there are bounds. `jac`, a callable or True, is used but not needed;
     `hess` and `hessp` are unused. The options `variant`, `level`, `eta`, `eps`, `tol`, `seed`,
-    `integrality` and `checkpoint` are those of `mgas_core.MGAS`. The others are:
+    `integrality`, `categorical`, `log`, `step` and `checkpoint` are those of `mgas_core.MGAS`. The
+    others are:
 
     Args:
+        trials: Earlier results, as `MGAS.trials` or a pair of `x` and `fun`. They count neither
+            in `nfev` nor toward `maxfev`.
         maxfev: The most calls of `fun`, a checkpoint's included. The default is 1000·N.
         maxfun: Another name for `maxfev`.
         maxiter: The most iterations. Each evaluates one round of points.
@@ -76,11 +80,14 @@ def mgas_method(
         jac = None
     jac = jac if callable(jac) else jac is True
     given, stops = read_constraints(constraints, len(box)), read_callback(callback)
+    earlier = None if settings.trials is None else read_earlier(settings.trials, box, settings.axes)
 
     def prepare(kept: list[Constraint], revealed: list[Constraint], why_not: str) -> Run:
         objective, rules = Objective(fun, args, revealed, jac), [each.known() for each in kept]
         run = Run(objective, box, start, settings, stops, known=rules)
         _check_stored(run.search, revealed, settings.checkpoint)
+        if earlier is not None:
+            run.begin_with(earlier, revealed)
         for name in (each.name for each in revealed if each.keep.any()):
             warn(f"{name}: keep_feasible is ignored; {why_not}")
         return run

@@ -24,6 +24,8 @@ from .processes import OnProcesses
 from .warn import warn
 
 TRIALS_PER_AXIS = 1000
+# The options that say which values each axis takes.
+AXES = ("integrality", "categorical", "log", "step")
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,10 @@ class Options:
     tol: float | None = None
     seed: int | None = None
     integrality: Any = None
+    categorical: Any = None
+    log: Any = None
+    step: Any = None
+    trials: Any = None
     checkpoint: str | os.PathLike[str] | None = None
     maxfev: float | None = None
     maxfun: float | None = None
@@ -59,12 +65,24 @@ class Options:
             return pool not in (1, None) or self.timeout not in (None, math.inf)
         return type(pool) in (Pool, ProcessPoolExecutor)
 
+    @property
+    def axes(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in AXES}
+
+    def spacing(self, dim: int) -> Floats:
+        """The gap between the values of each axis, or 0. The core has checked the options."""
+        step, integer, categorical = (
+            np.nan_to_num(np.array(given, float))  # None becomes NaN, and then 0
+            for given in (self.step, self.integrality, self.categorical)
+        )
+        return np.broadcast_to(np.maximum(step, np.maximum(integer, categorical)), dim)
+
     def search(self, box: list[Any], start: Floats | None, known: list[Any]) -> MGAS:
         return MGAS(
             box,
             variant=self.variant,
             x0=start,
-            integrality=self.integrality,
+            **self.axes,
             level=self.level,
             eta=self.eta,
             eps=self.eps,

@@ -17,17 +17,17 @@ class Progress:
     def __init__(self, budget: float) -> None:
         self._budget, self._due = budget, 0.0
 
-    def update(self, search: MGAS) -> None:
+    def update(self, search: MGAS, calls: int) -> None:
         if time.monotonic() >= self._due:
             self._due = time.monotonic() + SECONDS_BETWEEN
-            self._draw(search, "")
+            self._draw(search, calls, "")
 
-    def close(self, search: MGAS) -> None:
-        self._draw(search, "\n")
+    def close(self, search: MGAS, calls: int) -> None:
+        self._draw(search, calls, "\n")
 
-    def _draw(self, search: MGAS, end: str) -> None:
-        bar, best = "#" * min(WIDTH, int(WIDTH * search.nfev / self._budget)), search.best
+    def _draw(self, search: MGAS, calls: int, end: str) -> None:
+        bar, best = "#" * min(WIDTH, int(WIDTH * calls / self._budget)), search.best
         value = "none" if best is None else f"{best.fun:.8g}"
         value += " (infeasible)" if best is not None and not best.feasible else ""
-        line = f"\rMGAS [{bar:<{WIDTH}}] {search.nfev}/{self._budget} best {value:<28}"
+        line = f"\rMGAS [{bar:<{WIDTH}}] {calls}/{self._budget} best {value:<28}"
         print(line, end=end, file=sys.stderr, flush=True)

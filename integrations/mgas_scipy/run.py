@@ -8,13 +8,13 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any, TypeVar
 
-import numpy as np
 from scipy.optimize import OptimizeResult
 
 from mgas_core import MGAS
 
 from .arguments import read_seconds
-from .constraints import Floats
+from .constraints import Constraint, Floats
+from .earlier import Earlier
 from .ending import Clock, Status, verdict
 from .objective import Function, Trial
 from .options import Options
@@ -73,7 +73,13 @@ class Run:
         finally:
             self.evaluator.close()
         if self._progress:
-            self._progress.close(self.search)
+            self._progress.close(self.search, self.limits.calls(self.search))
+
+    def begin_with(self, earlier: Earlier, revealed: list[Constraint]) -> None:
+        """Give the search results from before the run."""
+        earlier.tell(self.search, revealed)
+        self.limits = replace(self.limits, earlier=len(earlier.fun))
+        self._queue, self._reported = list(self.search.pending), self.search.nfev
 
     def finish(self) -> Status:
         """Evaluate points until something ends the run."""
@@ -104,7 +110,8 @@ class Run:
     def result(self, status: Status) -> OptimizeResult:
         search, options = self.search, self._options
         success, message = verdict(search, status, options.variant)
-        coarse = (options.eta or options.variant == "paper") and not np.all(options.integrality)
+        is_discrete = options.spacing(len(self._box)).all()
+        coarse = (options.eta or options.variant == "paper") and not is_discrete
         if status == Status.EXHAUSTED and coarse:
             message += " A smaller eta would search more finely."
         if self.lost:
@@ -127,12 +134,13 @@ class Run:
             x, value, maxcv = best.x, best.fun, best.maxcv
         else:
             x, value, maxcv = self.first_point(), math.inf, math.nan
-        return OptimizeResult(x=x, fun=value, maxcv=maxcv, nfev=search.nfev, nit=self._nit())
+        nfev = self.limits.calls(search)
+        return OptimizeResult(x=x, fun=value, maxcv=maxcv, nfev=nfev, nit=self._nit())
 
     def first_point(self) -> Floats:
         if self._start is not None:
             return self._start.copy()
-        centre: Floats = MGAS(self._box, integrality=self._options.integrality).ask(1)[0]
+        centre: Floats = MGAS(self._box, **self._options.axes).ask(1)[0]
         return centre
 
     def _loop(self) -> Status:
@@ -141,7 +149,7 @@ class Run:
             if not self._queue or self._room() <= 0:
                 if self._has_waited():
                     return Status.PATIENCE
-                if search.nfev and self._nit() >= limits.maxiter:
+                if limits.calls(search) and self._nit() >= limits.maxiter:
                     return Status.MAXITER
                 self._queue = self._ask(limits.width)
                 if not self._queue:
@@ -233,7 +241,7 @@ class Run:
     def _note(self, x: Floats, trial: Trial) -> None:
         """The counts, warnings and progress that follow from a trial that was told."""
         if self._progress:
-            self._progress.update(self.search)
+            self._progress.update(self.search, self.limits.calls(self.search))
         self.limits.clock.trials += 1
         if trial.gradient is not None and trial.gradient.shape != x.shape and not self._misshapen:
             self._misshapen = True

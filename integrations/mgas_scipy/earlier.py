@@ -1,0 +1,73 @@
+"""The option `trials`: results from before the run, which cost it no calls."""
+
+from __future__ import annotations
+
+from collections import Counter
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mgas_core import MGAS
+
+from .constraints import Constraint, Floats, limits_at, real_numbers
+from .warn import warn
+
+
+class Earlier(NamedTuple):
+    """A row of `x` and a value of `fun` for each earlier trial."""
+
+    x: Floats
+    fun: Floats
+
+    def tell(self, search: MGAS, revealed: list[Constraint]) -> None:
+        """Tell the rows that the search does not already have from its checkpoint.
+
+        Their constraint values are computed anew, since the constraints may have changed.
+        """
+        stored, new = Counter(_keys(*search.trials[:2])), []
+        for row, key in enumerate(_keys(self.x, self.fun)):
+            stored[key] -= 1
+            if stored[key] < 0:
+                new.append(row)
+        search.tell(self.x[new], self.fun[new], [limits_at(revealed, x) for x in self.x[new]])
+
+
+def read_earlier(trials: Any, box: list[Any], axes: dict[str, Any]) -> Earlier:
+    """The rows that lie in the space of `box` and `axes`, with a warning if any do not."""
+    points, values = _read_table(trials, len(box))
+    judge = MGAS(box, **axes)
+    for x, value in zip(points, values):
+        with suppress(ValueError):  # the point is not in the space
+            judge.tell(x, value)
+    if left_out := len(points) - judge.nfev:
+        warn(
+            f"{left_out} of the {len(points)} rows of trials are left out: they lie outside "
+            "bounds, or between the allowed values of an axis"
+        )
+    return Earlier(*judge.trials[:2])
+
+
+def _read_table(trials: Any, dim: int) -> tuple[Floats, Floats]:
+    if not isinstance(trials, (tuple, list)) or len(trials) not in (2, 3):
+        raise TypeError(
+            f"trials must be MGAS.trials, or a pair of x and fun, got {type(trials).__name__}"
+        )
+    points, values = real_numbers(trials[0]), real_numbers(trials[1])
+    if points is None or values is None:
+        raise TypeError("trials must hold arrays of real numbers")
+    shape, count = np.shape(trials[0]), len(values)
+    is_flat = len(shape) < 2 and (dim == 1 or count < 2) and points.size == count * dim
+    if shape != (count, dim) and not is_flat:
+        raise ValueError(
+            f"trials must have a row of {dim} numbers in x for each value in fun, "
+            f"got shapes {shape} and {np.shape(trials[1])}"
+        )
+    if not np.isfinite(points).all():
+        raise ValueError("trials must have finite numbers in x")
+    return points.reshape(count, dim), values
+
+
+def _keys(points: Floats, values: Floats) -> list[tuple[bytes, str]]:
+    """One key for each result. As text, NaN equals NaN."""
+    return [(x.tobytes(), repr(value)) for x, value in zip(points, values.tolist())]
