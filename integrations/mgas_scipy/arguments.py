@@ -83,10 +83,8 @@ def _read_start(x0: Any) -> Floats:
     raise ValueError(f"x0 must be a 1-D array of finite numbers, got {x0!r}")
 
 
-def read_callback(callback: Any) -> Callable[[OptimizeResult], bool] | None:
-    """Any of SciPy's styles, as a function of the run's state that says whether to stop."""
-    if callback is None:
-        return None
+def read_signature(callback: Any) -> tuple[set[str], int]:
+    """The names of a callback's parameters, and how many it needs by position."""
     if not callable(callback):
         raise TypeError(f"callback must be callable, got {callback!r}")
     try:
@@ -98,10 +96,18 @@ def read_callback(callback: Any) -> Callable[[OptimizeResult], bool] | None:
         and each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD)
         for each in parameters.values()
     )
+    return set(parameters), needed
+
+
+def read_callback(callback: Any) -> Callable[[OptimizeResult], bool] | None:
+    """Any of SciPy's styles, as a function of the run's state that says whether to stop."""
+    if callback is None:
+        return None
+    names, needed = read_signature(callback)
 
     def stops(state: OptimizeResult) -> bool:
         try:
-            if set(parameters) == {"intermediate_result"}:
+            if names == {"intermediate_result"}:
                 callback(intermediate_result=state)
             elif needed == 2:  # the style of trust-constr, which stops on a true result
                 return bool(callback(state.x.copy(), state))
