@@ -15,7 +15,8 @@ import pytest
 
 from mgas_core import MGAS
 from tests.benchmarks.__main__ import reports
-from tests.support import ROOT, code_blocks
+from tests.benchmarks.reports import campaign
+from tests.support import ROOT, code_blocks, slow
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 REPORTS = reports()
@@ -117,6 +118,26 @@ def test_example_error_against_size(tmp_path, capsys):
     assert front[0, 0] < 50
     assert front[-1, 1] < 3.5
     assert (tmp_path / "front.png").exists()
+
+
+@pytest.mark.parametrize("seed", [0, 1, *map(slow, range(2, 10))])
+def test_example_lab_campaign(seed):
+    living, from_table = campaign.both(seed)
+    assert from_table <= 2 * living < 200
+
+
+@pytest.mark.slow
+def test_each_round_of_the_campaign_can_be_a_new_process(tmp_path):
+    def plan_round(path, hottest):
+        command = [sys.executable, campaign.EXAMPLE, path, "--hottest", str(hottest)]
+        subprocess.run(command, capture_output=True, check=True)
+
+    path, living = tmp_path / "table.csv", campaign.living(0)
+    count = campaign.campaign(0, path, plan_round, living // 12)
+    rows = [line.split(",") for line in path.read_text().splitlines()[1:]]
+    assert len({tuple(row[:3]) for row in rows}) == len(rows) == count <= 2 * living
+    assert max(len(cell) for row in rows for cell in row[:3]) == 4
+    assert {"", "failed"} < {row[3] for row in rows}
 
 
 def test_example_pictures(tmp_path):
