@@ -26,7 +26,7 @@ from .descents.protocol import Descent, Phase, Progress, Start, Status, Stepwise
 from .descents.quasi_newton import QuasiNewton
 from .descents.smoothing import Smoothing
 from .descents.trust_region import TrustRegion
-from .verify.verdict import Outcome, Verdict, Verification
+from .verify.verdict import Finding, Verdict, Verification
 from .view.noise import Scatter, measure_noise
 from .view.outputs import Outputs
 from .view.precision import STALE
@@ -102,7 +102,7 @@ class LocalSearch(Stepwise):
 
     def _run(self) -> Search[None]:
         verdict = yield from self._to_verdict()
-        self._slack, is_proven = verdict.slack, verdict.outcome is Outcome.PROVEN
+        self._slack, is_proven = verdict.slack, verdict.finding is Finding.PROVEN
         if self._scatter is Scatter.NONE:
             self._phase = Phase.PROVEN if is_proven else Phase.UNPROVEN
             return
@@ -127,31 +127,31 @@ class LocalSearch(Stepwise):
             while (yield from self._poll()):
                 is_at_bottom = yield from self._by_models(self._fresh_region())
             if not len(self._continuous_axes()):
-                return Verdict(Outcome.PROVEN)
+                return Verdict(Finding.PROVEN)
             if view.precision.has_outliers:  # one of them would spoil any reading
                 self._scatter = Scatter.OUTLIER
             if self._scatter.is_loud:
-                return Verdict(Outcome.NOISY)
+                return Verdict(Finding.NOISY)
             verdict = yield from self._verify(is_at_bottom, rescales > 0)
-            outcome = verdict.outcome
-            if outcome is Outcome.BETTER:
+            finding = verdict.finding
+            if finding is Finding.BETTER:
                 rescales, self._unfinished = rescales - 1, None
-            elif outcome not in (Outcome.SLOPE, Outcome.ROUGH):
+            elif finding not in (Finding.SLOPE, Finding.ROUGH):
                 return verdict
-            elif not self._takes_retry(outcome):
+            elif not self._takes_retry(finding):
                 if self._scatter is not Scatter.NONE:
-                    return Verdict(Outcome.HOPELESS)
+                    return Verdict(Finding.HOPELESS)
                 is_rough = True
                 verdict = yield from self._without_slopes()
-                if verdict.outcome is not Outcome.BETTER:
+                if verdict.finding is not Finding.BETTER:
                     # That ranks find no way down does not refute a slope that was measured.
-                    is_sure = outcome is Outcome.ROUGH
-                    return verdict if is_sure else verdict._replace(outcome=Outcome.HOPELESS)
+                    is_sure = finding is Finding.ROUGH
+                    return verdict if is_sure else verdict._replace(finding=Finding.HOPELESS)
             is_at_bottom = yield from self._by_models(self._resumed_region(), not is_rough)
 
-    def _takes_retry(self, outcome: Outcome) -> bool:
+    def _takes_retry(self, finding: Finding) -> bool:
         """On a constraint, new models get a few more tries, and one for each that gains."""
-        if outcome is Outcome.ROUGH and not self._is_constrained:
+        if finding is Finding.ROUGH and not self._is_constrained:
             return False
         before, self._retried_at = self._retried_at, self.view.rank(self._best)[:2]
         if np.allclose(before, self._retried_at, 1e-6, 0):
@@ -268,8 +268,8 @@ class LocalSearch(Stepwise):
         self._scatter = check.scatter
         self._consider([check.best])
         # A proof does not stand against a better result that has come late.
-        if verdict.outcome is Outcome.PROVEN and self._has_gained(check.best, verdict.slack):
-            return Verdict(Outcome.BETTER)
+        if verdict.finding is Finding.PROVEN and self._has_gained(check.best, verdict.slack):
+            return Verdict(Finding.BETTER)
         return verdict
 
     def _without_slopes(self) -> Search[Verdict]:
@@ -279,7 +279,7 @@ class LocalSearch(Stepwise):
             before = view.score.item(self._best)
             yield from self._by_models(self._resumed_region(), may_hand_over=False)
             if abs(view.score.item(self._best)) < abs(before) / STALE:
-                return Verdict(Outcome.BETTER)  # what was rough there may be smooth here
+                return Verdict(Finding.BETTER)  # what was rough there may be smooth here
         start, axes, self._phase = self._best, self._continuous_axes(), Phase.VERIFYING
         shape = self._rows.T / view.scale(start)[axes, None]
         shape /= np.abs(shape).max()
@@ -289,8 +289,8 @@ class LocalSearch(Stepwise):
             search.spread if 0 < search.spread < math.inf else 0
         )
         if self._has_gained(start, slack):
-            return Verdict(Outcome.BETTER)
-        return Verdict(Outcome.PROVEN if search.feasible >= FEASIBLE else Outcome.HOPELESS, slack)
+            return Verdict(Finding.BETTER)
+        return Verdict(Finding.PROVEN if search.feasible >= FEASIBLE else Finding.HOPELESS, slack)
 
     def _follow(self, method: Descent) -> Search[None]:
         """Run a method to its end."""

@@ -27,7 +27,7 @@ def _without_trials(answer):
 
 
 _NOTHING = _without_trials(lambda *_: False)
-_NO_PROOF = _without_trials(lambda _: verdict.Verdict(verdict.Outcome.HOPELESS))
+_NO_PROOF = _without_trials(lambda _: verdict.Verdict(verdict.Finding.HOPELESS))
 # The special searches of a descent: the owner and the name of each, and what takes its place.
 SPECIAL = {
     "ravine": (verdict, "follow_ravine", _without_trials(lambda _, basis, rounds: basis)),

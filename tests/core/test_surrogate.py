@@ -10,7 +10,7 @@ from scipy.optimize import approx_fprime
 
 from mgas_core import MGAS
 from mgas_core.hybrid.models.acquisition import ROUGH, SMOOTH, ExpectedImprovement
-from mgas_core.hybrid.models.branches import Branches
+from mgas_core.hybrid.models.branches import ActiveAxes
 from mgas_core.hybrid.models.process import GaussianProcess
 from mgas_core.hybrid.sources import CurveSource
 
@@ -115,7 +115,7 @@ def test_branches_are_learned_through_two_levels():
     x = np.random.default_rng(0).random((60, 3))
     x[:, 0] = x[:, 0] > 0.3
     active = np.column_stack([x[:, 0] >= 0, x[:, 0] == 1, (x[:, 0] == 1) & (x[:, 1] > 0.6)])
-    branches = Branches(np.where(active, x, 0.5), active, np.array([True, False, False]))
+    branches = ActiveAxes(np.where(active, x, 0.5), active, np.array([True, False, False]))
     new = np.array([[0, 0.9, 0.1], [1, 0.2, 0.1], [1, 0.9, 0.1]])
     assert branches.collapse(new, np.full(3, 0.5)).tolist() == [
         [0, 0.5, 0.5],

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 from scipy.optimize import rosen
 
-from mgas_core.hybrid.descents.bfgs import Box, descend
+from mgas_core.hybrid.descents.bfgs import Domain, descend
 from mgas_core.hybrid.verify.hessian import read_hessian
 from mgas_core.hybrid.view.outputs import WALL
 from mgas_core.hybrid.view.stencil import inverse_of, lengths_of
@@ -91,8 +91,8 @@ def test_a_reading_sees_a_valley_that_leads_away_from_a_face():
 
 
 def descended(bench, budget):
-    box = Box(bench.stencil())
-    bench.run(descend(box, *bench.run(box.first_basis()), box.stencil.error), budget)
+    domain = Domain(bench.stencil())
+    bench.run(descend(domain, *bench.run(domain.first_basis()), domain.stencil.error), budget)
     return bench.x
 
 

@@ -36,7 +36,7 @@ SEPARABLE = 25
 ZERO, NEARLY = 1e-4, 1e4
 
 
-class Box:
+class Domain:
     """Where a descent may step, and how it takes its slopes there. `sqp.py` adds constraints."""
 
     def __init__(self, stencil: Stencil) -> None:
@@ -75,7 +75,7 @@ class Box:
 
 
 def descend(
-    box: Box,
+    domain: Domain,
     basis: Floats,
     slope: Floats,
     error: float,
@@ -83,9 +83,9 @@ def descend(
     enough: float = 0.0,
 ) -> Search[Floats]:
     """Go downhill until a step promises less than `error`, or fails. Returns the last basis."""
-    stencil, tried_zeros = box.stencil, np.zeros(len(basis), bool)
+    stencil, tried_zeros = domain.stencil, np.zeros(len(basis), bool)
     while True:
-        offset, fall = box.step(basis, slope)
+        offset, fall = domain.step(basis, slope)
         is_last = (np.abs(offset) <= stencil.tolerance).all() and fall <= stencil.negligible
         if fall <= 2 * error:
             return basis
@@ -105,10 +105,10 @@ def descend(
                 return basis
         inverse = inverse_of(basis)
         length, error = _difference_length(stencil, inverse, gain)
-        after = yield from box.slope(basis, inverse, length)
+        after = yield from domain.slope(basis, inverse, length)
         if after is None:
             return basis
-        before = slope - box.turn(basis, moved, after)
+        before = slope - domain.turn(basis, moved, after)
         basis, slope = _update(basis, moved @ inverse, before, after, len(stencil.path) == 2)
         if not 1e-130 < np.abs(basis).max(axis=0).min() <= np.abs(basis).max() < 1e130:
             return np.eye(len(basis))

@@ -7,10 +7,10 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ..view.stencil import Search, Stencil
 from ..view.view import View
-from .bfgs import FIRST_ROUNDS, Box, descend
+from .bfgs import FIRST_ROUNDS, Domain, descend
 from .derivatives import check_gradient, given_slope
 from .protocol import Progress, Stepwise
-from .sqp import KnownLimits
+from .sqp import ConstrainedDomain
 
 # The most rounds for each axis within known constraints, where no reading of the Hessian follows.
 LIMITED_ROUNDS = 10
@@ -31,13 +31,13 @@ class QuasiNewton(Stepwise):
     def _run(self) -> Search[None]:
         stencil, start = self._stencil, self._stencil.centre
         is_free = stencil.outputs.count == 1
-        box = Box(stencil) if is_free else KnownLimits(stencil)
+        domain = Domain(stencil) if is_free else ConstrainedDomain(stencil)
         rounds = FIRST_ROUNDS if is_free else LIMITED_ROUNDS * len(stencil.axes)
-        basis, slope = yield from box.first_basis()
-        basis = yield from descend(box, basis, slope, stencil.error, rounds)
+        basis, slope = yield from domain.first_basis()
+        basis = yield from descend(domain, basis, slope, stencil.error, rounds)
         if is_free and (given := given_slope(stencil, stencil.centre)) is not None:
             yield from check_gradient(Stencil(self.view, start, stencil.axes))
             if not self.view.trusts_gradients:
                 return
-            basis = yield from descend(box, basis, basis @ given, stencil.error)
+            basis = yield from descend(domain, basis, basis @ given, stencil.error)
         self.rows, self.has_moved = basis * stencil.scale, stencil.centre != start

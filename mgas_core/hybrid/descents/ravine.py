@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Floats
 from ..view.outputs import WALL
 from ..view.stencil import Search, Stencil, inverse_of, lengths_of
-from .bfgs import Box, descend
+from .bfgs import Domain, descend
 from .derivatives import slope_along
 
 # The points of the floor that the curve goes through. More follows a bend further, and its errors.
@@ -65,7 +65,7 @@ def _descend_across(
     slope = yield from slope_along(stencil, across, inverse_of(across), 1e-2 * enough**0.5)
     if slope is not None:
         rounds = ROUNDS + len(basis)
-        across = yield from descend(Box(stencil), across, slope, enough, rounds, enough)
+        across = yield from descend(Domain(stencil), across, slope, enough, rounds, enough)
     # Give the way along the valley its length back.
     turn = np.linalg.qr((across @ normal)[:, None], mode="complete")[0]
     across = turn.T @ across

@@ -14,7 +14,7 @@ from collections import defaultdict
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ..models.regression import OUTLIER, Fit, Regression
+from ..models.regression import OUTLIER, Regression, Surface
 from ..models.subproblem import in_ball, within_limits
 from ..view.noise import beside
 from ..view.outputs import Outputs
@@ -66,7 +66,7 @@ class Smoothing(Stepwise):
         self._random = view.settings.random(view.size)
         self._directions: Floats = np.empty((0, len(axes)))
         self._regressions: dict[int, Regression] = defaultdict(Regression)  # by output
-        self._limits: dict[int, Fit] = {}  # the models of the constraints that are within reach
+        self._limits: dict[int, Surface] = {}  # the models of the constraints that are within reach
         self._scatter: list[float] = []  # how far each repeat was from its original
         self.best, self.score, self.noise = start, view.score.item(start), math.inf
         self.idle = 0  # the trials since the score last fell by half the noise
@@ -175,7 +175,7 @@ class Smoothing(Stepwise):
         if self.view.violation[trials[0]] < math.inf and trials[0] != centre:
             self._scatter.append(float(np.ptp(self._values(np.append(trials, centre)))))
 
-    def _fit(self, before: Fit | None) -> Fit:
+    def _fit(self, before: Surface | None) -> Surface:
         view, dim = self.view, len(self._axes)
         pool = np.concatenate([np.arange(self._seen, view.size)[::-1], self._pool])
         self._seen, distances = view.size, self.distances(pool)
@@ -220,7 +220,7 @@ class Smoothing(Stepwise):
             if rise and inner.max() + STRIDE * rise > 0:
                 self._limits[output] = self._regressions[output].fit(steps, values, level, rise)
 
-    def _step(self, fit: Fit) -> tuple[Floats, Fit]:
+    def _step(self, fit: Surface) -> tuple[Floats, Surface]:
         """The model's minimum within a stride, the box and the constraints.
 
         The fit comes back with the curvature and the noise that active constraints add to it.
@@ -250,7 +250,7 @@ class Smoothing(Stepwise):
             step = within_limits(slope, STRIDE * fit.hessian / size, normals, gaps)[0]
         return STRIDE * step, fit
 
-    def _reshape(self, fit: Fit, factor: float) -> Fit:
+    def _reshape(self, fit: Surface, factor: float) -> Surface:
         """Resize and turn the ellipsoid. Returns the fit in its new terms."""
         region = self._region
         back = region.inverse / region.radius  # from offsets to the steps of the fit

@@ -14,30 +14,30 @@ from ...arrays import Floats
 from ..models.subproblem import least_distance, nonnegative_fit
 from ..view.outputs import WALL
 from ..view.stencil import Search, Stencil, inverse_of
-from .bfgs import Box
+from .bfgs import Domain
 from .derivatives import DIFFERENCE, axis_length, given_slope
 
 # Differences keep this many times their own reach from the edge, which may be curved.
 CLEARANCE = 1.5
 
 
-class Limits(NamedTuple):
+class Linearization(NamedTuple):
     """An offset is feasible if rows·offset ≤ room. The faces of the box are among them."""
 
     rows: Floats
     room: Floats
 
 
-def limits_at(stencil: Stencil) -> Limits:
+def limits_at(stencil: Stencil) -> Linearization:
     steps = DIFFERENCE * stencil.inward * stencil.reach
     axes = np.eye(len(steps))
     values = stencil.rule_values(np.vstack([0 * steps, axes * steps]))
     rows = np.vstack([(values[1:] - values[0]).T / steps, axes, -axes])
     room = np.concatenate([-values[0], stencil.above, stencil.below])
-    return Limits(rows, np.minimum(room, 1e100))
+    return Linearization(rows, np.minimum(room, 1e100))
 
 
-class KnownLimits(Box):
+class ConstrainedDomain(Domain):
     """The part of the box that keeps the known constraints, as it looks from the centre."""
 
     def __init__(self, stencil: Stencil) -> None:
@@ -75,7 +75,7 @@ def _onto_faces(stencil: Stencil, offset: Floats) -> Floats:
 
 
 def _slope(
-    stencil: Stencil, limits: Limits, basis: Floats, length: float, curvature: float
+    stencil: Stencil, limits: Linearization, basis: Floats, length: float, curvature: float
 ) -> Search[Floats | None]:
     """The slope along rows of that curvature. None if a point fails, or finds no room."""
     if (slope := given_slope(stencil, stencil.centre)) is not None:

@@ -19,7 +19,7 @@ class _Rule(NamedTuple):
     used: Mask
 
 
-class Branches:
+class ActiveAxes:
     """Explains each conditional axis by one other axis, which may be conditional in turn."""
 
     def __init__(self, x: Floats, active: Mask, unordered: Mask) -> None:

@@ -28,7 +28,7 @@ ROUNDS = 2
 HESSIAN, CUBIC, ADDITIVE, PROPORTIONAL, RISING = range(5)
 
 
-class Fit(NamedTuple):
+class Surface(NamedTuple):
     level: float
     slope: Floats
     hessian: Floats
@@ -52,7 +52,7 @@ class Regression:
         self._sizes = np.array([0.3, 1e-2, 1e-2, 1e-4, 1e-3])
         self._unit = 0.0
 
-    def fit(self, steps: Floats, values: Floats, level: float, rise: float) -> Fit:
+    def fit(self, steps: Floats, values: Floats, level: float, rise: float) -> Surface:
         """`level` and `rise` are guesses of the results with those names."""
         sizes, count = self._sizes, len(values)
         sizes[ADDITIVE] *= min((self._unit or rise) / rise, 1e3) ** 2
@@ -88,7 +88,9 @@ class Regression:
         noise = math.sqrt(sizes[ADDITIVE] + sizes[PROPORTIONAL] * (base + centre) ** 2)
         misfit = math.sqrt(sizes[CUBIC] + sizes[PROPORTIONAL] + sizes[RISING])
         slope = VAGUE * weights @ steps
-        return Fit(level + rise * centre, rise * slope, rise * hessian, rise * noise, rise * misfit)
+        return Surface(
+            level + rise * centre, rise * slope, rise * hessian, rise * noise, rise * misfit
+        )
 
 
 def _inverse_without_outliers(kernel: Floats, heights: Floats, extra: Floats) -> Floats:

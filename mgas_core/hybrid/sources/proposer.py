@@ -9,7 +9,7 @@ import numpy as np
 from ...archive import Origin
 from ...arrays import Floats, Ints, row_keys
 from ..models.acquisition import Acquisition
-from ..models.branches import Branches
+from ..models.branches import ActiveAxes
 from ..models.candidates import latin_design, variations
 from ..view.view import View
 
@@ -73,7 +73,7 @@ class Proposer:
         unordered, middle = view.space.unordered, frame.to_place(frame.middle)
         places = frame.to_place(view.units[trials])
         sound = view.violation[trials] < math.inf
-        branches = Branches(places[sound], view.actives(trials[sound]), unordered)
+        branches = ActiveAxes(places[sound], view.actives(trials[sound]), unordered)
         merits = acquisition.fit(
             places, values, view.violation[trials], view.constraints[trials], view.told
         )

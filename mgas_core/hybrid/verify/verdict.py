@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ..descents.bfgs import FIRST_ROUNDS, Box, descend
+from ..descents.bfgs import FIRST_ROUNDS, Domain, descend
 from ..descents.derivatives import check_gradient
 from ..descents.ravine import follow_ravine
 from ..geometry.frame import REACH
@@ -31,7 +31,7 @@ ROUNDS = 4
 READINGS = 2
 
 
-class Outcome(Enum):
+class Finding(Enum):
     PROVEN = auto()
     BETTER = auto()  # it has found a better trial beyond a plateau, or better scales
     SLOPE = auto()  # the constraints do not hold the point in place
@@ -41,7 +41,7 @@ class Outcome(Enum):
 
 
 class Verdict(NamedTuple):
-    outcome: Outcome
+    finding: Finding
     slack: float = 0.0  # the gain that a proof could not have seen
 
 
@@ -66,7 +66,7 @@ class Verification:
         view, stencil, edge = self._view, self._stencil, Edge.INSIDE
         yield from self._measure()
         if self.scatter.is_loud:
-            return Verdict(Outcome.NOISY)
+            return Verdict(Finding.NOISY)
         yield from check_gradient(stencil)
         stencil.recentre()
         if stencil.outputs.count > 1:
@@ -74,20 +74,20 @@ class Verification:
             if edge is Edge.BALANCED:
                 return self._proof(error + 1e-10 * abs(stencil.score) / stencil.unit)
             if may_rescale and (yield from correct_scales(Stencil(view, self.best, self._axes))):
-                return Verdict(Outcome.BETTER)
+                return Verdict(Finding.BETTER)
             if edge is Edge.UNBALANCED:
-                return Verdict(Outcome.SLOPE)
+                return Verdict(Finding.SLOPE)
         reading = (yield from self._polish()) if edge is Edge.INSIDE else None
         self.expects_gain = False
         if reading and reading.rough and self.best != self._measured and not self.scatter.is_loud:
             yield from self._measure()  # one outlier looks like a kink
         if self.scatter.is_loud:
-            return Verdict(Outcome.NOISY)
+            return Verdict(Finding.NOISY)
         if (not reading or reading.rough or reading.flat) and (yield from cross_plateaus(stencil)):
-            return Verdict(Outcome.BETTER)
+            return Verdict(Finding.BETTER)
         is_exact = self.scatter is Scatter.NONE
         if not reading or reading.rough:
-            return Verdict(Outcome.ROUGH if is_exact else Outcome.NOISY)
+            return Verdict(Finding.ROUGH if is_exact else Finding.NOISY)
         # Long steps, as noise asks for, blur a reading. That is no excuse for a clear gain.
         return self._proof(reading.error if is_exact else reading.least)
 
@@ -100,7 +100,7 @@ class Verification:
         stencil = self._stencil
         is_inside = np.abs(self._view.units[self.best]).max() < REACH / 2
         slack = SLACK * max(error, stencil.error) * stencil.unit
-        return Verdict(Outcome.PROVEN if is_inside else Outcome.HOPELESS, slack)
+        return Verdict(Finding.PROVEN if is_inside else Finding.HOPELESS, slack)
 
     def _polish(self) -> Search[Reading]:
         """Read the Hessian and descend by it, until a reading promises nothing or finds a kink."""
@@ -113,7 +113,7 @@ class Verification:
                 self.expects_gain |= promise > 1e6 * reading.error
                 rounds, moves = FIRST_ROUNDS + ROUNDS * len(basis), len(stencil.path)
                 basis = yield from descend(
-                    Box(stencil), basis, reading.slope, stencil.error, rounds
+                    Domain(stencil), basis, reading.slope, stencil.error, rounds
                 )
                 if len(stencil.path) - moves == rounds:
                     basis = yield from follow_ravine(stencil, basis, rounds)

@@ -4,10 +4,10 @@ from ...sources.base import Source
 from ...sources.curve import CurveSource, OutwardSource
 from ...sources.restoration import RestorationSource
 from .breed import BreedSource
-from .descent import DescentSource, RestartSource
+from .descent import DescentSource, FrontRestartSource
 from .fill import FillSource
 from .forecast import ForecastSource
-from .scan import ScanSource
+from .scan import FrontScanSource
 
 # Of sources that are equally far behind, the earlier goes first.
 FRONT_SOURCES: list[type[Source]] = [
@@ -17,7 +17,7 @@ FRONT_SOURCES: list[type[Source]] = [
     FillSource,
     CurveSource,
     OutwardSource,
-    RestartSource,
+    FrontRestartSource,
     BreedSource,
-    ScanSource,
+    FrontScanSource,
 ]

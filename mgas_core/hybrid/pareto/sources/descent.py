@@ -144,7 +144,7 @@ class DescentSource(EarningSource):
         return np.array([share + END_WEIGHT, 1 - share + END_WEIGHT])
 
 
-class RestartSource(DescentSource):
+class FrontRestartSource(DescentSource):
     """Descends from the curve's best trials, which finds the separate pieces of a front."""
 
     name = "restart"

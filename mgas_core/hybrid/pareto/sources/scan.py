@@ -24,7 +24,7 @@ ALONG = 0.5
 COPIES = 8
 
 
-class ScanSource(EarningSource):
+class FrontScanSource(EarningSource):
     """Scans every axis toward the middle of the front, and then spreads the result along it."""
 
     name = "scan"
