@@ -235,7 +235,7 @@ class FitRun(Run):
         trial, askers = self._checked(trial), self._asked.get(x.tobytes())
         asked = askers.pop() if askers else None
         if asked is not None and self.guide is self.search:
-            super()._record(asked, trial)
+            self.search.tell(x, trial.value, residuals=trial.residuals, instead_of=asked)
         elif x.tobytes() not in self._stored:
             super()._record(x, trial)
         if asked is not None and self.guide is not self.search:

@@ -14,7 +14,7 @@ from .objective import Trial
 def stored_trials(search: MGAS, is_linear: bool) -> dict[bytes, Trial]:
     """The first result at each point, by the point's bytes, in the order told.
 
-    The core has no getter for residuals, so they are read from the search's pickled form, which
+    `MGAS.trials` has no residuals, so they are read from the search's pickled form, which
     docs/checkpoints.md describes. Folded ones are left out. Only under the linear loss are they
     also the trial's `output`.
     """

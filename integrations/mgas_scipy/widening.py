@@ -124,7 +124,7 @@ class Widening:
         limit = best.fun * (1 + CLEARLY / 2) + self._floor
         twins = [x for x in minima.x[minima.fun <= limit] if not _is_same_place(x, best.x, box)]
         nearest = min([best.x, *twins], key=lambda x: math.dist(x, self._start))
-        # The search may have been given the value of a point off the margin at 0.
+        # A stage's search, or an older checkpoint, may hold a value from off the margin at 0.
         allowed = [np.clip(x, self._allowed.low, self._allowed.high) for x in (nearest, best.x)]
         for x in [*allowed, best.x]:
             with suppress(Ended):

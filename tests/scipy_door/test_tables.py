@@ -54,6 +54,15 @@ def test_a_stepped_parameter_is_called_only_on_its_steps(pace, bounds):
     assert paces == {round(round(each / 0.05) * 0.05, 2) for each in paces}
 
 
+@pytest.mark.parametrize("pace", [1.5, 3.5])
+def test_a_fit_near_a_bound_of_0_lists_the_points_that_it_has_called(pace):
+    def residuals(p):
+        return p[0] * np.sin(p[1] * TIMES) + p[2] - 2 * np.sin(pace * TIMES) + 0.3
+
+    x, fun, _ = least_squares(residuals, [1, 1, 1], bounds=(0, 5), patience=60).search.trials
+    np.testing.assert_allclose([np.sum(residuals(p) ** 2) for p in x], fun, rtol=1e-12)
+
+
 def test_a_fit_chooses_among_models():
     shapes = [np.sin, np.sqrt, np.tanh, np.log1p]
 
