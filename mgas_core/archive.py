@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from enum import IntEnum
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,12 +14,19 @@ from .known.rules import Rules
 from .space import Space
 
 
-class Origin(IntEnum):
-    """Who proposed a point."""
+class Origin(int):
+    """Who proposed a point.
 
-    CURVE = 0  # or another search of the whole space
-    LOCAL = 1
-    USER = 2
+    It is no `IntEnum`. To compare an array with one, NumPy runs the enum's Python code and drops
+    any exception from it, which would lose a Ctrl-C.
+    """
+
+    CURVE: ClassVar[Origin]  # or another search of the whole space
+    LOCAL: ClassVar[Origin]
+    USER: ClassVar[Origin]
+
+
+Origin.CURVE, Origin.LOCAL, Origin.USER = map(Origin, range(3))
 
 
 class Cases:
