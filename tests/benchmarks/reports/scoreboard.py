@@ -38,6 +38,7 @@ FAMILIES = {
     "tuning": "tuning:measure",
     "front-bbob": "front_bbob:measure",
     "front-problems": "front_problems:measure",
+    "front-awkward": "front_awkward:measure",
     "front-tables": "front_tables:measure",
     "time": "overhead:measure",
     "time-width": "overhead_ratios:measure_width",
