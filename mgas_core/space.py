@@ -175,6 +175,8 @@ class Steps:
         self.scales, self.shifts = np.where(self.sizes, self.sizes, 1.0), np.zeros(len(box.low))
         # By axis: the shift and the step as whole numbers over one denominator, which is last.
         self._exact: dict[int, tuple[int, int, int]] = {}
+        # By axis and value: counts so far out on an open axis that division may not give them back.
+        self._far: dict[tuple[int, float], float] = {}
         self._box = self.space = box
         low, high = box.low.copy(), box.high.copy()
         for axis in np.flatnonzero(self.sizes).tolist():
@@ -200,6 +202,8 @@ class Steps:
             # The last step may pass the high bound by a rounding error.
             is_last = column == self.space.high[axis]
             points[is_last, axis] = np.minimum(points[is_last, axis], self._box.high[axis])
+            for row in np.flatnonzero(np.abs(column) > MAX_STEPS):
+                self._far[axis, points[row, axis]] = column[row]
         return points
 
     def counts(self, name: str, points: Floats) -> Floats:
@@ -207,6 +211,8 @@ class Steps:
         if not self:
             return points
         counts = self._nearest(points)
+        for row, axis in np.argwhere(np.abs(counts) > MAX_STEPS).tolist():
+            counts[row, axis] = self._far.get((axis, points[row, axis]), counts[row, axis])
         nearest = self.values(counts)
         with np.errstate(invalid="ignore"):
             is_near = np.abs(nearest - points) <= ON_STEP * self.sizes + ROUNDING * np.abs(points)

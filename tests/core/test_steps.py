@@ -79,6 +79,13 @@ def test_an_open_axis_counts_from_its_low_bound_or_from_0(ends, best):
     assert run(MGAS([ends], step=0.1), lambda x: (x[0] - 12.33) ** 2, 40).best.x == [best]
 
 
+@pytest.mark.parametrize("step", [0.1, 0.07])
+def test_a_search_that_runs_off_along_an_open_axis_still_knows_its_points(step):
+    search = run(MGAS([(0, None)], step=step), lambda x: -x[0], 200)
+    assert search.best.x[0] > 1e17
+    assert not (len(search.pending) or search.exhausted or search.converged)
+
+
 def test_near_values_are_taken_for_their_steps():
     search = MGAS([(0, 0.3), (0, 20)], step=[0.1, 5], integrality=[0, 1], x0=[0.26, 9])
     assert search.ask(1).tolist() == [[0.3, 10]]
