@@ -23,7 +23,7 @@ class Basins:
         self._ends: Ints = np.empty(0, np.intp)
         self._proven: dict[int, int] = {}  # by the start of the descent
 
-    def rest(self, trial: int) -> None:
+    def note_stop(self, trial: int) -> None:
         """Note that a descent has paused or ended at a trial."""
         self._ends = np.append(self._ends, trial)
 

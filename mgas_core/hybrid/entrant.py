@@ -4,11 +4,19 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 from .descents.protocol import Descent, Start, Status
 
 # Its pace is measured over this many times N + 1 trials. Less follows luck, and more lags.
 STRETCH = 3
+
+
+class Rank(NamedTuple):
+    """What the entrants are compared by. Less is better."""
+
+    violation: float
+    value: float
 
 
 class Entrant:
@@ -64,8 +72,8 @@ class Entrant:
         """Take the descent's report, after that many new results."""
         self.progress = found = self.descent.progress()
         violation, score, _ = self.start.view.rank(found.trial)
-        # By this the entrants are compared. Under noise, a trial's own score is partly luck.
-        self.rank = violation, found.value if found.phase.is_noisy else score
+        # Under noise, a trial's own score is partly luck.
+        self.rank = Rank(violation, found.value if found.phase.is_noisy else score)
         self._course.extend([found.value] * results)
         self.idle += results
         if not self._mark - found.noise / 2 <= found.value <= self._mark + 3 * found.noise:

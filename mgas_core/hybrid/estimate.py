@@ -31,7 +31,7 @@ def estimate(race: Race, wide: Ints) -> tuple[int, float]:
         if archive.violation[trial] < math.inf
     }
     if not any(results.min() < results.max() for results in repeats.values()):
-        local = race.believed
+        local = race.noise_report
         if local and not local.phase.is_noisy:
             if view.precision.has_outliers:  # of which the record may be one
                 return local.trial, local.value
@@ -42,7 +42,7 @@ def estimate(race: Race, wide: Ints) -> tuple[int, float]:
         if local and trusted:
             return local.trial, local.value
         # A local search that has ended on continuous axes has measured the noise itself.
-        measured = race.believed and not view.space.discrete.all()
+        measured = race.noise_report and not view.space.discrete.all()
         if not (local or (not measured and probes_scatter(view))):
             return record, archive.value.item(record)
     if archive.violation[record]:

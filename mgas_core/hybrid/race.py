@@ -1,16 +1,20 @@
 """The race of descents: the one place that starts, advances, pauses and ends them.
 
-Sources offer starts, and each start becomes a descent. The descent with the best value is the
-*leader*, and the others are its *rivals*. `priority` is the one rule for them all.
+A descent is a local search. Sources offer starts, and each start becomes a descent. The one with
+the least violation, and then the least value, is the *leader*, and the others are its *rivals*. A
+descent's *pace* is what it has gained over its latest trials. `priority` is the one rule for all.
 
-- The leader gets most of the trials while it gains. It yields some when it gains little beside the
-  spread between basins, and gets them back in time for its last digits and its verdict.
+- The leader gets most of the trials while it gains. It *yields* some when it gains little beside
+  what another basin might, and gets them back in time for its last digits and its verification.
 - A rival runs while it could reach the leader at its pace, and is paused when it cannot. One that
   passes the leader takes its place, and keeps its own model.
 - A rival ends where it runs into the basin of a better one. In a long run, the paused ones are
   resumed one by one, the best first, and taken to their bottom.
+- Any descent ends by itself once it has verified its point, or has found that it cannot.
 
-The search has converged when the leader is proven, and no trial beats it.
+The race has converged when the leader has verified a local minimum, and no trial beats that by more
+than the verification could have overlooked. `variant.py` also lets each source object, as
+`neighbours` does until it has tried the next integers.
 """
 
 from __future__ import annotations
@@ -25,30 +29,38 @@ from .entrant import Entrant
 from .local_search import LocalSearch
 from .view.view import View
 
-# The source that pays for the leader's trials, and the one that pays for those of former leaders.
+# The leader's trials count against the share of the source RECORD, whichever source started it.
+# Those of former leaders and of resumed descents count against that of STARTS.
 RECORD, STARTS = "record", "starts"
 
-# The leader's priority is its share of the trials, next to 1 for the curve. It has the first while
-# it gains, in proportion to the axes above DIMENSION, and the second once it has yielded.
-LEADING, YIELDING, DIMENSION = 12, 3, 4
+# The leader's priority is its weight in the schedule, where the curve has 1. This is its weight
+# while it gains. Above FEW_AXES, that grows in proportion to the number of axes.
+LEADING, FEW_AXES = 12, 4
+# Its weight once it has yielded.
+YIELDING = 3
 # It yields when its pace is below this share of the spread. More leaves poor minima sooner, and
 # delays the last digits of the best.
 SMALL = 3e-3
 # For a sum of squares, the spread is this many times its value.
 FIT_SPREAD = 3.0
-# A check that has stood for this many trials an axis has the full priority again. While basins keep
-# beating one another, it does not begin before the second.
-OVERDUE, WAIT = 600, 50
-# The priority is halved after this many trials an axis without a gain.
+# A leader that has yielded regains its weight by degrees, over about this many trials an axis.
+OVERDUE = 600
+# Once the lead has moved between basins, it may move again. So a leader's verification then waits
+# for this many trials an axis, times the number of axes up to FEW_AXES.
+WAIT = 50
+# Under noise, the leader's weight is halved after this many trials an axis without a gain.
 IDLE = 40
-# A rival may hope to gain this many times its pace. Once its radius has fallen to the share FOCUSED
-# of the first, its model is believed, and it may hope for twice as many times what that promises.
-HOPE, FOCUSED = 10, 0.5
-# The share of the workers that a leader may take while basins keep beating one another.
+# A rival may hope to gain this many times its pace.
+HOPE = 10
+# Once its radius has fallen to this share of the first, its model is believed. Its pace then counts
+# for no more than twice the gain that the model predicts.
+FOCUSED = 0.5
+# The share of the workers that the leader may take, once the lead has moved between basins.
 CONTESTED_SHARE = 0.25
-# From this many trials an axis on, a paused descent is resumed each time that the trials have grown
-# by that share an axis.
-RESUME_FROM, RESUME_GROWTH = 100, 0.125
+# The first paused descent is resumed after this many trials an axis.
+RESUME_FROM = 100
+# The next follows when the trials have grown by a factor of 1 + N times this.
+RESUME_GROWTH = 0.125
 
 
 class Standing(NamedTuple):
@@ -65,25 +77,31 @@ class Standing(NamedTuple):
 
 
 def priority(standing: Standing) -> float:
-    """A descent's claim on the next trials. With 0 it is paused."""
+    """A descent's claim on the next trials. With 0 it is paused.
+
+    Only the leader has no gap. Rivals draw on the share of their source, so theirs is 0 or 1.
+    """
     phase, gap, pace, promise, spread, idle, reign, dim = standing
     if gap > 0:
-        is_at_rest = phase not in (Phase.DESCENDING, Phase.POLISHING)
-        return 0.0 if is_at_rest or HOPE * min(pace, 2 * promise) < gap else 1.0
+        is_moving = phase in (Phase.DESCENDING, Phase.POLISHING)
+        is_hopeless = HOPE * min(pace, 2 * promise) < gap
+        return 1.0 if is_moving and not is_hopeless else 0.0
     if phase.is_noisy:
         return (YIELDING if phase.is_proven else LEADING) / (1 + (idle / IDLE) ** 2)
-    if phase is Phase.VERIFYING and spread and reign < WAIT * min(dim, DIMENSION):
+    if phase is Phase.VERIFYING and spread and reign < WAIT * min(dim, FEW_AXES):
         return 0.0
-    if phase is Phase.VERIFYING or (phase is not Phase.POLLING and pace < SMALL * spread):
+    gains_little = phase is not Phase.POLLING and pace < SMALL * spread
+    if phase is Phase.VERIFYING or gains_little:
         return min(YIELDING + LEADING * (reign / OVERDUE) ** 2, LEADING)
-    return LEADING * max(1.0, dim / DIMENSION)
+    return LEADING * max(1.0, dim / FEW_AXES)
 
 
 class Race:
-    """A start with a `method` of its own runs apart: it cannot lead, as it gives no verdict.
+    """The leader and its rivals. The schedule calls `update`, and then `enter` and `advance`.
 
-    It is judged against the best trial of its view, which may be that of the violation, or of a mix
-    of several objectives.
+    A start that names a `method` of its own becomes an *auxiliary* descent. That never leads, as it
+    verifies nothing, and it is dropped in place of a pause. It is judged against the best trial of
+    its own view, whose score may be the violation, or a mix of several objectives.
     """
 
     def __init__(self, view: View) -> None:
@@ -91,16 +109,17 @@ class Race:
         self.leader: Entrant | None = None
         self.rivals: list[Entrant] = []  # those that are running
         # The report of the latest leader that got far enough to measure the noise.
-        self.believed: Progress | None = None
+        self.noise_report: Progress | None = None
         # The value at which a former leader came to rest in another basin: inf if none has.
         self._runner_up = math.inf
         self._paused: list[Entrant] = []
-        self._former_leaders: list[Entrant] = []  # those whose value does not rest on luck
+        self._former_leaders: list[Entrant] = []  # those that have measured their noise
         self._resumed: Entrant | None = None
         self._crowned_at, self._next_resume = 0, float(RESUME_FROM * view.space.dim)
 
     @property
     def converged(self) -> bool:
+        """Under noise, a lucky sample of the leader's own may be the best trial."""
         leader, record = self.leader, self.view.record
         if leader is None or not leader.progress.phase.is_proven:
             return False
@@ -108,13 +127,13 @@ class Race:
 
     @property
     def is_contested(self) -> bool:
-        """Whether the bottom of one basin has been beaten from another, as the next may well be."""
+        """Whether the lead has ever moved from the bottom of one basin to another basin."""
         return self._runner_up < math.inf
 
     @property
     def is_wary(self) -> bool:
         """Whether a trial may owe its score to luck, so that it has to be confirmed to lead."""
-        is_noisy = self.believed is not None and self.believed.phase.is_noisy
+        is_noisy = self.noise_report is not None and self.noise_report.phase.is_noisy
         return is_noisy or self.view.precision.has_outliers
 
     def beats_leader(self, rank: tuple[float, float]) -> bool:
@@ -172,13 +191,14 @@ class Race:
 
     def _judge(self, entrant: Entrant, is_confirmed: bool = False) -> None:
         if entrant.start.method:
-            return self._judge_apart(entrant)
+            return self._judge_auxiliary(entrant)
         if entrant.progress.phase.is_proven:
             self.basins.prove(entrant.start.trial, entrant.progress.trial)
         if entrant is self.leader:
             if entrant.progress.phase.is_noisy:  # its value may have risen as it lost its luck
                 for former in self._former_leaders[:]:
-                    if self.beats_leader((former.rank[0], former.rank[1] + former.progress.slack)):
+                    violation, value = former.rank
+                    if self.beats_leader((violation, value + former.progress.slack)):
                         self._crown(former)
         elif (is_confirmed or not self.is_wary) and self.beats_leader(entrant.rank):
             self._crown(entrant)
@@ -195,9 +215,9 @@ class Race:
             self._resumed = None
         if former is None:
             return
-        has_yielded = former.priority < LEADING and not former.rank[0]
-        if has_yielded and self.basins.are_apart(former.progress.trial, entrant.progress.trial):
-            self._runner_up = former.rank[1]
+        was_at_bottom = former.priority < LEADING and not former.rank.violation
+        if was_at_bottom and self.basins.are_apart(former.progress.trial, entrant.progress.trial):
+            self._runner_up = former.rank.value
         former.source = STARTS
         if former.progress.phase.knows_noise:
             self._former_leaders.append(former)
@@ -209,13 +229,21 @@ class Race:
         assert leader is not None
         found, reign = leader.progress, (view.size - self._crowned_at) / dim
         if found.phase.knows_noise:
-            self.believed = found
+            self.noise_report = found
         spread = 0.0
         if found.trial in view.residuals:  # a sum of squares may fall to 0, and its check is cheap
             spread = 0.0 if found.phase is Phase.VERIFYING else FIT_SPREAD * found.value
         elif self.is_contested and view.settings.tol is None and not self.is_wary:
-            spread = abs(self._runner_up - leader.rank[1])
-        standing = Standing(found.phase, 0, leader.pace, 0, spread, leader.idle / dim, reign, dim)
+            spread = abs(self._runner_up - leader.rank.value)
+        standing = Standing(
+            found.phase,
+            gap=0,
+            pace=leader.pace,
+            spread=spread,
+            idle=leader.idle / dim,
+            reign=reign,
+            dim=dim,
+        )
         leader.priority = 0.0 if leader.status is Status.ENDED else priority(standing)
 
     def _judge_rival(self, rival: Entrant) -> None:
@@ -226,30 +254,32 @@ class Race:
             rival.priority = 0.0 if self.basins.is_at_bottom(found) else 1.0
         else:
             rival.priority = priority(self._standing(rival, self.leader))
-        may_merge = not rival.start.holds_integers and found.value >= self.leader.rank[1]
+        may_merge = not rival.start.holds_integers and found.value >= self.leader.rank.value
         has_merged = may_merge and self.basins.absorbs(found, self.leader.progress)
         has_ended = has_merged or rival.status is Status.ENDED
         if rival.priority and not has_ended:
             return
         self.rivals.remove(rival)
         if not has_merged:
-            self.basins.rest(found.trial)
+            self.basins.note_stop(found.trial)
         if is_resumed:
             self._resumed = None
-        elif not (has_ended or rival.start.holds_integers):
+        elif not (has_ended or rival.start.holds_integers):  # with those held, it is no minimum
             self._paused.append(rival)
 
     def _standing(self, rival: Entrant, leader: Entrant) -> Standing:
-        """A rival is always behind, even where its score is not: it is infeasible, or lucky."""
+        """A rival gets a positive gap even where its value is the lower: it may be lucky."""
         found = rival.progress
-        gap = found.value - (leader.progress.value if leader.rank[0] else leader.rank[1])
-        if gap < 0 and rival.rank[0]:  # it runs for as long as it moves toward a feasible point
+        gap = found.value - (leader.progress.value if leader.rank.violation else leader.rank.value)
+        if gap < 0 and rival.rank.violation:
+            # It is lower only because it is infeasible, and must climb. So it runs, in any phase,
+            # while its value changes fast enough to cover that difference.
             return Standing(Phase.DESCENDING, -gap, rival.pace)
         is_focused = found.radius < FOCUSED * rival.start.first_radius
         promise = found.promise if is_focused else math.inf
         return Standing(found.phase, max(gap, math.ulp(0)), rival.pace, promise)
 
-    def _judge_apart(self, entrant: Entrant) -> None:
+    def _judge_auxiliary(self, entrant: Entrant) -> None:
         view, found = entrant.start.view, entrant.progress
         is_feasible = view.record >= 0 and not view.violation[view.record]
         gap = found.value - view.score.item(view.record) if is_feasible else 0.0

@@ -28,13 +28,13 @@ def test_an_infeasible_one_is_left_out():
 
 def test_a_place_where_a_descent_has_only_paused_is_none():
     basins = proven_at(0.3)
-    basins.rest(0)
+    basins.note_stop(0)
     assert basins.minima([]) == [1]
 
 
 def test_only_a_near_end_that_is_no_higher_absorbs_a_descent():
     basins, leader = proven_at(0.3, 0.4), Progress(1, 0.3, phase=Phase.DESCENDING)
-    basins.rest(2)
+    basins.note_stop(2)
     assert basins.absorbs(Progress(0, 0.5, radius=0.075), leader)
     assert not basins.absorbs(Progress(0, 0.5, radius=0.025), leader)
     assert not basins.absorbs(Progress(1, 0.3, radius=0.075), leader)

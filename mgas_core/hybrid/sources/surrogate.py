@@ -63,7 +63,9 @@ class SurrogateSource(BayesianSource):
         view = self.view
         if not self._is_rough():
             return math.inf if view.record >= 0 and self._probe.is_called_for() else 0.0
-        is_faint = not (self._is_noisy() and is_loud(view, self.survey.wide, self.race.believed))
+        is_faint = not (
+            self._is_noisy() and is_loud(view, self.survey.wide, self.race.noise_report)
+        )
         idle = self._misses / (FAINT_PATIENCE * view.space.dim) if is_faint else 0.0
         return WEIGHT * self._fade() / (1 + idle**4)
 
@@ -74,7 +76,7 @@ class SurrogateSource(BayesianSource):
         return self._is_smooth() or super()._shares()
 
     def _is_noisy(self) -> bool:
-        return bool(self.race.believed and self.race.believed.phase.is_noisy)
+        return bool(self.race.noise_report and self.race.noise_report.phase.is_noisy)
 
     def _is_smooth(self) -> bool:
         return self._probe.texture() is Texture.SMOOTH and not self._is_noisy()
@@ -96,7 +98,7 @@ class SurrogateSource(BayesianSource):
             self._is_noisy() or self._probe.texture() is Texture.SCATTERED
         )
         self._acquisition.attitude = SMOOTH if self._is_smooth() else ROUGH
-        grain = ROUGH_GRAIN if self._is_rough() or self.race.believed else GRAIN
+        grain = ROUGH_GRAIN if self._is_rough() or self.race.noise_report else GRAIN
         self._proposer.add_best(self._acquisition, trials, view.score[trials], grain)
         self._misses = (0 if view.record in self._own else self._misses) + view.size - size
         self._own.discard(view.record)
