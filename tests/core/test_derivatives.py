@@ -80,15 +80,21 @@ def test_a_minimum_on_a_constraint(kind, known):
     run(search, rows_at, 1.8 + 1e-5, 100, kind=kind, limits_at=None if known else limits_at)
 
 
-@pytest.mark.parametrize("frequency", [0.7, 1.9, 3.1])
-def test_a_wave_is_found_among_many_minima(frequency):
+def test_a_wave_is_found_among_many_minima():
+    """One run in forty needs over 800 trials, and which one depends on the build of LAPACK."""
     times = np.linspace(0, 10, 120)
-    data = 2 * np.sin(2 * np.pi * frequency * times + 1) + 0.5
 
-    def wave(b):
-        return squared(b[0] + b[1] * np.sin(2 * np.pi * b[2] * times + b[3]) - data)
+    def trials(frequency):
+        data = 2 * np.sin(2 * np.pi * frequency * times + 1) + 0.5
 
-    run(MGAS([(-5, 5), (0, 10), (0, 4), (-7, 7)]), wave, 1e-6, 800)
+        def wave(b):
+            return squared(b[0] + b[1] * np.sin(2 * np.pi * b[2] * times + b[3]) - data)
+
+        return run(MGAS([(-5, 5), (0, 10), (0, 4), (-7, 7)]), wave, 1e-6, 2000)
+
+    counts = [trials(frequency) for frequency in (0.7, 1.1, 1.5, 1.9, 2.3, 2.7, 3.1, 3.5)]
+    assert np.median(counts) < 450
+    assert sorted(counts)[-2] <= 800
 
 
 def test_gradients_replace_differences():
