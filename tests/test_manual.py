@@ -22,6 +22,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 REPORTS = reports()
 EXAMPLES = ROOT / "docs" / "examples"
 RECIPES = ROOT / "docs" / "recipes.md"  # tests/recipes.py runs its code
+TUTORIAL = ROOT / "docs" / "tutorial.md"
 
 
 @pytest.fixture(autouse=True)
@@ -29,7 +30,11 @@ def scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if p != RECIPES], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [slow(page) if page == TUTORIAL else page for page in PAGES if page != RECIPES],
+    ids=lambda page: page.name,
+)
 def test_code_blocks(page, tmp_path):
     names = {}
     for language, code in code_blocks(page.read_text("utf-8")):
@@ -108,6 +113,16 @@ def test_example_fit_eeg(capsys):
     strongest = np.abs(np.fft.rfft(signal - signal.mean(), 80_000)).argmax() / 1000
     local, ours = map(float, re.findall(r"([\d.]+) Hz", capsys.readouterr().out))
     assert abs(ours - strongest) < 0.01 < abs(local - strongest)
+
+
+@pytest.mark.slow
+def test_example_compare_optimizers(tmp_path):
+    command = [sys.executable, EXAMPLES / "compare_optimizers.py", "1"]
+    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    medians = [float(value) for value in re.findall(r"median ([\d.]+)", output)]
+    assert len(medians) == 6
+    assert 0.877 < min(medians) <= max(medians) < 1
+    assert (tmp_path / "comparison.png").exists()
 
 
 @pytest.mark.slow
