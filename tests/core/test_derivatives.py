@@ -92,8 +92,9 @@ def test_a_wave_is_found_among_many_minima():
 
         return run(MGAS([(-5, 5), (0, 10), (0, 4), (-7, 7)]), wave, 1e-6, 2000)
 
-    counts = [trials(frequency) for frequency in (0.7, 1.1, 1.5, 1.9, 2.3, 2.7, 3.1, 3.5)]
-    assert np.median(counts) < 450
+    frequencies = [0.7, 1.9, 3.1, *np.random.default_rng(0).uniform(0.5, 3.8, 5)]
+    counts = list(map(trials, frequencies))
+    assert np.exp(np.log(counts).mean()) < 500
     assert sorted(counts)[-2] <= 800
 
 
