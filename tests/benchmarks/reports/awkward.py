@@ -5,6 +5,7 @@ A run that is unsolved after 300 counts as 900.
 """
 
 import numpy as np
+from scipy.optimize import milp
 
 from mgas_core import MGAS
 
@@ -22,7 +23,7 @@ def failing(random, dim):
         excess = np.sum((x - middle) ** 2) - 0.06**2
         return np.sum((x - middle - bottom) ** 2) if excess <= 0 else np.nan, [excess]
 
-    return outputs, [(0, 1)] * dim, None
+    return outputs, {"bounds": [(0, 1)] * dim}
 
 
 def wide(random, dim):
@@ -33,7 +34,7 @@ def wide(random, dim):
     def outputs(x):
         return min(1 + np.sum((x - start) ** 2), np.sum((x - bottom) ** 2)), []
 
-    return outputs, [(-1e6, 1e6)] * dim, start
+    return outputs, {"bounds": [(-1e6, 1e6)] * dim, "x0": start}
 
 
 def unscaled(random, dim):
@@ -44,7 +45,7 @@ def unscaled(random, dim):
         offsets = x / units - bottom
         return np.sum((offsets - 1) ** 2) - dim, [offsets.sum()]
 
-    return outputs, [(-np.inf, np.inf)] * dim, np.zeros(dim)
+    return outputs, {"bounds": [(-np.inf, np.inf)] * dim, "x0": np.zeros(dim)}
 
 
 def saturated(random, dim):
@@ -56,7 +57,7 @@ def saturated(random, dim):
     def outputs(x):
         return np.sum((np.exp(-times * x) - np.exp(-times * rates)) ** 2), []
 
-    return outputs, [(0, np.inf)] * dim, start
+    return outputs, {"bounds": [(0, np.inf)] * dim, "x0": start}
 
 
 def curved(random, dim):
@@ -66,16 +67,34 @@ def curved(random, dim):
     def outputs(x):
         return np.sum(steepness * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2), []
 
-    return outputs, [(-2, 2)] * dim, random.uniform(-1, 0, dim)
+    return outputs, {"bounds": [(-2, 2)] * dim, "x0": random.uniform(-1, 0, dim)}
 
 
-FAMILIES = {family.__name__: family for family in (failing, wide, unscaled, saturated, curved)}
+def knapsack(random, dim):
+    """Counts of 4·dim goods, under two limits that each trial reveals."""
+    worth, *sizes = random.integers(10, 100, (3, 4 * dim))
+    limits = 3 * np.sum(sizes, axis=1)
+    best = milp(
+        -worth,
+        integrality=1,
+        bounds=(0, 9),
+        constraints=(sizes, 0, limits),
+        options={"mip_rel_gap": 0},
+    )
+
+    def outputs(x):
+        return -round(best.fun) - worth @ x, list(sizes @ x - limits)
+
+    return outputs, {"bounds": [(0, 9)] * 4 * dim, "integrality": True}
+
+
+KINDS = failing, wide, unscaled, saturated, curved, knapsack
+FAMILIES = {family.__name__: family for family in KINDS}
 
 
 def cost(family, seed):
-    dim = 2 + seed % 4
-    outputs, bounds, start = FAMILIES[family](np.random.default_rng(seed), dim)
-    search = MGAS(bounds, x0=start)
+    outputs, problem = FAMILIES[family](np.random.default_rng(seed), 2 + seed % 4)
+    search, dim = MGAS(**problem), len(problem["bounds"])
     while search.nfev < BUDGET * dim:
         points = search.ask()
         with np.errstate(all="ignore"):
