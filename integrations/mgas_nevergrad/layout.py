@@ -129,7 +129,7 @@ def _part(data: Any, choice: Any, boxed: bool, version: int) -> _Options | _Inte
     return _Integers(data, stack, boxed) if data.integer else _Reals(stack, boxed, version)
 
 
-class Layout:
+class CandidateLayout:
     """Converts between candidates and the core's points.
 
     `boxed` leaves no axis open. A dump's points are in the coordinates of its `version`: 1 takes

@@ -17,7 +17,7 @@ from nevergrad.optimization import base
 from mgas_core import MGAS, Best
 
 from .layers import Floats
-from .layout import Layout, cheap_constraints
+from .layout import CandidateLayout, cheap_constraints
 from .private import require
 from .results import Results, subset_of
 
@@ -41,7 +41,7 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
         # The hybrid takes several losses as they are. The paper variant needs Nevergrad's figure.
         self._no_hypervolume = not self._boxed
         self._version = FORMAT  # of the coordinates, which stay those that the run began with
-        self._layout = Layout(self.parametrization, self._boxed, self._version)
+        self._layout = CandidateLayout(self.parametrization, self._boxed, self._version)
         self._options, self._objectives = options, 1
         self.search = MGAS(**self._layout.arguments(), **options)
         self._points: dict[str, Floats] = {}  # by uid: other optimizers overwrite `_meta`
@@ -62,7 +62,7 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
             self.__dict__.pop(name, None)
         if (stored := self.__dict__.pop("_format", 1)) > FORMAT:
             raise ValueError(f"the dump has format {stored}, from a newer release; upgrade mgas")
-        self._layout = Layout(self.parametrization, self._boxed, self._version)
+        self._layout = CandidateLayout(self.parametrization, self._boxed, self._version)
         if stored == 1:
             self._migrate()
         if self._cheap_count:  # a pickled search holds no functions

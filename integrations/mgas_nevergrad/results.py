@@ -12,7 +12,7 @@ from nevergrad.optimization.multiobjective.core import HypervolumeIndicator, Par
 from mgas_core import MGAS
 
 from .layers import Floats
-from .layout import Layout
+from .layout import CandidateLayout
 from .private import require
 
 # Beyond this many candidates, only those that can still be best are kept. Fewer make a smaller
@@ -28,7 +28,9 @@ class Results:
         self._points: dict[bytes, Floats] = {}  # by the user's values, if results may differ
         self._room = KEPT
 
-    def same_point(self, layout: Layout, candidate: Any, point: Floats, asked: bool) -> Floats:
+    def same_point(
+        self, layout: CandidateLayout, candidate: Any, point: Floats, asked: bool
+    ) -> Floats:
         """The point at which a noisy result counts: that of any earlier one for the same values.
 
         A point does not survive the way through a candidate, because of rounding and of options
@@ -52,7 +54,7 @@ class Results:
             self._candidates = {key: self._candidates[key] for key in wanted}
             self._room = max(KEPT, 2 * len(wanted))
 
-    def candidate(self, layout: Layout, point: Floats, losses: Floats) -> Any:
+    def candidate(self, layout: CandidateLayout, point: Floats, losses: Floats) -> Any:
         """The candidate at a point. If none was kept, a new one gets these losses."""
         if (candidate := self._candidates.get(_key(point))) is None:
             candidate = self._candidates[_key(point)] = layout.candidate(point)

@@ -3,8 +3,8 @@
 A study's storage is the only state. Each trial stores a *claim* there: the point that the search
 proposed for it (`storage`, `claiming`). A `Mirror` follows the storage, and learns from finished
 trials what Optuna never declares: the ranges, the branches and the values of pruned trials
-(`history`). A `Run` keeps one core search in step with that, and a `Layout` turns its points into
-parameters. A new process replays the claims, and so reaches the same state (`replay`).
+(`history`). A `StudyRun` keeps one core search in step with that, and a `Layout` turns its points
+into parameters. A new process replays the claims, and so reaches the same state (`replay`).
 """
 
 from importlib.util import find_spec

@@ -30,8 +30,8 @@ class Result:
     forecast: float = math.nan
 
 
-class History:
-    """Takes in finished trials, one at a time."""
+class StudyHistory:
+    """What a study's finished trials have shown. It takes them in one at a time."""
 
     def __init__(
         self, space: Mapping[str, BaseDistribution], directions: Sequence[StudyDirection]

@@ -17,12 +17,12 @@ from optuna.distributions import BaseDistribution
 from mgas_core import feasible_point
 
 from .axes import Axis, external
-from .history import History
+from .history import StudyHistory
 from .layout import Layout, Point
 from .storage import Claim
 
 Distributions = Mapping[str, BaseDistribution]
-Function = Callable[[dict[str, Any]], float | Sequence[float]]
+KnownConstraints = Callable[[dict[str, Any]], float | Sequence[float]]
 
 # The value of a constraint that does not apply.
 SLACK = -1.0
@@ -48,7 +48,7 @@ def strict(limits: Callable[[Point], list[float]]) -> SimpleNamespace:
 class Rule:
     """Judges parameters, of which some may be missing, by the user's function."""
 
-    def __init__(self, function: Function, history: History) -> None:
+    def __init__(self, function: KnownConstraints, history: StudyHistory) -> None:
         self._function, self._history = function, history
         self._warned = False
 

@@ -15,11 +15,11 @@ from optuna.trial import FrozenTrial, TrialState
 
 from . import replay, storage
 from .axes import Axis, Params, scattered
-from .history import History
-from .known import Function, Plan, Rule
+from .history import StudyHistory
+from .known import KnownConstraints, Plan, Rule
 from .layout import Layout
 from .place import Place
-from .run import Run, Running
+from .run import Running, StudyRun
 from .storage import Claim
 
 # The most axes that the core takes.
@@ -43,16 +43,16 @@ class Mirror:
         study: Study,
         space: Mapping[str, BaseDistribution],
         options: dict[str, Any],
-        known_constraints: Function | None,
+        known_constraints: KnownConstraints | None,
     ) -> None:
         self.identity = storage.identity(study)
-        self.history = History(space, study.directions)
+        self.history = StudyHistory(space, study.directions)
         self.running: dict[int, Place] = {}
         self.claims: dict[int, Claim] = {}  # of the running trials that this mirror serves
         self.plans: dict[int, Plan] = {}  # what the rule has made of those claims
         self.rule = None if known_constraints is None else Rule(known_constraints, self.history)
         self._options = options
-        self._runs: dict[object, Run] = {}
+        self._runs: dict[object, StudyRun] = {}
         self._unfinished: dict[int, None] = {}  # an ordered set
         self._claimed: set[int] = set()  # the unfinished trials whose claims have been taken in
         self._seen = 0  # the number of trials at the last read
@@ -96,7 +96,7 @@ class Mirror:
             self._witness = trial.number, trial.datetime_start
             self.history.add(trial, place)
 
-    def run(self, fixed: Params, also_out: Iterable[Place] = ()) -> Run:
+    def run(self, fixed: Params, also_out: Iterable[Place] = ()) -> StudyRun:
         """The up-to-date search over the present space, with some parameters fixed."""
         check_size("the study", len(self.history.axes))
         run = self._run(fixed)
@@ -171,14 +171,14 @@ class Mirror:
             elif number in self._claimed:
                 self.running[number] = places[number]
 
-    def _run(self, fixed: Params) -> Run:
+    def _run(self, fixed: Params) -> StudyRun:
         history = self.history
         axes = tuple((name, fixed.get(name, axis)) for name, axis in history.axes.items())
         key = axes, history.revision
         if (run := self._runs.pop(key, None)) is None:
             layout = Layout(history.axes, fixed)
             rule = self.rule.on(layout, dict(history.distributions)) if self.rule else None
-            run = Run(layout, history, self._options, rule)
+            run = StudyRun(layout, history, self._options, rule)
         self._runs[key] = run
         if len(self._runs) > KEPT_RUNS:
             del self._runs[next(iter(self._runs))]

@@ -12,7 +12,7 @@ from typing import Any
 from mgas_core import MGAS
 
 from .branches import Names
-from .history import History, Result
+from .history import Result, StudyHistory
 from .known import strict
 from .layout import Layout, Point
 from .place import Place
@@ -33,8 +33,8 @@ def _is_forecast(pair: tuple[Result, bool]) -> bool:
     return math.isfinite(pair[0].forecast)
 
 
-class Run:
-    """A trial that lies outside the axes is left out.
+class StudyRun:
+    """One core search, in step with a study's trials. Those outside its axes are left out.
 
     It does no work until it is updated, so a search that the study has since left behind costs a
     resume nothing.
@@ -43,7 +43,7 @@ class Run:
     def __init__(
         self,
         layout: Layout,
-        history: History,
+        history: StudyHistory,
         options: dict[str, Any],
         rule: Callable[[Point], list[float]] | None,
     ) -> None:

@@ -20,7 +20,7 @@ from mgas_core import MGAS, Patience
 from . import storage
 from .axes import Axis, Params, external
 from .claiming import claim_point
-from .known import Function
+from .known import KnownConstraints
 from .mirror import Mirror, check_size
 from .place import Place
 from .storage import Claim
@@ -61,7 +61,7 @@ class MGASSampler(BaseSampler):
         stop_when_exhausted: bool = False,
         patience: int | None = None,
         constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
-        known_constraints: Function | None = None,
+        known_constraints: KnownConstraints | None = None,
         variant: Literal["hybrid", "paper"] = "hybrid",
         level: int | None = None,
         eta: float | None = None,

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from .arguments import read_box, read_limit, read_signature
-from .ending import Status
+from .ending import StopReason
 from .method import mgas_method
 from .options import OPTIONS
 from .warn import warn
@@ -61,7 +61,7 @@ def mgas(
     result = mgas_method(
         func, start, args, bounds=box, constraints=constraints, callback=callback, **options
     )
-    if result.status == Status.CALLBACK:
+    if result.status == StopReason.CALLBACK:
         result.message = "`callback` has stopped the run."
     return result
 

@@ -12,7 +12,7 @@ from typing import Any
 from mgas_core import MGAS, Patience
 
 
-class Status(IntEnum):
+class StopReason(IntEnum):
     """What ended the run."""
 
     F_MIN = 0
@@ -25,13 +25,13 @@ class Status(IntEnum):
 
 
 ENDINGS = {
-    Status.F_MIN: "The best value is within f_min_rtol of f_min.",
-    Status.MAXFEV: "The budget of maxfev function evaluations is used up.",
-    Status.MAXITER: "The budget of maxiter iterations is used up.",
-    Status.EXHAUSTED: "The search space is exhausted: no untried point is left.",
-    Status.PATIENCE: "No better minimum was found within patience further evaluations.",
-    Status.MAXTIME: "The time of maxtime seconds is used up.",
-    Status.CALLBACK: "`callback` raised `StopIteration`.",
+    StopReason.F_MIN: "The best value is within f_min_rtol of f_min.",
+    StopReason.MAXFEV: "The budget of maxfev function evaluations is used up.",
+    StopReason.MAXITER: "The budget of maxiter iterations is used up.",
+    StopReason.EXHAUSTED: "The search space is exhausted: no untried point is left.",
+    StopReason.PATIENCE: "No better minimum was found within patience further evaluations.",
+    StopReason.MAXTIME: "The time of maxtime seconds is used up.",
+    StopReason.CALLBACK: "`callback` raised `StopIteration`.",
 }
 
 
@@ -98,25 +98,25 @@ class Limits:
         most = self.maxiter * (self.width or math.inf) if self.maxiter else 1
         return int(min(self.maxfev, most, 2**62)) - self.calls(search)
 
-    def after_trial(self, search: MGAS) -> Status | None:
+    def after_trial(self, search: MGAS) -> StopReason | None:
         best = search.best if self.target > -math.inf else None
         if best and best.feasible and best.fun <= self.target:
-            return Status.F_MIN
+            return StopReason.F_MIN
         if self.calls(search) >= self.maxfev:
-            return Status.MAXFEV
-        return Status.MAXTIME if self.clock.is_over() else None
+            return StopReason.MAXFEV
+        return StopReason.MAXTIME if self.clock.is_over() else None
 
 
-def verdict(search: MGAS, status: Status, variant: str) -> tuple[bool, str]:
+def verdict(search: MGAS, status: StopReason, variant: str) -> tuple[bool, str]:
     """The result's `success` and `message`."""
     best, success = search.best, False
-    if status == Status.CALLBACK:
+    if status == StopReason.CALLBACK:
         more = ""
     elif best is None:
         more = " No trial gave a finite value."
     elif not best.feasible:
         more = " No trial was feasible: x is the one that violates the constraints least."
-    elif status in (Status.F_MIN, Status.EXHAUSTED):
+    elif status in (StopReason.F_MIN, StopReason.EXHAUSTED):
         more, success = "", True
     elif search.converged:
         more, success = " The refinement of the best point has converged.", True

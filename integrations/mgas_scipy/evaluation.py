@@ -17,7 +17,7 @@ import numpy as np
 
 from .constraints import Floats
 from .interrupts import uninterrupted
-from .objective import Function, Objective, Trial
+from .objective import Objective, Trial, TrialFunction
 from .raised import Raised
 
 # Gives at most so many points to start.
@@ -44,7 +44,7 @@ class Evaluator:
     width = 1  # how many points keep it busy
     in_rounds = True
 
-    def __init__(self, function: Function) -> None:
+    def __init__(self, function: TrialFunction) -> None:
         self._function = _Keeping(function)
 
     def __call__(self, take: Take, store: Store) -> None:
@@ -65,7 +65,7 @@ class Evaluator:
 class _Keeping:
     """A function that keeps what the user's code returns in this process, on any thread."""
 
-    def __init__(self, function: Function) -> None:
+    def __init__(self, function: TrialFunction) -> None:
         self._function = function
         self.kept: dict[bytes, Any] = {}
 
@@ -107,7 +107,7 @@ class Vectorized(Evaluator):
 class ThroughMap(Evaluator):
     width = DEFAULT_WIDTH
 
-    def __init__(self, function: Function, mapper: Callable[..., Any]) -> None:
+    def __init__(self, function: TrialFunction, mapper: Callable[..., Any]) -> None:
         super().__init__(function)
         self._map = mapper
         self._round = _MappedRound([])
@@ -203,7 +203,7 @@ class OnExecutor(SideBySide):
     in_rounds = False
 
     def __init__(
-        self, function: Function, executor: Executor, width: int | None, deadline: float
+        self, function: TrialFunction, executor: Executor, width: int | None, deadline: float
     ) -> None:
         super().__init__(width or _size(executor) or DEFAULT_WIDTH)
         self._target, self._executor, self._deadline = function, executor, deadline

@@ -13,11 +13,11 @@ from scipy.optimize import OptimizeResult
 
 from .box import Box
 from .constraints import Floats
-from .ending import Status
+from .ending import StopReason
 from .evaluation import Evaluator
 from .objective import Trial
 from .options import Options
-from .progress import Progress
+from .progress import ProgressBar
 from .raised import Raised
 from .residuals import Residuals
 from .run import Run
@@ -36,7 +36,7 @@ KEPT_NUMBERS = 1e6
 class Ended(Exception):
     """Leaves a local solver when a limit ends the run."""
 
-    def __init__(self, status: Status) -> None:
+    def __init__(self, status: StopReason) -> None:
         self.status = status
 
 
@@ -137,7 +137,7 @@ class FitRun(Run):
         if errors:
             raise errors[0]
         if None in found.values():
-            raise Ended(self._ending() or Status.MAXTIME)  # which cancels an executor's queue
+            raise Ended(self._ending() or StopReason.MAXTIME)  # which cancels an executor's queue
         return [found[x.tobytes()] or Trial() for x in points]
 
     def last_calls(self, points: list[Floats]) -> list[Trial]:
@@ -163,17 +163,17 @@ class FitRun(Run):
     def extend_budget(self, calls: int) -> None:
         self.budget += calls
         self.limits = replace(self.limits, maxfev=self.limits.maxfev + calls)
-        self._progress = self._progress and Progress(self.limits.maxfev)
+        self._progress = self._progress and ProgressBar(self.limits.maxfev)
 
     def end_step(self) -> None:
         """A local solver has moved to a better point, which counts as an iteration."""
         self._rounds += 1
         if self._report():
-            raise Ended(Status.CALLBACK)
+            raise Ended(StopReason.CALLBACK)
 
     def explore(
         self, box: Box, first: Floats | None, allowed: Box, is_done: Callable[[], bool]
-    ) -> Status:
+    ) -> StopReason:
         """Search `box` until `is_done`, or a limit ends the run.
 
         The model is called at the point of `allowed` that is nearest to the one asked for.
@@ -283,14 +283,14 @@ class FitRun(Run):
     def _local_room(self) -> int:
         return 2**62 if self.is_over_budget_allowed else self._room()
 
-    def _ending(self) -> Status | None:
+    def _ending(self) -> StopReason | None:
         """The limit that forbids another call of a local solver, if there is one."""
         if self._stopped:
-            return Status.CALLBACK
+            return StopReason.CALLBACK
         if self.best and self.best[1].value <= self.limits.target:
-            return Status.F_MIN
+            return StopReason.F_MIN
         if self.limits.clock.is_over():
-            return Status.MAXTIME
+            return StopReason.MAXTIME
         if self.search.nfev and self._nit() >= self.limits.maxiter:
-            return Status.MAXITER
-        return Status.MAXFEV if self._local_room() <= 0 else None
+            return StopReason.MAXITER
+        return StopReason.MAXFEV if self._local_room() <= 0 else None

@@ -117,7 +117,7 @@ def fit(
         result = run_fit(run, function, None if start is None else solver, has_start, is_capped)
     if verbose:
         print(result.message)
-        print(f"Function evaluations {result.nfev}, final cost {result.cost:.4e}.")
+        print(f"TrialFunction evaluations {result.nfev}, final cost {result.cost:.4e}.")
     return result
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from .constraints import Floats
-from .ending import Status
+from .ending import StopReason
 from .fit_run import CLEARLY, Ended, FitRun
 from .jacobian import Evaluate, differences, forward_points, is_confirmed, is_refuted
 from .objective import Trial
@@ -58,7 +58,7 @@ class Local:
         self.uses_jac = function.jac is not None  # until it proves wrong
         self.njev = 0
         self.is_claimed = False  # whether SciPy's solver said that it had converged
-        self.ending: Status | None = None
+        self.ending: StopReason | None = None
         self._calls = 0  # the solvers' requests, those that a checkpoint answers included
         self._is_minpack = False  # whether the first solver takes its differences as MINPACK does
         self._origin: Fit | None = None  # its first point

@@ -28,7 +28,7 @@ class Trial(NamedTuple):
     raised: Raised | None = None  # the error of a model, which need not end a fit
 
 
-class Function(ABC):
+class TrialFunction(ABC):
     """Gives the trial at a point, in two steps.
 
     The first ends with the user's code. So what it returns can be put aside at once, and be read
@@ -46,7 +46,7 @@ class Function(ABC):
 
 
 @dataclass(frozen=True)
-class Objective(Function):
+class Objective(TrialFunction):
     """What `minimize` was given."""
 
     fun: Callable[..., Any]

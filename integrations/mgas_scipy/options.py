@@ -19,7 +19,7 @@ from .arguments import read_limit, read_seconds
 from .constraints import Floats
 from .ending import Clock, Limits, read_target
 from .evaluation import Evaluator, OnExecutor, ThroughMap, Vectorized
-from .objective import Function, Objective
+from .objective import Objective, TrialFunction
 from .processes import OnProcesses
 from .warn import warn
 
@@ -92,7 +92,7 @@ class Options:
             checkpoint=self.checkpoint,
         )
 
-    def evaluator(self, function: Function, deadline: float) -> Evaluator:
+    def evaluator(self, function: TrialFunction, deadline: float) -> Evaluator:
         workers = 1 if self.workers is None else self.workers
         timeout = read_seconds("timeout", self.timeout)
         if self.vectorized and workers != 1:

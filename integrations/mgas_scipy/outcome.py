@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from .box import NEAR_ZERO, Box
 from .constraints import Floats
-from .ending import ENDINGS, Status
+from .ending import ENDINGS, StopReason
 from .fit_run import FitRun
 from .local import Fit, Local
 from .residuals import Residuals
@@ -41,7 +41,7 @@ def run_fit(
     status = local.ending
     is_local = status is None and first and first.is_settled and not run.limits.patience.trials
     if status is None:
-        status = Status.PATIENCE if is_local else widening.search(has_start)
+        status = StopReason.PATIENCE if is_local else widening.search(has_start)
     if run.is_resumed:
         widening.adopt_best(run.search, function.box)
     fit = widening.fit
@@ -56,21 +56,21 @@ def run_fit(
         result = _fields(fit, jacobian, local, function, start)
     run.warn_of_errors()
     # SciPy's verdict stands even if we cannot confirm it, since ours is that fit or a better one.
-    success = fit is not None and (fit.is_settled or local.is_claimed or status == Status.F_MIN)
+    success = fit is not None and (fit.is_settled or local.is_claimed or status == StopReason.F_MIN)
     minima = sorted(widening.minima, key=lambda minimum: minimum[0])
     words = _account(first if solver else None, fit, minima, status)
-    is_unfinished = fit is not None and not fit.is_settled and status != Status.F_MIN
+    is_unfinished = fit is not None and not fit.is_settled and status != StopReason.F_MIN
     if success and is_unfinished and first and 2 * result.cost < ELSEWHERE * first.trial.value:
         warn(f"The parameters may not be optimal: {' '.join(words)} {ENDINGS[status]}")
     if on_bound := np.flatnonzero(result.active_mask).tolist():
         words.append(f"The parameters at these indices lie on a bound: {on_bound}.")
-    if status != Status.PATIENCE:
+    if status != StopReason.PATIENCE:
         words.append(ENDINGS[status])
     elif not is_local:
         words.append(f"The search ended after {run.idle} trials without a gain.")
     if run.lost:
         words.append(f"Trials lost to a crash or to timeout: {run.lost}.")
-    codes = {Status.CALLBACK: STOPPED, Status.MAXTIME: MAXTIME}
+    codes = {StopReason.CALLBACK: STOPPED, StopReason.MAXTIME: MAXTIME}
     return OptimizeResult(
         result,
         success=bool(success),
@@ -86,7 +86,7 @@ def run_fit(
 
 
 def _account(
-    first: Fit | None, fit: Fit | None, minima: list[tuple[float, Floats]], status: Status
+    first: Fit | None, fit: Fit | None, minima: list[tuple[float, Floats]], status: StopReason
 ) -> list[str]:
     """What the search bought, in sentences."""
     if fit is None:
@@ -103,7 +103,7 @@ def _account(
         words = [f"The fit next to the start is the best that was found, with a cost of {cost}."]
         if others := [value for value, x in minima if x is not first.x and x is not fit.x]:
             words.append(f"The best minimum found elsewhere has {others[0] / 2:.6g}.")
-    if not fit.is_settled and status != Status.F_MIN:
+    if not fit.is_settled and status != StopReason.F_MIN:
         words.append("It is not confirmed to have converged.")
     return words
 

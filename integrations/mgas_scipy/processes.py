@@ -18,7 +18,7 @@ import numpy as np
 from .constraints import Floats
 from .evaluation import POLL_SECONDS, Finished, SideBySide
 from .interrupts import uninterrupted
-from .objective import Function, Trial
+from .objective import Trial, TrialFunction
 from .raised import Raised
 
 # How long idle workers get to flush their output and exit.
@@ -30,7 +30,7 @@ _SERIALS = itertools.count()
 class OnProcesses(SideBySide):
     """A trial whose process dies, or that passes `timeout`, comes back as lost."""
 
-    def __init__(self, function: Function, width: int, timeout: float) -> None:
+    def __init__(self, function: TrialFunction, width: int, timeout: float) -> None:
         super().__init__(width)
         self._target, self._timeout = function, timeout
         self._workers: list[_Worker] = []
@@ -97,7 +97,7 @@ class OnProcesses(SideBySide):
 class _Worker:
     """Our end of one process. `begun` is when its trial began, so starting up is not timed."""
 
-    def __init__(self, function: Function) -> None:
+    def __init__(self, function: TrialFunction) -> None:
         self.pipe, self._theirs = multiprocessing.Pipe()
         self.process = multiprocessing.Process(
             target=_serve, args=(function, self._theirs, next(_SERIALS)), daemon=False
@@ -142,7 +142,7 @@ class _Worker:
         return self.process.exitcode
 
 
-def _serve(function: Function, pipe: Connection, serial: int) -> None:
+def _serve(function: TrialFunction, pipe: Connection, serial: int) -> None:
     """A worker's life. For each point it sends None, and then a trial or an error."""
     if sys.platform != "win32":
         os.setsid()  # a group of its own, so that a simulator that it starts is killed with it

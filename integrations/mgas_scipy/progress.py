@@ -11,7 +11,7 @@ WIDTH = 30
 SECONDS_BETWEEN = 0.1
 
 
-class Progress:
+class ProgressBar:
     """One line on standard error, redrawn in place."""
 
     def __init__(self, budget: float) -> None:

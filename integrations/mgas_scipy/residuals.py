@@ -15,7 +15,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from .box import Box
 from .constraints import Floats, real_numbers
-from .objective import Function, Trial
+from .objective import Trial, TrialFunction
 from .raised import Raised
 
 # ρ(z) and its first two derivatives, for z the square of a residual.
@@ -48,7 +48,7 @@ class Data:
 
 
 @dataclass(frozen=True)
-class Residuals(Function):
+class Residuals(TrialFunction):
     """What a fit was given. A trial's value is twice SciPy's cost."""
 
     fun: Callable[..., Any]

@@ -15,10 +15,10 @@ from mgas_core import MGAS
 from .arguments import read_seconds
 from .constraints import Constraint, Floats
 from .earlier import Earlier
-from .ending import Clock, Status, verdict
-from .objective import Function, Trial
+from .ending import Clock, StopReason, verdict
+from .objective import Trial, TrialFunction
 from .options import Options
-from .progress import Progress
+from .progress import ProgressBar
 from .warn import warn
 
 # If this many trials are lost before any gives a result, the fault is not in the points.
@@ -36,7 +36,7 @@ class Run:
 
     def __init__(
         self,
-        function: Function,
+        function: TrialFunction,
         box: list[tuple[float, float]],
         start: Floats | None,
         options: Options,
@@ -54,7 +54,7 @@ class Run:
         self.search = options.search(box, start, list(known))
         self.lost, self._misshapen = 0, False
         self._box, self._start, self._options, self._stops = box, start, options, stops
-        self._progress = Progress(self.limits.maxfev) if options.disp else None
+        self._progress = ProgressBar(self.limits.maxfev) if options.disp else None
         self._queue = list(self.search.pending)  # asked for, and not started
         self._out = 0  # started, and not told
         self._is_working = False  # whether a trial has given a result; a checkpoint's do not count
@@ -81,7 +81,7 @@ class Run:
         self.limits = replace(self.limits, earlier=len(earlier.fun))
         self._queue, self._reported = list(self.search.pending), self.search.nfev
 
-    def finish(self) -> Status:
+    def finish(self) -> StopReason:
         """Evaluate points until something ends the run."""
         status, search = self._loop(), self.search
         if self._untold:
@@ -89,9 +89,9 @@ class Run:
             self._is_working = True
             self._tell_untold()
             status = self._loop()
-        used_up = status in (Status.MAXFEV, Status.MAXITER)
+        used_up = status in (StopReason.MAXFEV, StopReason.MAXITER)
         if used_up and search.exhausted and not len(search.pending):
-            return Status.EXHAUSTED
+            return StopReason.EXHAUSTED
         return status
 
     def evaluate(self, points: list[Floats]) -> list[Trial]:
@@ -107,12 +107,12 @@ class Run:
         self._apart = False
         return [trials.get(x.tobytes(), Trial(lost="was cancelled")) for x in points]
 
-    def result(self, status: Status) -> OptimizeResult:
+    def result(self, status: StopReason) -> OptimizeResult:
         search, options = self.search, self._options
         success, message = verdict(search, status, options.variant)
         is_discrete = options.spacing(len(self._box)).all()
         coarse = (options.eta or options.variant == "paper") and not is_discrete
-        if status == Status.EXHAUSTED and coarse:
+        if status == StopReason.EXHAUSTED and coarse:
             message += " A smaller eta would search more finely."
         if self.lost:
             message += f" Trials lost to a crash or to timeout: {self.lost}."
@@ -143,23 +143,23 @@ class Run:
         centre: Floats = MGAS(self._box, **self._options.axes).ask(1)[0]
         return centre
 
-    def _loop(self) -> Status:
+    def _loop(self) -> StopReason:
         search, limits = self.search, self.limits
         while (status := limits.after_trial(search)) is None:
             if not self._queue or self._room() <= 0:
                 if self._has_waited():
-                    return Status.PATIENCE
+                    return StopReason.PATIENCE
                 if limits.calls(search) and self._nit() >= limits.maxiter:
-                    return Status.MAXITER
+                    return StopReason.MAXITER
                 self._queue = self._ask(limits.width)
                 if not self._queue:
-                    return Status.EXHAUSTED
+                    return StopReason.EXHAUSTED
             self.evaluator(self._take, self._store)
             self._out = len(self._untold)  # an executor's cancelled trials are no longer out
             if self._untold and (self._out >= LOST_AT_FIRST or self._room() <= 0):
-                return Status.MAXFEV  # `finish` raises
+                return StopReason.MAXFEV  # `finish` raises
             if self._report():
-                return Status.CALLBACK
+                return StopReason.CALLBACK
         return status
 
     def _nit(self) -> int:

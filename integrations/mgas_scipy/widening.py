@@ -12,7 +12,7 @@ from mgas_core import MGAS
 
 from .box import STAGES, Box
 from .constraints import Floats
-from .ending import Status
+from .ending import StopReason
 from .fit_run import CLEARLY, FAILED_AT_FIRST, Ended, FitRun
 from .local import EXACT, Fit, Local
 from .options import TRIALS_PER_AXIS
@@ -38,7 +38,7 @@ class Widening:
         self.fit = fit
         self.minima = [(fit.trial.value, fit.x)] if fit and fit.is_settled else []
 
-    def search(self, has_start: bool) -> Status:
+    def search(self, has_start: bool) -> StopReason:
         run, patience = self._run, self._run.limits.patience.trials
         last = len(STAGES) - 1
         stage = last if self._bounds.is_finite else 0
@@ -52,18 +52,18 @@ class Widening:
                 )
             else:
                 status = self._search_box(stage, units, patience, has_start)
-            if status not in (Status.PATIENCE, Status.EXHAUSTED):
+            if status not in (StopReason.PATIENCE, StopReason.EXHAUSTED):
                 return status
             if self._local.ending is not None:
                 return self._local.ending
             if self._has_gone_too_far():
-                return Status.PATIENCE
+                return StopReason.PATIENCE
             is_settled = self.fit is not None and self.fit.is_settled
-            is_spent = status == Status.EXHAUSTED or (is_settled and run.idle >= patience)
+            is_spent = status == StopReason.EXHAUSTED or (is_settled and run.idle >= patience)
             if (is_settled and not patience) or (
                 stage == last and (is_spent or self.fit is before)
             ):
-                return status if self._bounds.is_finite else Status.PATIENCE
+                return status if self._bounds.is_finite else StopReason.PATIENCE
             stage = min(stage + 1, last)
 
     def adopt_best(self, search: MGAS, box: Box) -> None:
@@ -83,7 +83,9 @@ class Widening:
         if self.fit and self.fit.is_settled:
             self._note_minimum(self.fit.trial.value, self.fit.x, box)
 
-    def _search_box(self, stage: int, units: Floats, patience: float, has_start: bool) -> Status:
+    def _search_box(
+        self, stage: int, units: Floats, patience: float, has_start: bool
+    ) -> StopReason:
         run, fit, box, start = self._run, self.fit, self._bounds, self._start
         first = None
         if not box.is_finite:

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..space import Space
-from .given import Function, InfeasibleError
+from .given import ConstraintFunction, InfeasibleError
 from .presolve import CANCELLED, TOLERANCE, tightened
 
 # The points at which a value must have the supposed form, and how many of them give its slopes.
@@ -38,7 +38,7 @@ class Band(NamedTuple):
     most: float
 
 
-def find_equalities(functions: list[Function], box: Space) -> tuple[Floats, list[Floats]]:
+def find_equalities(functions: list[ConstraintFunction], box: Space) -> tuple[Floats, list[Floats]]:
     """A table of the equalities, and for each function how far above 0 its values may round."""
 
     def evaluate(points: Floats) -> Floats:

@@ -17,7 +17,7 @@ class InfeasibleError(ValueError):
     """No point was found that keeps the known constraints."""
 
 
-class Function:
+class ConstraintFunction:
     """lb ≤ fun(x) ≤ ub, as values of which ≤ 0 is feasible. NaN is not.
 
     A plain function came without limits, so its values may be meant as an equality.
@@ -42,7 +42,7 @@ class Function:
         which, signs, ends = self._sides
         return np.asarray(signs * (np.array(rows).reshape(len(rows), self._size)[:, which] - ends))
 
-    def after(self, mapping: Callable[[Floats], Floats]) -> Function:
+    def after(self, mapping: Callable[[Floats], Floats]) -> ConstraintFunction:
         """The same constraint on other coordinates, whose rows `mapping` turns into points."""
         mapped = copy.copy(self)
         mapped._points = mapping
@@ -87,7 +87,7 @@ class Known(NamedTuple):
     """Each row of `linear` is a lower bound, a coefficient for each axis, and an upper bound."""
 
     linear: Floats
-    functions: list[Function]
+    functions: list[ConstraintFunction]
     missing: bool = False  # whether there are functions that a file could not hold
 
     def __bool__(self) -> bool:
@@ -109,9 +109,9 @@ def read_known(given: Any, axes: int) -> Known:
         if ends and hasattr(item, "A"):
             tables.append(_read_linear(item.A, item.lb, item.ub, axes))
         elif ends and callable(getattr(item, "fun", None)):
-            functions.append(Function(item.fun, item.lb, item.ub))
+            functions.append(ConstraintFunction(item.fun, item.lb, item.ub))
         elif callable(item):
-            functions.append(Function(item, -np.inf, 0.0, is_plain=True))
+            functions.append(ConstraintFunction(item, -np.inf, 0.0, is_plain=True))
         else:
             raise TypeError(
                 f"{NAME} must be a LinearConstraint, a NonlinearConstraint, a function or a list "
