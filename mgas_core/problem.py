@@ -12,7 +12,8 @@ from .arrays import as_count, as_tolerance
 from .known.given import Known, read_known
 from .known.stepped import in_counts
 from .settings import DEFAULT_LEVEL, Settings
-from .space import Space, Steps
+from .space import Space
+from .steps import Steps
 
 MAX_LEVEL = 50
 MAX_OBJECTIVES = 100

@@ -16,7 +16,7 @@ from .known.rules import Rules
 from .paper.iteration import Paper
 from .problem import Problem
 from .report import Report, TrialTable, read_active, read_rows, read_values, table_of
-from .space import Steps
+from .steps import Steps
 from .storage.history import Call, History
 from .storage.sketch import SIZE, sketched
 

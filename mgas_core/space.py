@@ -1,9 +1,8 @@
-"""The user's box: fixed, integer, categorical, log, open and stepped axes."""
+"""The user's box: fixed, integer, categorical, log and open axes."""
 
 from __future__ import annotations
 
 import math
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,6 @@ from .arrays import Floats, Mask, as_floats, as_mask
 MAX_DIMENSION = 1000
 # Floats hold every integer up to here, and the halves between them.
 MAX_INTEGER = 2.0**52
-# Floats tell neighbouring steps apart, with room for rounding, up to this many steps from 0.
-MAX_STEPS = 2.0**48
-# A value counts as on a step if it is within this share of the step, or that share of itself.
-ON_STEP, ROUNDING = 1e-6, 1e-15
-# A number is read as a fraction, such as 1/3, if it equals one with a denominator up to this.
-SIMPLE = 10_000
 
 
 def _read_bounds(bounds: Any) -> tuple[Floats, Floats]:
@@ -153,121 +146,11 @@ class Space:
             "is not an integer": self.integer & (points != np.rint(points)),
         }
         for fault, found in faults.items():
-            _refuse(name, points, found, fault)
+            refuse_values(name, points, found, fault)
 
 
-def _refuse(name: str, points: Floats, found: Mask, fault: str) -> None:
+def refuse_values(name: str, points: Floats, found: Mask, fault: str) -> None:
+    """Raise ValueError for the first value of `points` that `found` flags, if it flags any."""
     if found.any():
         row, axis = np.argwhere(found)[0]
         raise ValueError(f"{name}: the value {points[row, axis]} on axis {axis} {fault}")
-
-
-class Steps:
-    """The stepped axes of a box. The search runs in `space`, where each is an integer axis.
-
-    The integer, or *count*, stands for the value shift + count · step. The shift is less than a
-    step, so counts are in proportion to values, and a log scale means the same for both.
-    `sizes` has each axis's step, or 0. Other axes have a shift of 0 and a scale of 1.
-    """
-
-    def __init__(self, step: Any, box: Space) -> None:
-        self.sizes = _read_step(step, box)
-        self.scales, self.shifts = np.where(self.sizes, self.sizes, 1.0), np.zeros(len(box.low))
-        # By axis: the shift and the step as whole numbers over one denominator, which is last.
-        self._exact: dict[int, tuple[int, int, int]] = {}
-        # By axis and value: counts so far out on an open axis that division may not give them back.
-        self._far: dict[tuple[int, float], float] = {}
-        self._box = self.space = box
-        low, high = box.low.copy(), box.high.copy()
-        for axis in np.flatnonzero(self.sizes).tolist():
-            low[axis], high[axis] = self._count_axis(axis)
-        if self:
-            x0 = None if box.x0 is None else np.clip(self._nearest(box.x0), low, high)
-            integer = box.integer | (self.sizes > 0)
-            self.space = Space(np.column_stack([low, high]), x0, integer, box.categorical, box.log)
-
-    def __bool__(self) -> bool:
-        return bool(self._exact)
-
-    def values(self, counts: Floats) -> Floats:
-        """The user's points for rows of the search's. Three steps of 0.1 are exactly 0.3."""
-        if not self:
-            return counts
-        points = counts * self.scales + self.shifts
-        for axis, (shift, step, denominator) in self._exact.items():
-            column = counts[:, axis]
-            whole = np.isfinite(column) & (column == np.rint(column))
-            exact = [(shift + int(count) * step) / denominator for count in column[whole].tolist()]
-            points[whole, axis] = exact
-            # The last step may pass the high bound by a rounding error.
-            is_last = column == self.space.high[axis]
-            points[is_last, axis] = np.minimum(points[is_last, axis], self._box.high[axis])
-            for row in np.flatnonzero(np.abs(column) > MAX_STEPS):
-                self._far[axis, points[row, axis]] = column[row]
-        return points
-
-    def counts(self, name: str, points: Floats) -> Floats:
-        """The inverse of `values`. It refuses a point that is not in the box, or not on a step."""
-        if not self:
-            return points
-        counts = self._nearest(points)
-        for row, axis in np.argwhere(np.abs(counts) > MAX_STEPS).tolist():
-            counts[row, axis] = self._far.get((axis, points[row, axis]), counts[row, axis])
-        nearest = self.values(counts)
-        with np.errstate(invalid="ignore"):
-            is_near = np.abs(nearest - points) <= ON_STEP * self.sizes + ROUNDING * np.abs(points)
-        self._box.check(name, np.where(is_near, nearest, points))
-        _refuse(name, points, ~is_near, "is not a whole number of steps from the low bound")
-        return counts
-
-    def _nearest(self, points: Floats) -> Floats:
-        with np.errstate(over="ignore"):
-            return np.where(self.sizes, np.rint((points - self.shifts) / self.scales) + 0.0, points)
-
-    def _count_axis(self, axis: int) -> tuple[float, float]:
-        """Lay out the steps of an axis, and return its first and last count."""
-        low, high = self._box.low.item(axis), self._box.high.item(axis)
-        step, shift, first, last = _as_typed(self.sizes.item(axis)), Fraction(0), low, high
-        if math.isfinite(low):
-            first = round(_as_typed(low) / step)
-            if self._box.log[axis]:
-                first = max(first, 1)
-            shift = _as_typed(low) - first * step
-        if math.isfinite(high):
-            last = math.floor((_as_typed(high) - shift) / step + Fraction(ON_STEP))
-        denominator = math.lcm(shift.denominator, step.denominator)
-        self._exact[axis] = int(shift * denominator), int(step * denominator), denominator
-        self.shifts[axis] = shift
-        return first, last
-
-
-def _read_step(step: Any, box: Space) -> Floats:
-    if isinstance(step, (list, tuple)) or getattr(step, "dtype", None) == np.dtype(object):
-        step = [0 if each is None else each for each in step]
-    sizes = as_floats("step", 0 if step is None else step)
-    if sizes.shape not in ((), (1,), box.low.shape):
-        raise ValueError(
-            f"step must be one number, or one for each of {len(box.low)} axes: {step!r}"
-        )
-    sizes = np.broadcast_to(sizes, box.low.shape) + 0.0
-    most = np.where((sizes == 1) & (box.low == np.rint(box.low)), MAX_INTEGER, MAX_STEPS)
-    faults = {
-        "must be finite and at least 0": ~np.isfinite(sizes) | (sizes < 0),
-        "must be a whole number on an integer or categorical axis": (
-            box.integer & (sizes != np.rint(sizes))
-        ),
-        "is too fine for floats to count it across the bounds": (
-            (sizes > 0) & (sizes < box.largest_ends / most)
-        ),
-    }
-    for fault, axes in faults.items():
-        if axes.any():
-            raise ValueError(f"step[{axes.argmax()}] {fault}, got {sizes[axes.argmax()]}")
-    return sizes
-
-
-def _as_typed(number: float) -> Fraction:
-    """The number that a user means by a float: 1/10 for 0.1, and 1/3 for 1 / 3."""
-    decimal = Fraction(repr(number))
-    simple = decimal.limit_denominator(SIMPLE)
-    return simple if float(simple) == number else decimal

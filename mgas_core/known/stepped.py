@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..space import Space, Steps
+from ..space import Space
+from ..steps import Steps
 from .given import Known
 from .presolve import TOLERANCE, merged
 
