@@ -29,17 +29,17 @@ STAGES = [(2.0, 10.0), (4.0, 100.0), (16.0, np.inf)]
 class Box:
     low: Floats
     high: Floats
-    step: Floats  # the gap between each parameter's values: 1 for whole numbers, 0 if it has none
+    step: Floats  # the gap between each parameter's values: 1 for whole numbers, 0 if continuous
 
     @cached_property
-    def whole(self) -> Mask:
+    def stepped(self) -> Mask:
         """Which parameters are a whole number of steps."""
         return self.step > 0
 
     @cached_property
     def free(self) -> Mask:
         """Which parameters are neither fixed nor stepped."""
-        return (self.low < self.high) & ~self.whole
+        return (self.low < self.high) & ~self.stepped
 
     @property
     def is_finite(self) -> bool:
@@ -59,7 +59,7 @@ class Box:
 
     def on_steps(self, x: Floats) -> Floats:
         """`x`, with each stepped parameter that is finite moved to its nearest value in the box."""
-        if not (moved := self.whole & np.isfinite(x)).any():
+        if not (moved := self.stepped & np.isfinite(x)).any():
             return x
         inside = np.clip(np.where(moved, x, 0.0), self.low, self.high)
         return np.where(moved, MGAS(self.pairs, x0=inside, step=self.step).ask(1)[0], x)
@@ -88,9 +88,9 @@ class Box:
             least, most = np.minimum(start - spread, fit), np.maximum(start + spread, fit)
             low = np.maximum(np.minimum(least * factor, least / factor), least - reach * units)
             high = np.minimum(np.maximum(most * factor, most / factor), most + reach * units)
-        step = np.where(self.whole, self.step, 1.0)
-        low = self.on_steps(np.where(self.whole, np.floor(low / step) * step, low))
-        high = self.on_steps(np.where(self.whole, np.ceil(high / step) * step, high))
+        step = np.where(self.stepped, self.step, 1.0)
+        low = self.on_steps(np.where(self.stepped, np.floor(low / step) * step, low))
+        high = self.on_steps(np.where(self.stepped, np.ceil(high / step) * step, high))
         # A lone bound of 0 only gives the sign. Any other says that the model works up to it.
         is_closed = np.isfinite(self.low) & np.isfinite(self.high)
         low, high = (

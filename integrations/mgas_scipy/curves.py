@@ -226,22 +226,24 @@ def _covariance(result: OptimizeResult, box: Box, absolute_sigma: bool) -> Float
     if not box.free.any():
         return covariance
     (rows, columns), norms = jacobian.shape, np.abs(jacobian).max(axis=0)
-    spare = rows - int((box.low < box.high).sum())
-    if (rows >= columns if absolute_sigma else spare > 0) and np.isfinite(norms).all():
+    degrees_of_freedom = rows - int((box.low < box.high).sum())
+    if (rows >= columns if absolute_sigma else degrees_of_freedom > 0) and np.isfinite(norms).all():
         # Columns of one size make the test of rank the same in any units.
         norms = np.where(norms > 0, norms, 1.0)
         _, values, vectors = np.linalg.svd(jacobian / norms, full_matrices=False)
         kept = values > SINGULAR * values[0]
         root = vectors[kept] / values[kept, None] / norms
-        block = (1.0 if absolute_sigma else 2 * result.cost / spare) * root.T @ root
-        is_loose = np.linalg.norm(vectors[~kept], axis=0) > INVOLVED
-        block[is_loose], block[:, is_loose] = np.inf, np.inf
+        block = (1.0 if absolute_sigma else 2 * result.cost / degrees_of_freedom) * root.T @ root
+        is_undetermined = np.linalg.norm(vectors[~kept], axis=0) > INVOLVED
+        block[is_undetermined], block[:, is_undetermined] = np.inf, np.inf
         covariance[np.ix_(box.free, box.free)] = block
-        if not is_loose.any():
+        if not is_undetermined.any():
             return covariance
     else:
         covariance[:] = np.inf
-    loose = np.flatnonzero(np.isinf(covariance.diagonal())).tolist()
-    which = "" if len(loose) == len(covariance) else f" for those at the indices {loose}"
+    undetermined = np.flatnonzero(np.isinf(covariance.diagonal())).tolist()
+    which = (
+        "" if len(undetermined) == len(covariance) else f" for those at the indices {undetermined}"
+    )
     warn(f"Covariance of the parameters could not be estimated{which}")
     return covariance

@@ -11,6 +11,9 @@ from typing import Any
 
 from mgas_core import MGAS, Patience
 
+# A count of calls that stands for no limit, where inf would not be an integer.
+UNLIMITED = 2**62
+
 
 class StopReason(IntEnum):
     """What ended the run."""
@@ -87,16 +90,16 @@ class Limits:
     def nit(self, search: MGAS, batches: int) -> int:
         """An iteration is a round, or else one of the `batches` in which points were picked.
 
-        The trial of x0 that `maxiter=0` allows is none.
+        The one trial of x0 that `maxiter=0` allows counts as no iteration.
         """
         if not self.maxiter and self.calls(search) <= 1:
             return 0
-        return -(-self.calls(search) // self.width) if self.width else batches
+        return math.ceil(self.calls(search) / self.width) if self.width else batches
 
     def room(self, search: MGAS) -> int:
         """The most points that the next round may evaluate."""
         most = self.maxiter * (self.width or math.inf) if self.maxiter else 1
-        return int(min(self.maxfev, most, 2**62)) - self.calls(search)
+        return int(min(self.maxfev, most, UNLIMITED)) - self.calls(search)
 
     def after_trial(self, search: MGAS) -> StopReason | None:
         best = search.best if self.target > -math.inf else None

@@ -173,7 +173,8 @@ class SideBySide(Evaluator, ABC):
         ending = False
         while True:
             for x in [] if ending else take(self.width - self.running):
-                self._points[number := next(self._numbers)] = x
+                number = next(self._numbers)
+                self._points[number] = x
                 self.start(number, x)
             if not self.running:
                 break
@@ -206,7 +207,7 @@ class OnExecutor(SideBySide):
         self, function: TrialFunction, executor: Executor, width: int | None, deadline: float
     ) -> None:
         super().__init__(width or _size(executor) or DEFAULT_WIDTH)
-        self._target, self._executor, self._deadline = function, executor, deadline
+        self._trial_function, self._executor, self._deadline = function, executor, deadline
         self._futures: dict[int, Future[Trial]] = {}
         self._news: SimpleQueue[None] = SimpleQueue()  # an item for each future that ends
 
@@ -216,7 +217,7 @@ class OnExecutor(SideBySide):
 
     @uninterrupted()
     def start(self, number: int, x: Floats) -> None:
-        self._futures[number] = self._executor.submit(self._target, x)
+        self._futures[number] = self._executor.submit(self._trial_function, x)
         self._futures[number].add_done_callback(lambda _: self._news.put(None))
 
     def wait(self, ending: bool) -> None:
@@ -228,8 +229,12 @@ class OnExecutor(SideBySide):
 
     @uninterrupted()
     def finished(self) -> list[Finished]:
-        done = [(number, future) for number, future in self._futures.items() if future.done()]
-        return [(n, f.result() if (e := f.exception()) is None else Raised(e)) for n, f in done]
+        outcomes: list[Finished] = []
+        for number, future in self._futures.items():
+            if future.done():
+                error = future.exception()
+                outcomes.append((number, future.result() if error is None else Raised(error)))
+        return outcomes
 
     def release(self, number: int) -> None:
         del self._futures[number]

@@ -13,7 +13,7 @@ from scipy.optimize import OptimizeResult
 
 from .box import Box
 from .constraints import Floats
-from .ending import StopReason
+from .ending import UNLIMITED, StopReason
 from .evaluation import Evaluator
 from .objective import Trial
 from .options import Options
@@ -41,9 +41,11 @@ class Ended(Exception):
 
 
 class FitRun(Run):
-    """`search` is told every trial, and writes the checkpoint. `guide` picks the global ones.
+    """The run of a fit, which has two searches.
 
-    The two are one if all bounds are finite. Otherwise each stage has a guide of its own.
+    `search` is told every trial and writes the checkpoint, and `guide` picks the points of the
+    global search. They are one object if all bounds are finite. Otherwise each stage of the
+    widening has a guide of its own.
     """
 
     def __init__(
@@ -62,12 +64,12 @@ class FitRun(Run):
         self.is_over_budget_allowed = False
         self.rows = 0  # the number of residuals, once it is known
         self.idle = 0  # the trials since the cost last fell clearly
-        self.slack = 0.0  # a fall of the value that is no more than this is not a clear one
+        self.slack = 0.0  # a clear fall of the value exceeds the share `CLEARLY` by this much
         self._level = math.inf  # the value after the last clear fall
         self._rounds = 0  # the local steps, and the rounds of earlier guides
         self._uncounted = 0  # calls that count in `nfev`, and that the search was not told of
         self._errors, self._first_error = 0, ""
-        self._is_done: Callable[[], bool] = bool
+        self._is_done: Callable[[], bool] = lambda: False
         self._asked: dict[bytes, list[Floats]] = {}  # the guide's points, by the ones evaluated
         self._recent: dict[bytes, Trial] = {}
         self._at_start: dict[bytes, Trial] = {}
@@ -90,7 +92,8 @@ class FitRun(Run):
         key, stored = next(finite, (b"", None))
         if stored is None:
             return
-        (trial,) = self.evaluate([x := np.frombuffer(key)])
+        x = np.frombuffer(key)
+        (trial,) = self.evaluate([x])
         if trial.raised:
             raise trial.raised.error
         if trial.output is None:
@@ -116,8 +119,9 @@ class FitRun(Run):
         def take(count: int) -> list[Floats]:
             if not all(x.tobytes() in self._stored for x in waiting):  # repeats are not limited
                 count = 0 if errors or self._ending() else min(count, self._local_room())
-            taken, waiting[:count] = waiting[:count], []
-            self._out += len(taken)
+            taken = waiting[:count]
+            del waiting[:count]
+            self._in_flight += len(taken)
             self.watchdog.reset()
             return taken
 
@@ -133,11 +137,12 @@ class FitRun(Run):
 
         if waiting:
             self.evaluator(take, store)
-            self._out = len(self._untold)
+            self._in_flight = len(self._untold)
         if errors:
             raise errors[0]
         if None in found.values():
-            raise Ended(self._ending() or StopReason.MAXTIME)  # which cancels an executor's queue
+            # An executor drops its queued trials at the deadline, so no other limit need hold.
+            raise Ended(self._ending() or StopReason.MAXTIME)
         return [found[x.tobytes()] or Trial() for x in points]
 
     def last_calls(self, points: list[Floats]) -> list[Trial]:
@@ -149,12 +154,12 @@ class FitRun(Run):
         return trials + [Trial()] * (len(points) - allowed)
 
     def calls_left(self) -> float:
-        """Once time is up, only the spare calls are made."""
+        """How many calls the budget still allows. Once time is up, only the spare ones."""
         left = self.budget - self.nfev
         return min(left, self.spare - self._uncounted) if self.limits.clock.is_over() else left
 
     def watch_for_hangs(self) -> None:
-        """There is a fit to return, and the calls so far show how long one should take."""
+        """Start the watchdog, once there is a fit to return and a usual time for a call."""
         if type(self.evaluator) is Evaluator and self._options.timeout is None:
             self.watchdog.start(
                 (time.process_time() - self._begun) / (self.limits.clock.trials or 1)
@@ -163,7 +168,8 @@ class FitRun(Run):
     def extend_budget(self, calls: int) -> None:
         self.budget += calls
         self.limits = replace(self.limits, maxfev=self.limits.maxfev + calls)
-        self._progress = self._progress and ProgressBar(self.limits.maxfev)
+        if self._progress:
+            self._progress = ProgressBar(self.limits.maxfev)
 
     def end_step(self) -> None:
         """A local solver has moved to a better point, which counts as an iteration."""
@@ -179,7 +185,8 @@ class FitRun(Run):
         The model is called at the point of `allowed` that is nearest to the one asked for.
         """
         if box is not self._function.box:
-            self._rounds += self.guide.nit * (self.guide is not self.search)
+            if self.guide is not self.search:
+                self._rounds += self.guide.nit
             self.guide = replace(self._options, checkpoint=None).search(box.pairs, first, [])
         untold = {x.tobytes() for x, _ in self._untold}
         self._queue = [x for x in self.guide.pending if x.tobytes() not in untold]
@@ -221,7 +228,7 @@ class FitRun(Run):
             x = np.clip(asked, self._allowed.low, self._allowed.high)
             known = self._known(x) or self._stored.get(x.tobytes())
             if known and self.guide is not self.search:
-                self._out -= 1
+                self._in_flight -= 1
                 self.guide.tell(asked, known.value, residuals=known.residuals)
                 self.idle += 1
                 self._observe(x, known)
@@ -240,7 +247,8 @@ class FitRun(Run):
             super()._record(x, trial)
         if asked is not None and self.guide is not self.search:
             self.guide.tell(asked, trial.value, residuals=trial.residuals)
-        self.idle += asked is not None
+        if asked is not None:
+            self.idle += 1
         self._observe(x, trial)
         if trial.raised:
             self._errors += 1
@@ -281,7 +289,7 @@ class FitRun(Run):
         return None
 
     def _local_room(self) -> int:
-        return 2**62 if self.is_over_budget_allowed else self._room()
+        return UNLIMITED if self.is_over_budget_allowed else self._room()
 
     def _ending(self) -> StopReason | None:
         """The limit that forbids another call of a local solver, if there is one."""

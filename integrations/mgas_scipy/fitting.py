@@ -26,9 +26,11 @@ from .solver import Solver
 
 # The default patience, over N + 1. More finds more global minima, and takes longer.
 PATIENCE = 100
-# With more parameters than the first, the search takes minutes and seldom gains, so it runs only
-# if `patience` asks for it. With more than the second, the core cannot run at all.
-MOST_SEARCHED, MOST_AXES = 50, 1000
+# With more parameters than this, the search takes minutes and seldom gains, so it runs only if
+# `patience` asks for it.
+MOST_SEARCHED = 50
+# With more parameters than this, the core cannot run at all.
+MOST_AXES = 1000
 
 
 def least_squares(
@@ -176,6 +178,7 @@ def _read_options(given: dict[str, Any], dim: int) -> Options:
         raise TypeError(f"got an unexpected keyword argument {unknown[0]!r}")
     options = Options(**given)
     if options.patience is None and options.variant != "paper":
-        options = replace(options, patience=PATIENCE * (dim + 1) * (dim <= MOST_SEARCHED))
+        patience = PATIENCE * (dim + 1) if dim <= MOST_SEARCHED else 0
+        options = replace(options, patience=patience)
     # `f_min` is a cost, and the search sees twice that.
     return replace(options, f_min=2 * read_target(options.f_min, options.f_min_rtol), f_min_rtol=0)

@@ -22,9 +22,9 @@ AGREEMENT = 1e-3
 FORWARD = np.finfo(float).eps ** 0.5
 
 
-def forward_points(x: Floats, box: Box, is_relative: bool) -> list[Floats]:
-    """The points of SciPy's forward differences: those of MINPACK if `is_relative`."""
-    if is_relative:
+def forward_points(x: Floats, box: Box, is_minpack: bool) -> list[Floats]:
+    """The points of SciPy's forward differences: those of MINPACK if `is_minpack`."""
+    if is_minpack:
         steps = FORWARD * np.where(x, np.abs(x), 1.0)
     else:
         steps = FORWARD * np.where(x < 0, -1, 1) * np.maximum(np.abs(x), 1)
@@ -106,7 +106,12 @@ def _within(x: Floats, steps: Floats, box: Box) -> Floats:
 def _pair(x: Floats, axis: int, step: float, low: float, high: float) -> list[Floats]:
     """A point on each side, or two on one side where a bound is near."""
     step = min(step, (high - low) / 4)
-    offsets = (1, 2) if x[axis] - step < low else (-1, -2) if x[axis] + step > high else (1, -1)
+    if x[axis] - step < low:
+        offsets = 1, 2
+    elif x[axis] + step > high:
+        offsets = -1, -2
+    else:
+        offsets = 1, -1
     return [x + offset * step * (np.arange(len(x)) == axis) for offset in offsets]
 
 

@@ -21,13 +21,18 @@ from .warn import warn
 # A fit has settled if a Gauss-Newton step promises less than this share of its cost.
 SETTLED = 1e-7
 # A fit without noise could always gain nearly all of its cost, so it has settled once the step is
-# this share of each parameter. Where the careful solver stalls, the second will do for any fit.
-EXACT_STEP, SMALL_STEP = 1e-7, 1e-6
-# The share of the model's terms that rounding can move, and that of the data which is no misfit.
-ROUNDING, EXACT = 1e-14, 1e-9
+# this share of each parameter.
+EXACT_STEP = 1e-7
+# Where the careful solver stalls, any fit has settled once the step is this share.
+SMALL_STEP = 1e-6
+# The share of the model's terms that rounding can move.
+ROUNDING = 1e-14
+# A misfit below this share of the data counts as none.
+EXACT = 1e-9
 # A combination of parameters whose effect is below this share of theirs is left as it is.
 RIDGE = 1e-7
-# It has no tolerance that depends on the units. Its steps are limited to leave the search calls.
+# The solver that finishes a fit. None of its tolerances depends on the units, and its steps are
+# limited so that it leaves calls for the global search.
 CAREFUL = Solver("trf", {"ftol": 1e-12, "xtol": 1e-15, "gtol": None, "x_scale": "jac"}, max_nfev=30)
 
 
@@ -50,18 +55,18 @@ class Fit:
         return value < self.trial.value * (1 - CLEARLY) - self.slack
 
 
-class Local:
+class LocalFitter:
     """Runs the solvers through a `FitRun`. `ending` is the limit that cut one short, if any did."""
 
     def __init__(self, run: FitRun, function: Residuals, start: Floats) -> None:
         self._run, self._function, self._box, self._start = run, function, function.box, start
         self.uses_jac = function.jac is not None  # until it proves wrong
         self.njev = 0
-        self.is_claimed = False  # whether SciPy's solver said that it had converged
+        self.has_scipy_converged = False  # whether SciPy's solver said that it had converged
         self.ending: StopReason | None = None
         self._calls = 0  # the solvers' requests, those that a checkpoint answers included
         self._is_minpack = False  # whether the first solver takes its differences as MINPACK does
-        self._origin: Fit | None = None  # its first point
+        self._origin: Fit | None = None  # the first solver's first point
         self._latest: Fit | None = None  # the point that the running solver has reached
         self._last_jacobian: tuple[bytes, Floats] | None = None
 
@@ -70,7 +75,7 @@ class Local:
         run, self._is_minpack = self._run, solver.method == "leastsq"
         run.is_over_budget_allowed = may_pass_budget
         try:
-            self.is_claimed, jacobian = self._solve(solver, self._start)
+            self.has_scipy_converged, jacobian = self._solve(solver, self._start)
             run.is_at_start = False
             if may_pass_budget and solver.max_nfev is None:
                 run.extend_budget(self._calls)  # a solver that crawls leaves the search its share
@@ -82,9 +87,15 @@ class Local:
             return self._reached()
         finally:
             run.is_at_start = run.is_over_budget_allowed = False
-        if self.is_claimed and fit.jacobian is not None and fit.jacobian.any():  # not on a plateau
+        if (
+            self.has_scipy_converged and fit.jacobian is not None and fit.jacobian.any()
+        ):  # not on a plateau
             run.watch_for_hangs()
-        if self.is_claimed and solver.is_loose and self.uses_jac == bool(self._function.jac):
+        if (
+            self.has_scipy_converged
+            and solver.has_coarse_tolerance
+            and self.uses_jac == bool(self._function.jac)
+        ):
             return replace(fit, is_settled=True)
         return fit if fit.is_settled else self.finish(fit)
 
@@ -104,7 +115,9 @@ class Local:
                 self._last_jacobian = fit.x.tobytes(), fit.jacobian
             has_stalled, _ = self._solve(CAREFUL, fit.x)
             found = self._latest if self._latest.trial.value <= fit.trial.value else fit
-            return self._assess(found, self._jacobian(found), has_stalled or self.is_claimed)
+            return self._assess(
+                found, self._jacobian(found), has_stalled or self.has_scipy_converged
+            )
         except Ended as ended:
             self.ending = ended.status
             return self._latest if fit.is_beaten_by(self._latest.trial.value) else fit
@@ -155,7 +168,7 @@ class Local:
     def _solve(self, solver: Solver, start: Floats) -> tuple[bool, Floats | None]:
         """Leave the solver's end in `_latest`. Returns its verdict, and its Jacobian if any."""
         free, calls = self._box.free, self._calls
-        ours: list[Exception] = []  # raised by the user's code, and not by the solver
+        user_errors: list[Exception] = []  # raised by the user's code, and not by the solver
 
         def full(values: Floats) -> Floats:
             x = start.copy()
@@ -166,7 +179,7 @@ class Local:
             try:
                 return self._residuals(full(values), solver)
             except Exception as error:
-                ours.append(error)
+                user_errors.append(error)
                 raise
 
         def jac(values: Floats) -> Floats:
@@ -174,25 +187,26 @@ class Local:
                 x = full(values)
                 return self._jacobian(Fit(x, self._run.trials_at([x])[0]))[:, free]
             except Exception as error:
-                ours.append(error)
+                user_errors.append(error)
                 raise
 
         try:
             if not free.any():
                 fun(start[free])
-                return self._latest is not None and not self._box.whole.any(), None
+                return self._latest is not None and not self._box.stepped.any(), None
             given = jac if self.uses_jac or solver is CAREFUL else None
             values, success, columns = solver(fun, given, start[free], self._function)
         except _BadStart:
             return False, None
         except (ValueError, TypeError, ArithmeticError, np.linalg.LinAlgError) as error:
-            if ours:
+            if user_errors:
                 raise
             if self._calls == calls:
                 warn(f"The settings of SciPy's solver are ignored, since it refuses them: {error}")
                 return self._solve(Solver("trf", max_nfev=solver.max_nfev), start)
             return False, None  # as on differences that reach where the model has no value
-        (trial,) = self._run.trials_at([x := full(values)])
+        x = full(values)
+        (trial,) = self._run.trials_at([x])
         if not math.isfinite(trial.value):
             return False, None
         self._latest = Fit(x, trial)
@@ -207,7 +221,8 @@ class Local:
         run, latest, points = self._run, self._latest, [x]
         self._calls += 1
         is_difference = latest is not None and _is_beside(x, latest.x)
-        run.is_at_start &= latest is None or is_difference
+        if latest is not None and not is_difference:
+            run.is_at_start = False
         if latest is not None and is_difference and run.evaluator.width > 1:
             # The solver asks for its differences one by one. The workers make them all at once.
             expected = forward_points(latest.x, self._box, solver.method == "leastsq")
@@ -276,8 +291,10 @@ class Local:
         # Where no parameter has any effect, the model may be rounded or flat. Whole numbers have no
         # slope at all. Only the search can judge such fits.
         is_flat = self._box.free.any() and not jacobian.any() and fit.trial.value > 0
-        is_settled &= not (is_flat or (self._box.whole & (self._box.low < self._box.high)).any())
-        slack = rounding + (EXACT * self._function.size) ** 2 + 2 * gain * is_bottom
+        is_settled &= not (is_flat or (self._box.stepped & (self._box.low < self._box.high)).any())
+        slack = rounding + (EXACT * self._function.size) ** 2
+        if is_bottom:
+            slack += 2 * gain
         return Fit(fit.x, fit.trial, jacobian, bool(is_settled), slack)
 
 
@@ -287,5 +304,7 @@ class _BadStart(Exception):
 
 def _is_beside(x: Floats, base: Floats) -> bool:
     """Whether a point is so close to another, along one axis at most, as to be for a difference."""
-    is_near = np.abs(x - base) <= 1e-3 * np.maximum(np.abs(base), len(x) > 1 or not base.any())
+    # With one parameter every step is along one axis, so only a relative distance tells them apart.
+    least_size = 0.0 if len(x) == 1 and base.any() else 1.0
+    is_near = np.abs(x - base) <= 1e-3 * np.maximum(np.abs(base), least_size)
     return bool(np.count_nonzero(x != base) <= 1 and is_near.all())

@@ -11,7 +11,7 @@ from .box import NEAR_ZERO, Box
 from .constraints import Floats
 from .ending import ENDINGS, StopReason
 from .fit_run import FitRun
-from .local import Fit, Local
+from .local import Fit, LocalFitter
 from .residuals import Residuals
 from .solver import Solver
 from .warn import warn
@@ -28,9 +28,12 @@ ELSEWHERE = 0.99
 def run_fit(
     run: FitRun, function: Residuals, solver: Solver | None, has_start: bool, is_capped: bool
 ) -> OptimizeResult:
-    """There is no `solver` without a start. Unless `is_capped`, it may pass the run's budget."""
+    """Run SciPy's solver and then the global search, and build the result.
+
+    `solver` is None if there is no start. Unless `is_capped`, it may pass the run's budget.
+    """
     start = run.first_point()
-    local = Local(run, function, start)
+    local = LocalFitter(run, function, start)
     run.check_stored()
     first = None
     if solver:
@@ -56,7 +59,9 @@ def run_fit(
         result = _fields(fit, jacobian, local, function, start)
     run.warn_of_errors()
     # SciPy's verdict stands even if we cannot confirm it, since ours is that fit or a better one.
-    success = fit is not None and (fit.is_settled or local.is_claimed or status == StopReason.F_MIN)
+    success = fit is not None and (
+        fit.is_settled or local.has_scipy_converged or status == StopReason.F_MIN
+    )
     minima = sorted(widening.minima, key=lambda minimum: minimum[0])
     words = _account(first if solver else None, fit, minima, status)
     is_unfinished = fit is not None and not fit.is_settled and status != StopReason.F_MIN
@@ -109,9 +114,9 @@ def _account(
 
 
 def _fields(
-    fit: Fit, jacobian: Floats, local: Local, function: Residuals, start: Floats
+    fit: Fit, jacobian: Floats, local: LocalFitter, function: Residuals, start: Floats
 ) -> OptimizeResult:
-    gradient, scaled = function.slopes(fit.output, jacobian)
+    gradient, scaled = function.gradient_and_jacobian(fit.output, jacobian)
     active = _on_bounds(fit.x, function.box)
     if np.isfinite(jacobian).all():
         # A solver that keeps inside the bounds stops just short of one that holds the fit.

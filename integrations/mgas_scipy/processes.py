@@ -32,7 +32,7 @@ class OnProcesses(SideBySide):
 
     def __init__(self, function: TrialFunction, width: int, timeout: float) -> None:
         super().__init__(width)
-        self._target, self._timeout = function, timeout
+        self._trial_function, self._timeout = function, timeout
         self._workers: list[_Worker] = []
         self._busy: dict[int, _Worker] = {}
 
@@ -46,7 +46,7 @@ class OnProcesses(SideBySide):
             self._remove(worker)
             worker = None
         if worker is None:
-            self._workers.append(worker := _Worker(self._target))
+            self._workers.append(worker := _Worker(self._trial_function))
             worker.start()
         worker.begun, worker.outcome = math.inf, None
         self._busy[number] = worker

@@ -34,7 +34,10 @@ MODEL_ERRORS = (ValueError, ArithmeticError, IndexError, RuntimeError)
 
 
 class Data:
-    """Turns what `fun` and `jac` return into residuals and their slopes. Here they are that."""
+    """Turns what `fun` and `jac` return into residuals and their slopes.
+
+    This base class is for `least_squares`, whose functions return those already.
+    """
 
     def misfit(self, values: Any) -> Any:
         return values
@@ -112,7 +115,7 @@ class Residuals(TrialFunction):
         return np.ones(len(raw)) if self.loss == "linear" else np.sqrt(self._rho(raw)[1].clip(0))
 
     @np.errstate(all="ignore")
-    def slopes(self, raw: Floats, jacobian: Floats) -> tuple[Floats, Floats]:
+    def gradient_and_jacobian(self, raw: Floats, jacobian: Floats) -> tuple[Floats, Floats]:
         """The cost's gradient, and the J for which JᵀJ is its Gauss-Newton Hessian."""
         if self.loss == "linear":
             return raw @ jacobian, jacobian

@@ -52,23 +52,25 @@ class Run:
         if self.budget > spare:
             self.limits = replace(self.limits, maxfev=self.budget - spare)
         self.search = options.search(box, start, list(known))
-        self.lost, self._misshapen = 0, False
+        self.lost = 0  # the trials that a crash or the timeout has ended
+        self._has_warned_of_jac = False
         self._box, self._start, self._options, self._stops = box, start, options, stops
         self._progress = ProgressBar(self.limits.maxfev) if options.disp else None
         self._queue = list(self.search.pending)  # asked for, and not started
-        self._out = 0  # started, and not told
+        self._in_flight = 0  # started, and not told
         self._is_working = False  # whether a trial has given a result; a checkpoint's do not count
-        self._untold: list[tuple[Floats, Trial]] = []  # lost before that
+        self._untold: list[tuple[Floats, Trial]] = []  # lost trials, held until `_is_working`
         self._reported, self._stopped = self.search.nfev, False
-        self._telling = b"", 0  # the point of the latest `tell`, and the count of trials before it
-        self._apart = False  # whether the running trials are not for the search
+        # The point of the latest `tell`, and the count of trials before it.
+        self._latest_tell = b"", 0
+        self._is_outside_search = False  # whether the running trials are not for the search
 
     def __enter__(self: _Run) -> _Run:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         try:
-            if isinstance(error, (KeyboardInterrupt, SystemExit)) and not self._apart:
+            if isinstance(error, (KeyboardInterrupt, SystemExit)) and not self._is_outside_search:
                 self._rescue()
         finally:
             self.evaluator.close()
@@ -102,9 +104,9 @@ class Run:
             trials[x.tobytes()] = trial
             return False
 
-        self._apart = True
+        self._is_outside_search = True
         self.evaluator(lambda count: list(islice(waiting, count)), store)
-        self._apart = False
+        self._is_outside_search = False
         return [trials.get(x.tobytes(), Trial(lost="was cancelled")) for x in points]
 
     def result(self, status: StopReason) -> OptimizeResult:
@@ -155,8 +157,8 @@ class Run:
                 if not self._queue:
                     return StopReason.EXHAUSTED
             self.evaluator(self._take, self._store)
-            self._out = len(self._untold)  # an executor's cancelled trials are no longer out
-            if self._untold and (self._out >= LOST_AT_FIRST or self._room() <= 0):
+            self._in_flight = len(self._untold)  # an executor may have cancelled some
+            if self._untold and (self._in_flight >= LOST_AT_FIRST or self._room() <= 0):
                 return StopReason.MAXFEV  # `finish` raises
             if self._report():
                 return StopReason.CALLBACK
@@ -172,7 +174,7 @@ class Run:
         return list(self.search.ask(count))
 
     def _room(self) -> int:
-        return self.limits.room(self.search) - self._out
+        return self.limits.room(self.search) - self._in_flight
 
     def _take(self, count: int) -> list[Floats]:
         """The next points of the round. An executor has no rounds, and gets new ones."""
@@ -188,7 +190,7 @@ class Run:
         if count <= 0 or limits.clock.is_over():
             return []
         points, self._queue = self._queue[:count], self._queue[count:]
-        self._out += len(points)
+        self._in_flight += len(points)
         return points
 
     def _store(self, x: Floats, trial: Trial) -> bool:
@@ -210,14 +212,14 @@ class Run:
 
     def _tell_untold(self) -> None:
         told, self._untold = self._untold, []
-        self._out -= len(told)
+        self._in_flight -= len(told)
         for x, trial in told:
             self._tell(x, trial)
         for x, trial in told:
             self._note(x, trial)
 
     def _tell(self, x: Floats, trial: Trial) -> None:
-        self._telling = x.tobytes(), self.search.nfev
+        self._latest_tell = x.tobytes(), self.search.nfev
         self._record(x, trial)
 
     def _record(self, x: Floats, trial: Trial) -> None:
@@ -231,7 +233,7 @@ class Run:
         """Store the results that an interrupt has caught on their way to the checkpoint."""
         if self._options.checkpoint is None:
             return
-        latest, before = self._telling
+        latest, before = self._latest_tell
         told = latest if self.search.nfev > before else None
         for x, trial in self.evaluator.unstored():
             if not (trial.lost or trial.raised) and x.tobytes() != told:
@@ -243,10 +245,12 @@ class Run:
         if self._progress:
             self._progress.update(self.search, self.limits.calls(self.search))
         self.limits.clock.trials += 1
-        if trial.gradient is not None and trial.gradient.shape != x.shape and not self._misshapen:
-            self._misshapen = True
-            warn(f"jac is ignored: it gave {trial.gradient.size} numbers for {len(x)} axes")
-        self.lost += bool(trial.lost)
+        gradient = trial.gradient
+        if gradient is not None and gradient.shape != x.shape and not self._has_warned_of_jac:
+            self._has_warned_of_jac = True
+            warn(f"jac is ignored: it gave {gradient.size} numbers for {len(x)} axes")
+        if trial.lost:
+            self.lost += 1
         if trial.lost and self.lost == 1:
             warn(f"The trial at {x} {trial.lost}. It counts as failed, as will others that end so.")
 

@@ -32,7 +32,7 @@ class Solver:
     max_nfev: float | None = None
 
     @property
-    def is_loose(self) -> bool:
+    def has_coarse_tolerance(self) -> bool:
         """Whether the user has asked for less accuracy than the default."""
         given = (self.tuning.get(name) for name in TOLERANCES)
         return any(isinstance(each, (int, float)) and each > DEFAULT_TOLERANCE for each in given)

@@ -23,9 +23,9 @@ def stored_trials(search: MGAS, is_linear: bool) -> dict[bytes, Trial]:
         if call["call"] != "tell":
             continue
         rows = call.get("residuals")
-        is_whole = bool(rows) and call["length"] == len(rows[0])
+        is_unfolded = bool(rows) and call["length"] == len(rows[0])
         for index, (x, value) in enumerate(zip(call["x"], call["fun"])):
-            row = np.array(rows[index], float) if is_whole else None
+            row = np.array(rows[index], float) if is_unfolded else None
             trial = Trial(float(value), residuals=row, output=row if is_linear else None)
             trials.setdefault(np.array(x, float).tobytes(), trial)
     return trials

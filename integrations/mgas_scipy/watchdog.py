@@ -21,7 +21,7 @@ class Watchdog:
 
     def __init__(self, code: CodeType) -> None:
         self._code, self._seconds = code, 0.0
-        self.has_bitten = False
+        self.has_fired = False
 
     def start(self, usual_seconds: float) -> None:
         is_main = threading.current_thread() is threading.main_thread()
@@ -31,7 +31,7 @@ class Watchdog:
             and signal.getsignal(signal.SIGVTALRM) == signal.SIG_DFL
         ):
             self._seconds = max(TIMES * usual_seconds, LEAST_SECONDS)
-            signal.signal(signal.SIGVTALRM, self._bite)
+            signal.signal(signal.SIGVTALRM, self._end_call)
 
     def reset(self) -> None:
         """A call begins. The timer repeats, in case the model catches the error and goes on."""
@@ -44,11 +44,13 @@ class Watchdog:
             signal.signal(signal.SIGVTALRM, signal.SIG_DFL)
             self._seconds = 0.0
 
-    def _bite(self, number: int, frame: FrameType | None) -> None:
-        while frame := frame and frame.f_back:
-            if frame.f_code is self._code:
-                self.has_bitten = True
+    def _end_call(self, number: int, frame: FrameType | None) -> None:
+        caller = frame.f_back if frame else None
+        while caller is not None:
+            if caller.f_code is self._code:
+                self.has_fired = True
                 raise RuntimeError(
                     f"the call was ended after {self._seconds:.3g} s, over {TIMES} times as long "
                     "as those of the local fit; timeout=inf would allow it"
                 )
+            caller = caller.f_back

@@ -14,7 +14,7 @@ from .box import STAGES, Box
 from .constraints import Floats
 from .ending import StopReason
 from .fit_run import CLEARLY, FAILED_AT_FIRST, Ended, FitRun
-from .local import EXACT, Fit, Local
+from .local import EXACT, Fit, LocalFitter
 from .options import TRIALS_PER_AXIS
 from .residuals import Residuals
 
@@ -30,7 +30,7 @@ class Widening:
     """
 
     def __init__(
-        self, run: FitRun, local: Local, function: Residuals, start: Floats, fit: Fit | None
+        self, run: FitRun, local: LocalFitter, function: Residuals, start: Floats, fit: Fit | None
     ) -> None:
         self._run, self._local, self._bounds, self._start = run, local, function.box, start
         self._floor = (EXACT * function.size) ** 2
@@ -45,13 +45,11 @@ class Widening:
         units = np.empty(0) if self._bounds.is_finite else self._local.units()
         while True:
             before = self.fit
+            wait = patience
             if stage < last:
-                whole = min(patience, run.budget, TRIALS_PER_AXIS * len(self._start))
-                status = self._search_box(
-                    stage, units, whole * (stage + 1) / len(STAGES), has_start
-                )
-            else:
-                status = self._search_box(stage, units, patience, has_start)
+                total = min(patience, run.budget, TRIALS_PER_AXIS * len(self._start))
+                wait = total * (stage + 1) / len(STAGES)
+            status = self._search_box(stage, units, wait, has_start)
             if status not in (StopReason.PATIENCE, StopReason.EXHAUSTED):
                 return status
             if self._local.ending is not None:
@@ -60,9 +58,8 @@ class Widening:
                 return StopReason.PATIENCE
             is_settled = self.fit is not None and self.fit.is_settled
             is_spent = status == StopReason.EXHAUSTED or (is_settled and run.idle >= patience)
-            if (is_settled and not patience) or (
-                stage == last and (is_spent or self.fit is before)
-            ):
+            is_last_over = stage == last and (is_spent or self.fit is before)
+            if is_last_over or (is_settled and not patience):
                 return status if self._bounds.is_finite else StopReason.PATIENCE
             stage = min(stage + 1, last)
 
@@ -76,8 +73,8 @@ class Widening:
             self.fit = self._local.finish(found)
         fit = self.fit
         if fit and not fit.is_settled and not fit.is_beaten_by(best.fun):
-            is_whole = search.exhausted and not len(search.pending)
-            is_sure = (search.converged or is_whole) and not box.cuts_off(best.x, self._bounds)
+            is_covered = search.exhausted and not len(search.pending)
+            is_sure = (search.converged or is_covered) and not box.cuts_off(best.x, self._bounds)
             if is_sure and best.fun <= fit.trial.value * (1 + CLEARLY) + fit.slack:
                 self.fit = replace(fit, is_settled=True)
         if self.fit and self.fit.is_settled:
@@ -117,15 +114,18 @@ class Widening:
 
     def _has_gone_too_far(self) -> bool:
         """Whether the model has hung in a box of our own choice, where it may well hang again."""
-        return self._run.watchdog.has_bitten and not self._bounds.is_finite
+        return self._run.watchdog.has_fired and not self._bounds.is_finite
 
     def _nearest_best(self, search: MGAS, box: Box) -> Fit | None:
-        """Many models fit as well with a sign flipped or a phase turned. The start says which."""
+        """Of a search's equally good minima, the one nearest to the start.
+
+        Many models fit as well with a sign flipped or a phase turned.
+        """
         best, minima, run = search.best, search.minima, self._run
         assert best is not None
         limit = best.fun * (1 + CLEARLY / 2) + self._floor
-        twins = [x for x in minima.x[minima.fun <= limit] if not _is_same_place(x, best.x, box)]
-        nearest = min([best.x, *twins], key=lambda x: math.dist(x, self._start))
+        equals = [x for x in minima.x[minima.fun <= limit] if not _is_same_place(x, best.x, box)]
+        nearest = min([best.x, *equals], key=lambda x: math.dist(x, self._start))
         # A stage's search, or an older checkpoint, may hold a value from off the margin at 0.
         allowed = [np.clip(x, self._allowed.low, self._allowed.high) for x in (nearest, best.x)]
         for x in [*allowed, best.x]:
