@@ -151,8 +151,8 @@ class Engine:
         """End trials that are out. `runs` has the told trial that was run in the place of each.
 
         They count as failed, since a value from another place would mislead the hybrid's models.
-        The paper variant reads only the points of its curve, so those are lent the results, made
-        just worse so that none of them is the record.
+        The paper variant reads only the points of its curve, so there each borrows the result of
+        its stand-in, made just worse so that it cannot be the record.
         """
         archive = self.archive
         for trial, run in runs.items():

@@ -38,6 +38,7 @@ def feasible_point(
 
 
 def first_point(box: Space, known: Known, settings: Settings) -> Floats:
+    """The point of `feasible_point`, for arguments that have been checked."""
     if not known:
         return np.array(Frame(box).start[0])
     rules = Rules(known, box)

@@ -59,21 +59,22 @@ class MGAS:
     time, and evaluate the points wherever you like.
 
     Args:
-        bounds: A (low, high) pair for each axis. Equal ends fix it; None or inf leaves it open.
+        bounds: A (low, high) pair for each variable. Equal ends fix it, and None or inf stands
+            for no bound.
         variant: "hybrid" adds local searches. "paper" is the published method, which needs a
             finite box and makes no use of `x0` and `tol`.
         x0: The first point to try. The default is the centre.
-        integrality: Which axes take whole numbers.
-        categorical: Which axes take whole numbers that are labels, with no order.
-        log: Which axes are searched on a logarithmic scale.
-        step: For each axis, the spacing of its allowed values from its low bound, or from 0 if it
-            has none. None or 0 is continuous.
-        level: The curve's level M: it has 2^M cells a side. The default is 10.
+        integrality: Which variables take whole numbers.
+        categorical: Which variables take whole numbers that are labels, with no order.
+        log: Which variables are searched on a logarithmic scale.
+        step: For each variable, the spacing of its allowed values from its low bound, or from 0
+            if it has none. None or 0 is continuous.
+        level: The Hilbert curve's level M: it has 2^M cells a side. The default is 10.
         eta: No interval this short is split (3.7). The default is one cell for the paper
-            variant, and 0 for the hybrid.
+            variant, and 0 for the default search.
         eps: The relative gain that an interval must promise to be split (4.1).
-        tol: The step, as a share of the box's side, that is too small to matter. By default a
-            refinement goes on until rounding hides any gain.
+        tol: The step, as a share of each variable's range, that is too small to matter. By
+            default a local search goes on until rounding hides any gain.
         seed: None is the one fixed run. Each whole number from 0 on picks another.
         objectives: How many values `tell` takes for each point. All are minimized.
         known_constraints: One or a list of SciPy's `LinearConstraint` and `NonlinearConstraint`,
@@ -147,26 +148,26 @@ class MGAS:
             points: One point, or one a row.
             values: The objective at each, or a row of several. NaN and ±inf mark a failed trial.
             constraints: A row of values for each point; ≤ 0 is feasible.
-            active: For conditional spaces, the axes that the results depended on. Points that
-                differ only on the other axes count as tried.
+            active: For conditional spaces, the variables that the results depended on. Points that
+                differ only in the others count as tried.
             residuals: A row for each point, whose sum of squares is its value.
-            gradients: A row for each point: the objective's slope on every axis.
+            gradients: A row for each point: the objective's slope in every variable.
             instead_of: For each point, the one that was asked for, where what was run differs
-                from it. Those are then no longer out, and are not asked again.
+                from it. Those are then no longer pending, and are not asked again.
         """
         self._recorder.tell(
             points, values, constraints, active, residuals, None, gradients, None, instead_of
         )
 
     def cancel(self, points: ArrayLike) -> None:
-        """Give unanswered points back, to be asked again."""
+        """Give pending points back, to be asked again."""
         self._recorder.cancel(points)
 
     def reserve(self, points: ArrayLike, *, active: ArrayLike | None = None) -> None:
         """Count points as asked for, because someone is evaluating them.
 
-        `active` flags the axes that their results will depend on. Until a point is told or
-        cancelled, `ask` holds back those that differ from it only on the other axes.
+        `active` flags the variables that their results will depend on. Until a point is told or
+        cancelled, `ask` holds back those that differ from it only in the other variables.
         """
         self._recorder.reserve(points, active)
 
@@ -199,7 +200,7 @@ class MGAS:
     def minima(self) -> Minima:
         """The distinct local minima that have been found, best first.
 
-        There are none in the paper variant, which refines nothing, and with several objectives.
+        There are none with several objectives, and in the paper variant, which has no local search.
         """
         archive = self._engine.archive
         trials = self._engine.variant.minima() if self._has_one_objective else []
@@ -237,7 +238,7 @@ class MGAS:
     def converged(self) -> bool:
         """Whether there is evidence that no point near `best` is better, beyond any noise.
 
-        It stays False in the paper variant, which refines nothing, and with several objectives.
+        It stays False with several objectives and in the paper variant, which has no local search.
         """
         return self._engine.variant.converged
 
@@ -265,7 +266,7 @@ class MGAS:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str] | MGAS, *, known_constraints: Any = None) -> MGAS:
-        """Open a saved run or a checkpoint. Points that were out are still `pending`.
+        """Open a saved run or a checkpoint. Points that had no result are still `pending`.
 
         Files and pickles hold linear `known_constraints`, but no functions: `ask` needs those
         given again. For a pickle, `path` is the search that it gave.
@@ -287,13 +288,13 @@ class MGAS:
         self._state = state  # a replay takes as long as the search did, so it waits for a use
 
     def __deepcopy__(self, memo: dict[int, Any]) -> MGAS:
-        twin = type(self).__new__(type(self))
+        duplicate = type(self).__new__(type(self))
         known = None if isinstance(self._state, bytes) else self._state.problem.known
         # Searches under way cannot be copied, only replayed.
-        twin._state = opened(self.__getstate__(), known or None)
+        duplicate._state = opened(self.__getstate__(), known or None)
         for name in vars(self).keys() - {"_state"}:
-            setattr(twin, name, copy.deepcopy(getattr(self, name), memo))
-        return twin
+            setattr(duplicate, name, copy.deepcopy(getattr(self, name), memo))
+        return duplicate
 
     def __repr__(self) -> str:
         problem = self._recorder.problem

@@ -41,12 +41,13 @@ class Recorder:
         rules = Rules(known, space) if known else None
         variant = Hybrid if problem.variant == "hybrid" else Paper
         self.engine = Engine(rules.space if rules else space, problem.settings, variant, rules)
-        # A method in its place would make a cycle, and keep a dropped search in memory.
+        # The history holds `points`. As a bound method, it would make a cycle with this object,
+        # and so keep a dropped search in memory.
         self.points = partial(_points, self.engine.archive, problem.steps)
         self.history = History(problem.header(), self.points)
         self.is_changing = False
         self.nfev = 0
-        self._length = 0  # of a row of residuals, once one has been told
+        self._residual_count = 0  # the length of a row of residuals, once one has been told
 
     def ask(self, n: int | None) -> Floats:
         count = None if n is None else as_count("n", n, 0, MAX_ASK)
@@ -77,7 +78,10 @@ class Recorder:
         breaches: ArrayLike | None,
         instead_of: ArrayLike | None,
     ) -> None:
-        """It takes the fields of a stored call. Given a `length`, `residuals` is a sketch."""
+        """`MGAS.tell`, with the two further fields of a stored call: `length` and `breaches`.
+
+        Given a `length`, the rows of `residuals` are sketches of rows that were so long.
+        """
         rows, objectives = self._read_points(points), self.problem.settings.objectives
         (count, axes), archive = rows.shape, self.engine.archive
         if objectives > 1 and (residuals is not None or gradients is not None):
@@ -102,7 +106,7 @@ class Recorder:
             asked = self.points([replaced.get(row, trial) for row, trial in enumerate(trials)])
         self.nfev += count
         if report.length and archive.residuals:
-            self._length = report.length
+            self._residual_count = report.length
         stored = report.values if objectives > 1 else report.values.flatten()
         self._end_change(Call("tell", trials, None, stored, *report[1:], asked))
         self.history.flush()
@@ -122,7 +126,9 @@ class Recorder:
         masks = read_active(active, rows)
         trials = self._begin_change_at(rows)
         untold = [row for row, t in enumerate(trials) if not self.engine.archive.is_told(t)]
-        trials, masks = [trials[row] for row in untold], None if masks is None else masks[untold]
+        trials = [trials[row] for row in untold]
+        if masks is not None:
+            masks = masks[untold]
         self.engine.reserve(trials, masks)
         self._end_change(Call("reserve", trials, active=masks))
         self.history.flush()
@@ -213,7 +219,9 @@ class Recorder:
     ) -> tuple[Floats | None, int | None]:
         """The rows as they are kept, and the length that they had."""
         if length is None:
-            rows = read_rows("residuals", residuals, count, self._length)
+            rows = read_rows("residuals", residuals, count, self._residual_count)
             return (None, None) if rows is None else (sketched(rows), rows.shape[1])
-        length = as_count("length", length, self._length or 1, self._length or 2**53)
+        length = as_count(
+            "length", length, self._residual_count or 1, self._residual_count or 2**53
+        )
         return read_rows("residuals", residuals, count, min(length, SIZE)), length

@@ -43,12 +43,15 @@ def resumed(problem: Problem, path: Path, known_constraints: Any) -> Recorder:
         recorder.history.rewrite(path)  # or `load` would not know of the new constraints
     has_moved = x0 is not None and x0.tolist() != content.settings["x0"]
     if has_moved and recorder.engine.archive.find(start) == [None]:
-        recorder.reserve(point := problem.steps.values(start))
+        # A cancelled point goes back into the queue, so this one is asked for next.
+        point = problem.steps.values(start)
+        recorder.reserve(point)
         recorder.cancel(point)
     return recorder
 
 
 def _replayed(data: bytes, known_constraints: Any) -> tuple[Recorder, bool]:
+    """The search of a file's content, and whether it still asks for the stored points."""
     content = parse(data)
     warn_of_gaps(content)
     known = with_stored(known_constraints, content.settings)

@@ -46,7 +46,8 @@ class Sweep:
         archive = self._archive
         if not archive.rules:
             return self.finite and archive.size >= self._total
-        return self.finite and self._total <= WALK and not archive.active and self._next({})[1]
+        is_quick = self.finite and self._total <= WALK and not archive.active
+        return is_quick and self.is_covered({})
 
     def is_covered(self, expected: dict[int, Mask]) -> bool:
         """Whether each point has a trial that stands for it. `expected` adds active axes."""

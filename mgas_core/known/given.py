@@ -102,13 +102,15 @@ def read_known(given: Any, axes: int) -> Known:
     """Read SciPy's constraints, or any objects with their attributes, and plain functions."""
     if isinstance(given, Known):
         return given
-    items = given if isinstance(given, (list, tuple)) else [] if given is None else [given]
+    if given is None:
+        given = []
+    items = given if isinstance(given, (list, tuple)) else [given]
     tables, functions = [np.empty((0, axes + 2))], []
     for item in items:
-        ends = hasattr(item, "lb") and hasattr(item, "ub")
-        if ends and hasattr(item, "A"):
+        has_ends = hasattr(item, "lb") and hasattr(item, "ub")
+        if has_ends and hasattr(item, "A"):
             tables.append(_read_linear(item.A, item.lb, item.ub, axes))
-        elif ends and callable(getattr(item, "fun", None)):
+        elif has_ends and callable(getattr(item, "fun", None)):
             functions.append(ConstraintFunction(item.fun, item.lb, item.ub))
         elif callable(item):
             functions.append(ConstraintFunction(item, -np.inf, 0.0, is_plain=True))
@@ -134,7 +136,9 @@ def with_stored(given: Any, header: dict[str, Any]) -> Known:
 
 
 def _read_linear(matrix: Any, lb: Any, ub: Any, axes: int) -> Floats:
-    rows = np.atleast_2d(as_floats(NAME, getattr(matrix, "toarray", lambda: matrix)()))
+    if hasattr(matrix, "toarray"):  # a sparse one
+        matrix = matrix.toarray()
+    rows = np.atleast_2d(as_floats(NAME, matrix))
     ends = _read_ends(lb, ub)
     if rows.ndim != 2 or rows.shape[1] != axes or ends.shape[1] not in (1, len(rows)):
         raise ValueError(

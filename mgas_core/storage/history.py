@@ -138,7 +138,8 @@ def open_checkpoint(
         path.touch()
     if checkpoint.is_empty(data := path.read_bytes()):
         first = disk.Journal(path, data, 0)
-        first.append([data := checkpoint.header(settings, 0)])
+        data = checkpoint.header(settings, 0)
+        first.append([data])
     content = checkpoint.parse(data)
     for name in PROBLEM:
         if (stored := checkpoint.plain(content.settings[name])) != checkpoint.plain(settings[name]):
