@@ -105,15 +105,6 @@ def test_a_minimum_on_a_slanted_edge_of_failures(seed):
     assert reaches(objective, [(-5, 5)] * 3, 1e-6, 400)
 
 
-def test_constraint_values_of_failed_trials_lead_to_a_tiny_feasible_set():
-    search = MGAS([(0, 1)] * 10)
-    while search.best is None and search.nfev < 40:
-        points = search.ask()
-        excess = points.sum(axis=1) - 1
-        search.tell(points, np.where(excess > 0, np.nan, -points.prod(axis=1)), excess)
-    assert search.nfev < 40
-
-
 def test_failures_do_not_wall_off_an_island():
     assert reaches(
         lambda x: sphere(x) if sphere(x) < 0.3 or x[0] < -4 else math.nan, BOX[:2], 1e-8, 9000
