@@ -14,7 +14,7 @@ from ..archive import Origin
 from ..arrays import Floats
 from ..settings import Settings
 from .curve import Curve
-from .partition import Interval, Partition, TrialTable, finest_depth
+from .partition import Interval, Partition, SearchResults, finest_depth
 
 
 class Iteration:
@@ -22,7 +22,7 @@ class Iteration:
 
     partition_type = Partition
 
-    def __init__(self, results: TrialTable, settings: Settings) -> None:
+    def __init__(self, results: SearchResults, settings: Settings) -> None:
         self.results, self.eps = results, settings.eps
         dim, level = max(results.space.dim, 1), settings.level
         self.curve = Curve(dim, level)
@@ -89,7 +89,7 @@ class Paper:
 
     converged = False
 
-    def __init__(self, results: TrialTable, settings: Settings) -> None:
+    def __init__(self, results: SearchResults, settings: Settings) -> None:
         self.line = Iteration(results, settings)
 
     def iterate(self) -> bool:

@@ -27,7 +27,7 @@ _TRIAL_BITS = 32
 _TRIAL = (1 << _TRIAL_BITS) - 1
 
 
-class TrialTable(Protocol):
+class SearchResults(Protocol):
     """The trials, as `Archive` describes them."""
 
     space: Space
@@ -96,7 +96,7 @@ class Partition:
     # The most that `shift` returns.
     spare_slots = 0
 
-    def __init__(self, results: TrialTable, finest: int) -> None:
+    def __init__(self, results: SearchResults, finest: int) -> None:
         self.finest, self.dim = finest, max(results.space.dim, 1)
         self._results = results
         self._index_mask = (1 << (3**finest).bit_length()) - 1
