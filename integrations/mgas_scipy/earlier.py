@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,14 +35,16 @@ class Earlier(NamedTuple):
 def read_earlier(trials: Any, box: list[Any], axes: dict[str, Any]) -> Earlier:
     """The rows that lie in the space of `box` and `axes`, with a warning if any do not."""
     points, values = _read_table(trials, len(box))
-    judge = MGAS(box, **axes)
+    judge, faults = MGAS(box, **axes), []
     for x, value in zip(points, values):
-        with suppress(ValueError):  # the point is not in the space
+        try:
             judge.tell(x, value)
-    if left_out := len(points) - judge.nfev:
+        except ValueError as error:  # the point is not in the space
+            faults.append(str(error).removeprefix("points: "))
+    if faults:
         warn(
-            f"{left_out} of the {len(points)} rows of trials are left out: they lie outside "
-            "bounds, or between the allowed values of an axis"
+            f"{len(faults)} of the {len(points)} rows of trials are left out, as they lie outside "
+            f"bounds or between steps. In the first, {faults[0]}"
         )
     return Earlier(*judge.trials[:2])
 

@@ -92,7 +92,9 @@ def test_earlier_trials_cost_no_calls_and_are_not_repeated(seed, capsys):
 
 def test_rows_outside_the_space_are_left_out_with_one_warning():
     x = [[1.3, -2.1], [6, 0], [0, -5.5], [0.05, 0], [0.1 * 3, 1]]
-    with pytest.warns(OptimizeWarning, match="3 of the 5 rows of trials are left out") as caught:
+    with pytest.warns(
+        OptimizeWarning, match="3 of the 5 rows of trials are left out.*on axis"
+    ) as caught:
         result = run(sphere, trials=(x, [-1, -2, -3, -4, math.nan]), step=0.1, maxfev=5)
     assert [warning.filename for warning in caught] == [run.__code__.co_filename]
     assert (result.x.tolist(), result.fun, result.search.nfev) == ([1.3, -2.1], -1, 7)
