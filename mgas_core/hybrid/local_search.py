@@ -37,6 +37,8 @@ from .view.stencil import Search, Stencil
 MANY_AXES = 10
 # Differences take over from the trust region after this many steps an axis, or below this radius.
 MODEL_STEPS, HANDOVER = 40, 3e-6
+# On many axes, where a trust region only explores, they do after this many steps an axis.
+EXPLORING_STEPS = 10
 # Under constraints, and with residuals, models are as good as differences, and go on for this many
 # steps an axis. With residuals they also do while they promise this share of the value.
 FIT_STEPS, FIT_GAIN = 300, 1e-9
@@ -193,7 +195,9 @@ class LocalSearch(Stepwise):
         """
         view, count = self.view, len(self._continuous_axes())
         is_fit = region.centre in view.residuals and not self._is_constrained
-        steps = FIT_STEPS if is_fit or self._is_constrained else MODEL_STEPS
+        steps = EXPLORING_STEPS if count >= max(MANY_AXES, 2 * view.width) else MODEL_STEPS
+        if is_fit or self._is_constrained:
+            steps = FIT_STEPS
         least = EDGE_HANDOVER if self._is_constrained else HANDOVER
         due, is_small = region.steps + steps * count, False
         self._method, self._phase = region, Phase.DESCENDING
