@@ -41,11 +41,17 @@ class PursuitSource(RestartSource):
         super().__init__(race, survey)
         self._draws = 0  # the batches since the last descent began
         self._seen = 0
+        self._score = np.inf  # the record's, when the last descent began
 
     def weight(self) -> float:
         view = self.view
         is_fit = view.record in view.residuals and view.score.item(view.record) > 0
         return (1 + self._eagerness()) * self.survey.fade if is_fit and self._has_yielded() else 0.0
+
+    def _has_hit(self) -> bool:
+        """Whether the record has halved. In one long valley, the lead changes for small gains."""
+        before, self._score = self._score, self.view.score.item(self.view.record)
+        return self._score < before / 2
 
     def _fresh_axes(self) -> Mask:
         dim, self._draws = self.view.space.dim, self._draws + 1

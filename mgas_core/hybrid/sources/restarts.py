@@ -51,8 +51,7 @@ class RestartSource(Source):
         if start := self._from_rows():
             return [start]
         if start := self._choose():
-            self._misses = self._misses + 1 if self.race.leader is self._leader else 0
-            self._leader = self.race.leader
+            self._misses = 0 if self._has_hit() else self._misses + 1
             return [start]
         view, frame = self.view, self.view.frame
         fresh = self._fresh_axes()
@@ -60,6 +59,11 @@ class RestartSource(Source):
         units = np.where(fresh, drawn, frame.to_unit(view.points[[view.record]]))
         self._candidates += view.add(view.move(view.record, np.arange(view.space.dim), units))
         return []
+
+    def _has_hit(self) -> bool:
+        """Whether the lead has changed since the last call."""
+        before, self._leader = self._leader, self.race.leader
+        return self._leader is not before
 
     def _has_yielded(self) -> bool:
         leader = self.race.leader
