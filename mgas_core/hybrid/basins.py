@@ -35,11 +35,15 @@ class Basins:
         return bool(self._view.distances(one, np.array([other])).item(0) > DISTINCT)
 
     def absorbs(self, rival: Progress, leader: Progress) -> bool:
-        """Whether a descent is bound for a place where a better one has come to rest."""
+        """Whether a descent is bound for a place where a better one has come to rest.
+
+        Fits are compared by their residuals. Their basins are too narrow for a distance to tell.
+        """
         view, trial, ends = self._view, rival.trial, self._ends
-        if leader.phase is not Phase.DESCENDING:
-            if self._are_alike(trial, leader.trial):
-                return True
+        has_stopped = leader.phase is not Phase.DESCENDING
+        if trial in view.residuals:
+            return has_stopped and self._are_alike(trial, leader.trial)
+        if has_stopped:
             ends = np.append(ends, leader.trial)
         is_no_worse = view.score[ends] <= view.score[trial]
         ends = ends[is_no_worse & (view.violation[ends] <= view.violation[trial]) & (ends != trial)]
@@ -72,7 +76,7 @@ class Basins:
     def _are_alike(self, trial: int, better: int) -> bool:
         """Whether two fits give the same curve, as they do with two peaks exchanged."""
         residuals = self._view.residuals
-        if trial not in residuals or better not in residuals:
+        if better not in residuals:
             return False
         gap = np.abs(residuals[trial] / 2 - residuals[better] / 2).clip(max=1e150)
         return bool(4 * (gap @ gap) < ALIKE * self._view.score.item(better))

@@ -276,7 +276,8 @@ class Race:
             # while its value changes fast enough to cover that difference.
             return Standing(Phase.DESCENDING, -gap, rival.pace)
         is_focused = found.radius < FOCUSED * rival.start.first_radius
-        promise = found.promise if is_focused else math.inf
+        is_fit = found.trial in self.view.residuals  # its steps stay short in a curved valley
+        promise = found.promise if is_focused and not is_fit else math.inf
         return Standing(found.phase, max(gap, math.ulp(0)), rival.pace, promise)
 
     def _judge_auxiliary(self, entrant: Entrant) -> None:
