@@ -48,8 +48,9 @@ OVERDUE = 600
 # Once the lead has moved between basins, it may move again. So a leader's verification then waits
 # for this many trials an axis, times the number of axes up to FEW_AXES.
 WAIT = 50
-# Under noise, the leader's weight is halved after this many trials an axis without a gain.
-IDLE = 40
+# Under noise, the leader's weight is halved after this many trials an axis without a gain. Less
+# delays its proof, which itself takes about that many.
+IDLE = 80
 # A rival may hope to gain this many times its pace.
 HOPE = 10
 # Once its radius has fallen to this share of the first, its model is believed. Its pace then counts
