@@ -24,7 +24,7 @@ def quadratic(random, dim, condition):
     return random.uniform(0.4, 0.8, dim), turn * np.geomspace(1, condition, dim) @ turn.T
 
 
-@seeds(6)
+@seeds(12)
 def test_the_noise_of_one_basin_gives_no_early_verdict_in_an_exact_one(seed):
     random = np.random.default_rng(seed)
 

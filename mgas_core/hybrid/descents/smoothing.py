@@ -49,6 +49,8 @@ IDLE, LEAST_MISFIT, TRUSTED = 40, 0.1, 0.25
 REPEAT_EVERY, REPEATS, NOISE_CAP = 4, 4, 2.0
 # A trial within this many radii is in its basin.
 NEAR = 3.0
+# Its model has come to rest after this many trials an axis without a gain.
+AT_REST = 10
 # Before a verdict, it looks this many radii along its longest axis, for that many trials an axis.
 SCOUTED, SCOUTING = 3.0, 15
 
@@ -81,7 +83,8 @@ class Smoothing(Stepwise):
     def holds(self, trial: int) -> bool:
         """A trial nearby is its own, unless it lies far below a model that has come to rest."""
         is_near = self.distances(np.array([trial])).item(0) < NEAR
-        is_outlier = self.proven and self.view.score.item(trial) < self.score - 6 * self.noise
+        is_at_rest = self.idle >= AT_REST * len(self._axes)
+        is_outlier = is_at_rest and self.view.score.item(trial) < self.score - 6 * self.noise
         return is_near and not (is_outlier or self.view.violation[trial])
 
     def distances(self, trials: Ints) -> Floats:
@@ -98,6 +101,10 @@ class Smoothing(Stepwise):
         fit, mark, unseen, evidence = None, math.inf, 0, 0
         while True:
             size, fit = view.size, self._fit(fit)
+            # A proof allows for a gain below the noise, so that does not undo it.
+            leeway = self.noise if self.proven else self.noise / 2
+            if not mark - leeway <= self.score <= mark + 3 * self.noise:
+                mark, self.idle, evidence, self.proven = self.score, 0, 0, False
             step, fit = self._step(fit)
             gain = fit.level - float(fit.at(step))
             seen = gain > SEEN * fit.noise
@@ -129,8 +136,6 @@ class Smoothing(Stepwise):
             if not seen and (unseen := unseen + 1) % REPEAT_EVERY == 0:
                 yield from self._repeat()
             self.idle += view.size - size
-            if not mark - self.noise / 2 <= self.score <= mark + 3 * self.noise:
-                mark, self.idle, evidence = self.score, 0, 0
             if evidence >= IDLE * dim and not self.proven and (yield from self._scout()):
                 fit, mark, evidence = None, math.inf, 0
             self.proven = evidence >= IDLE * dim
