@@ -39,7 +39,11 @@ def dual_annealing(objective, random):
 
 
 def direct(objective, _):
-    optimize.direct(objective, BOUNDS)
+    # In older releases of SciPy, an exception cannot stop it. So its points are replayed.
+    points = []
+    optimize.direct(lambda x: points.append(x.copy()) or unexplained(x), BOUNDS)
+    for x in points:
+        objective(x)
 
 
 def tpe(objective, random):
