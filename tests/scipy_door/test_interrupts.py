@@ -7,6 +7,7 @@ import os
 import pickle
 import signal
 import sys
+import threading
 import time
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from functools import partial
@@ -145,10 +146,17 @@ def test_an_interrupt_at_each_line_of_a_fit(bounds, stride, tmp_path):
             break
 
 
+def press_again(unraisable):
+    """Python drops an interrupt that arrives in a finalizer, so a user repeats it."""
+    if unraisable.exc_type is KeyboardInterrupt:
+        threading.Timer(0.01, os.kill, (os.getpid(), signal.SIGINT)).start()
+
+
 def interrupted_runs(folder, kind, count):
     """Each run is ended by a signal from outside, which it asks for after its first round."""
     multiprocessing.set_start_method("fork", force=True)
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    sys.unraisablehook = press_again
     (folder / "pid").write_text(str(os.getpid()))
     for number in range(count):
         with ThreadPoolExecutor(4) as pool, pytest.raises(KeyboardInterrupt):
