@@ -38,7 +38,7 @@ MANY_AXES = 10
 # Differences take over from the trust region after this many steps an axis, or below this radius.
 MODEL_STEPS, HANDOVER = 40, 3e-6
 # On many axes, where a trust region only explores, they do after this many steps an axis.
-EXPLORING_STEPS = 10
+EXPLORING_STEPS = 12
 # Under constraints, and with residuals, models are as good as differences, and go on for this many
 # steps an axis. With residuals they also do while they promise this share of the value.
 FIT_STEPS, FIT_GAIN = 300, 1e-9
