@@ -167,7 +167,7 @@ class LocalSearch(Stepwise):
         is_plain = len(axes) == len(view.numeric_axes(trial)) and not view.constraints.shape[1]
         has_gradient = view.gradient(trial) is not None
         is_slope_free = has_gradient and not self._is_constrained
-        fewest = 1 if is_slope_free else max(MANY_AXES, 2 * view.width)
+        fewest = 1 if is_slope_free else self._many_axes()
         by_slopes = is_plain and trial not in view.residuals and len(axes) >= fewest
         by_slopes &= is_slope_free or not (start.explores or start.is_from_rows)
         if self._start.may_be_luck or (by_slopes and not has_gradient):
@@ -195,7 +195,7 @@ class LocalSearch(Stepwise):
         """
         view, count = self.view, len(self._continuous_axes())
         is_fit = region.centre in view.residuals and not self._is_constrained
-        steps = EXPLORING_STEPS if count >= max(MANY_AXES, 2 * view.width) else MODEL_STEPS
+        steps = EXPLORING_STEPS if count >= self._many_axes() else MODEL_STEPS
         if is_fit or self._is_constrained:
             steps = FIT_STEPS
         least = EDGE_HANDOVER if self._is_constrained else HANDOVER
@@ -321,6 +321,10 @@ class LocalSearch(Stepwise):
         region = self._fresh_region()
         region.radius = max(region.radius, FALLBACK_RADIUS)  # its neighbours are differences
         return region
+
+    def _many_axes(self) -> int:
+        """The number of continuous axes from which differences do better than models."""
+        return max(MANY_AXES, 2 * self.view.width)
 
     def _continuous_axes(self) -> Ints:
         axes = self.view.numeric_axes(self._best)
