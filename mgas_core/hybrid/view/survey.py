@@ -59,9 +59,9 @@ class Survey:
         self.wide = np.union1d(np.flatnonzero((origin == Origin.CURVE) & is_sound), self.rows)
         if len(self.wide) >= self._next_trend:
             self._fit_trend()
-        misfit = 0.0 if self.trend is None else self.trend.misfit
-        self.unexplained = min(1.0, self.trend.misfit / ROUGH) ** 2 if self.trend else 1.0
-        self.roughness = (min(1.0, misfit / ROUGH) * min(1.0, trials.told / EARLY)) ** 2
+        misfit = 0.0 if self.trend is None else min(1.0, self.trend.misfit / ROUGH)
+        self.unexplained = 1.0 if self.trend is None else misfit**2
+        self.roughness = (misfit * min(1.0, trials.told / EARLY)) ** 2
         self.roughness *= self.roughness > LEAST_ROUGHNESS
         self.coverable = 1 - self.roughness * max(0.0, 1 - COVERED_DIMENSION / max(dim, 1))
         self.fade = 1 / (1 + (trials.told / (FADE * max(dim, 1))) ** 3)
