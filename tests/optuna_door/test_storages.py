@@ -10,6 +10,7 @@ from pathlib import Path
 
 import optuna
 import pytest
+import sqlalchemy
 from optuna.storages.journal import JournalFileBackend
 from optuna.trial import TrialState
 
@@ -28,6 +29,22 @@ from .objectives import (
 )
 
 pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+
+
+@pytest.fixture(autouse=True)
+def close_databases():
+    """Optuna leaves its connections open. From Python 3.13 on, one that is collected warns, in
+    whichever test happens to run then."""
+    opened = []
+
+    def remember(connection, _):
+        opened.append(connection)
+
+    sqlalchemy.event.listen(sqlalchemy.pool.Pool, "connect", remember)
+    yield
+    sqlalchemy.event.remove(sqlalchemy.pool.Pool, "connect", remember)
+    for connection in opened:
+        connection.close()
 
 
 class Unsynced(sqlite3.Connection):
