@@ -119,7 +119,7 @@ def fit(
         result = run_fit(run, function, None if start is None else solver, has_start, is_capped)
     if verbose:
         print(result.message)
-        print(f"TrialFunction evaluations {result.nfev}, final cost {result.cost:.4e}.")
+        print(f"Function evaluations {result.nfev}, final cost {result.cost:.4e}.")
     return result
 
 

@@ -256,7 +256,8 @@ def test_a_callback_sees_the_cost_and_the_residuals():
 def test_f_min_is_a_cost_and_verbose_reports(capsys):
     result = least_squares(misfit, [1, 1], f_min=0.5, verbose=1)
     assert result.success and "f_min" in result.message and result.cost <= 0.5001
-    assert f"final cost {result.cost:.4e}" in capsys.readouterr().out
+    report = f"Function evaluations {result.nfev}, final cost {result.cost:.4e}."
+    assert report in capsys.readouterr().out.splitlines()
 
 
 def test_workers_and_a_sparse_jacobian():
