@@ -38,11 +38,11 @@ RECORD, STARTS = "record", "starts"
 LEADING, FEW_AXES = 12, 4
 # Its weight once it has yielded.
 YIELDING = 3
-# It yields when its pace is below this share of the spread. More leaves poor minima sooner, and
-# delays the last digits of the best.
+# It yields when its pace is below this share of the *headroom*, which is how much better another
+# basin may be. More leaves poor minima sooner, and delays the last digits of the best.
 SMALL = 3e-3
-# For a sum of squares, the spread is this many times its value.
-FIT_SPREAD = 3.0
+# For a sum of squares, the headroom is this many times its value.
+FIT_HEADROOM = 3.0
 # A leader that has yielded regains its weight by degrees, over about this many trials an axis.
 OVERDUE = 600
 # Once the lead has moved between basins, it may move again. So a leader's verification then waits
@@ -71,7 +71,7 @@ class Standing(NamedTuple):
     gap: float  # how far its value is above the leader's
     pace: float  # what it has gained over its latest trials
     promise: float = math.inf  # what a model that can be believed expects of its next step
-    spread: float = 0.0  # how much better another basin may be: 0 if no other has been seen
+    headroom: float = 0.0  # how much better another basin may be: 0 if no other has been seen
     idle: float = 0.0  # its trials since it last gained
     reign: float = 0.0  # all trials since it took the lead
     dim: int = 1
@@ -82,16 +82,16 @@ def priority(standing: Standing) -> float:
 
     Only the leader has no gap. Rivals draw on the share of their source, so theirs is 0 or 1.
     """
-    phase, gap, pace, promise, spread, idle, reign, dim = standing
+    phase, gap, pace, promise, headroom, idle, reign, dim = standing
     if gap > 0:
         is_moving = phase in (Phase.DESCENDING, Phase.POLISHING)
         is_hopeless = HOPE * min(pace, 2 * promise) < gap
         return 1.0 if is_moving and not is_hopeless else 0.0
     if phase.is_noisy:
         return (YIELDING if phase.is_proven else LEADING) / (1 + (idle / IDLE) ** 2)
-    if phase is Phase.VERIFYING and spread and reign < WAIT * min(dim, FEW_AXES):
+    if phase is Phase.VERIFYING and headroom and reign < WAIT * min(dim, FEW_AXES):
         return 0.0
-    gains_little = phase is not Phase.POLLING and pace < SMALL * spread
+    gains_little = phase is not Phase.POLLING and pace < SMALL * headroom
     if phase is Phase.VERIFYING or gains_little:
         return min(YIELDING + LEADING * (reign / OVERDUE) ** 2, LEADING)
     return LEADING * max(1.0, dim / FEW_AXES)
@@ -231,16 +231,16 @@ class Race:
         found, reign = leader.progress, (view.size - self._crowned_at) / dim
         if found.phase.knows_noise:
             self.noise_report = found
-        spread = 0.0
+        headroom = 0.0
         if found.trial in view.residuals:  # a sum of squares may fall to 0, and its check is cheap
-            spread = 0.0 if found.phase is Phase.VERIFYING else FIT_SPREAD * found.value
+            headroom = 0.0 if found.phase is Phase.VERIFYING else FIT_HEADROOM * found.value
         elif self.is_contested and view.settings.tol is None and not self.is_wary:
-            spread = abs(self._runner_up - leader.rank.value)
+            headroom = abs(self._runner_up - leader.rank.value)
         standing = Standing(
             found.phase,
             gap=0,
             pace=leader.pace,
-            spread=spread,
+            headroom=headroom,
             idle=leader.idle / dim,
             reign=reign,
             dim=dim,

@@ -33,18 +33,18 @@ def test_the_leader_outranks_any_rival_and_more_so_on_many_axes():
 
 def test_the_leader_yields_only_beside_other_basins():
     assert priority(Standing(DESCENDING, gap=0, pace=1e-12)) == LEADING
-    assert priority(Standing(DESCENDING, gap=0, pace=0.5, spread=1)) == LEADING
-    assert 0 < priority(Standing(DESCENDING, gap=0, pace=1e-6, spread=1)) < LEADING
+    assert priority(Standing(DESCENDING, gap=0, pace=0.5, headroom=1)) == LEADING
+    assert 0 < priority(Standing(DESCENDING, gap=0, pace=1e-6, headroom=1)) < LEADING
 
 
 @pytest.mark.parametrize("phase", [DESCENDING, VERIFYING])
 def test_a_leader_that_has_yielded_gets_its_turn_in_the_end(phase):
-    found = [priority(Standing(phase, 0, 0, spread=1, reign=reign)) for reign in (0, 100, 1e4)]
+    found = [priority(Standing(phase, 0, 0, headroom=1, reign=reign)) for reign in (0, 100, 1e4)]
     assert found[0] < found[1] < found[2] == LEADING
 
 
 def test_a_verdict_waits_only_where_basins_have_beaten_one_another():
-    assert priority(Standing(VERIFYING, gap=0, pace=0, spread=1)) == 0
+    assert priority(Standing(VERIFYING, gap=0, pace=0, headroom=1)) == 0
     assert priority(Standing(VERIFYING, gap=0, pace=0)) > 0
 
 

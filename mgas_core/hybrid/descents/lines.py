@@ -12,7 +12,7 @@ from ..view.view import View
 from .protocol import Descent, Progress, Status
 
 # Evenly spaced trials that open a line. Fewer reach the parabolas sooner, and miss more wells.
-OPENING = 6
+FIRST_POINTS = 6
 # The most other categories of one axis that a scan tries.
 CATEGORIES = 16
 # The share of a line's spread that a trial must promise to gain. Less polishes, more explores.
@@ -108,7 +108,7 @@ class AxisScan(Descent):
                 max(view.frame.low[axis], here - reach),
                 min(view.frame.high[axis], here + reach),
             )
-            shares = np.append((np.arange(OPENING) + phase) / OPENING, [0, 1])
+            shares = np.append((np.arange(FIRST_POINTS) + phase) / FIRST_POINTS, [0, 1])
             units = (low + (high - low) * shares)[:, None]
             self._line += view.add(view.move(self.centre, [axis], units))
 

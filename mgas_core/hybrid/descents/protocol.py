@@ -20,7 +20,7 @@ RADIUS = 0.35
 # The most that it may be.
 FIRST_RADIUS = 0.25
 # A start among rows takes this many times N + 1 of them for its models.
-ROWS = 12
+SEED_ROWS = 12
 
 
 class Status(Enum):
@@ -95,7 +95,7 @@ class Start(NamedTuple):
         near, distance = view.around(trial, 2 * view.space.dim + 1)
         start = cls(view, trial, RADIUS * distance, near)
         if start.is_from_rows:
-            return start._replace(seeds=view.around(trial, ROWS * (view.space.dim + 1)).trials)
+            return start._replace(seeds=view.around(trial, SEED_ROWS * (view.space.dim + 1)).trials)
         return start
 
     @property

@@ -65,7 +65,7 @@ class FrontView(View):
         """The values of told trials, by default so that the front spans 1."""
         return (scaling or self.scaling)(self.archive.values[trials])
 
-    def spread(self) -> Scaling:
+    def recent_scaling(self) -> Scaling:
         """A scale from the latest trials, for while the front is too small to give one."""
         trials = np.flatnonzero(self.violation[: self.size] < math.inf)[-RECENT:]
         return by_spread(self.archive.values[trials])
@@ -120,7 +120,7 @@ class FrontView(View):
         if ends != self._ends or len(front) >= self._next_rescale:
             self._ends, self._next_rescale = ends, len(front) * RESCALE_GROWTH
             flat = any(map(float.__eq__, ends, ends[self.objectives :]))
-            fallback = self.spread() if flat and self.told < RECENT else self.scaling
+            fallback = self.recent_scaling() if flat and self.told < RECENT else self.scaling
             self.scaling = by_front(values, fallback.span)
         self.outline = self.scaling(values)
 

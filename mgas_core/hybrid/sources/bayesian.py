@@ -16,7 +16,7 @@ MOST_AXES = 40
 # The fewest results that a model is fitted to.
 FEWEST = 4
 # Where it opens the search, the curve waits for this many trials: it adds little to a design.
-OPENING = 32
+CURVE_DELAY = 32
 # After a turn that finds no new point, it rests until the trials have grown by this factor.
 REST = 1.2
 # It ends at this many times the trials at which its weight has halved.

@@ -20,7 +20,7 @@ WEIGHT, MISSES = 12, 8
 # it has its whole weight.
 COVERED, UNCOVERED = 4, 7
 # Of rows that were proposed elsewhere, this many of the best may be taken up.
-ROWS = 60
+RESUMED_ROWS = 60
 # A row from which a descent went on has a better one within this distance.
 STRIDE = 0.33
 
@@ -89,7 +89,7 @@ class RestartSource(Source):
         """A search that begins from rows first goes on from those with no better one in reach."""
         view = self.view
         if self._rows is None:
-            self._rows = self.survey.rows[1:ROWS].tolist()
+            self._rows = self.survey.rows[1:RESUMED_ROWS].tolist()
         while self._rows:
             start = Start.at(view, self._rows.pop(0))
             near = np.array(start.seeds, np.intp)

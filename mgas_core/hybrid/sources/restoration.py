@@ -16,7 +16,7 @@ from ..view.view import View
 from .base import Source
 
 # After this many trials an axis, it gets no more than the other sources, which keeps them dense.
-HEAD_START = 30
+ALONE_FOR = 30
 
 
 class Violations(View):
@@ -45,7 +45,7 @@ class RestorationSource(Source):
     def weight(self) -> float:
         view = self.view
         is_needed = view.record < 0 and view.constraints.shape[1]
-        has_share = 2 * self._spent <= view.size + HEAD_START * view.space.dim
+        has_share = 2 * self._spent <= view.size + ALONE_FOR * view.space.dim
         return math.inf if is_needed and has_share else 0.0
 
     def propose(self) -> list[Start]:

@@ -12,7 +12,7 @@ from .base import Source
 
 # Its weight on a landscape that is fully rough, and once a scan has made the record.
 WEIGHT = 0.5
-LEADING = 2.0
+GAINING_WEIGHT = 2.0
 # The factor on the weight after each scan that has not.
 DECAY = 0.3
 # Trials an axis in one scan.
@@ -29,7 +29,7 @@ class ScanSource(Source):
 
     def weight(self) -> float:
         if self._holds_record():
-            return LEADING
+            return GAINING_WEIGHT
         return self._weight * self.survey.roughness * self.survey.fade
 
     def goes_first(self) -> bool:

@@ -8,7 +8,7 @@ from ..models.acquisition import ROUGH, SMOOTH, ExpectedImprovement
 from ..race import Race
 from ..view.noise import Texture
 from ..view.survey import Survey
-from .bayesian import OPENING, BayesianSource
+from .bayesian import CURVE_DELAY, BayesianSource
 from .probe import Probe, is_loud
 from .proposer import GRAIN, HEAD_START
 
@@ -56,7 +56,7 @@ class SurrogateSource(BayesianSource):
         if self._shares():
             patience = SMOOTH_PATIENCE * view.space.dim
             return SMOOTH_WEIGHT / (1 + (self._misses / patience) ** 2) * self._fade()
-        return math.inf if view.size < OPENING else WEIGHT * self._fade()
+        return math.inf if view.size < CURVE_DELAY else WEIGHT * self._fade()
 
     def _joining_weight(self) -> float:
         """Exact values on plain floats cost it no trial, or one probe if two of them tie."""

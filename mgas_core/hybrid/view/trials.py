@@ -15,7 +15,7 @@ from ..geometry.frame import Frame
 
 # A search stops waiting for a trial once this many later points, for each one out, have been
 # made. Less wastes the results of slow workers; more lets a dead worker hold a search up.
-PATIENCE = 8
+LONGEST_WAIT = 8
 
 
 class Neighbours(NamedTuple):
@@ -126,7 +126,7 @@ class Trials:
     def is_awaited(self, trial: int) -> bool:
         """Whether a trial is untold, and its result can still be expected."""
         archive = self.archive
-        overdue = archive.size - trial > PATIENCE * (archive.size - archive.told + 1)
+        overdue = archive.size - trial > LONGEST_WAIT * (archive.size - archive.told + 1)
         return not overdue and not archive.is_told(trial)
 
     def active(self, trial: int) -> Mask:

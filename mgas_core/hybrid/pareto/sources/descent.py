@@ -102,7 +102,7 @@ class DescentSource(EarningSource):
     def _begin(self) -> Start | None:
         view, number = self.view, self._begun
         objectives, first = view.objectives, number <= view.objectives
-        scaling = view.scaling if number and len(view.front) else view.spread()
+        scaling = view.scaling if number and len(view.front) else view.recent_scaling()
         turn = number % (objectives + INNER) - 1
         if not number:
             self._first_span = scaling.span

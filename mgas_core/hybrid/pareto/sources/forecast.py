@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ...race import Race
-from ...sources.bayesian import OPENING, BayesianSource
+from ...sources.bayesian import CURVE_DELAY, BayesianSource
 from ...view.survey import Survey
 from ..acquisition import ExpectedVolume
 from ..volume import thinned
@@ -32,7 +32,7 @@ class ForecastSource(EarningSource, BayesianSource):
 
     def weight(self) -> float:
         if self.goes_first():
-            return math.inf if self.view.size < OPENING else FIRST_WEIGHT
+            return math.inf if self.view.size < CURVE_DELAY else FIRST_WEIGHT
         return super().weight() * self._fade() if self._is_ready() else 0.0
 
     def least_share(self) -> float:
@@ -41,4 +41,6 @@ class ForecastSource(EarningSource, BayesianSource):
     def _add_best(self) -> None:
         view = self.view
         trials = np.union1d(self._proposer.modelled(near_repeats=False), thinned(view.front, KEPT))
-        self._proposer.add_best(self._acquisition, trials, view.scaled(trials, view.spread()))
+        self._proposer.add_best(
+            self._acquisition, trials, view.scaled(trials, view.recent_scaling())
+        )
