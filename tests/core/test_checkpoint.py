@@ -31,7 +31,9 @@ def test_the_file_is_strict_json_lines(path):
     search = MGAS([(0, None)])
     search.tell(search.ask(3), [1.5, math.nan, -math.inf])
     search.save(path)
-    header, ask, tell = (json.loads(line, parse_constant=pytest.fail) for line in path.open())
+    header, ask, tell = (
+        json.loads(line, parse_constant=pytest.fail) for line in path.read_text().splitlines()
+    )
     assert (header["format"], header["version"], header["bounds"]) == ("mgas", 4, [[0, "inf"]])
     assert (ask["call"], tell["x"], tell["fun"]) == ("ask", ask["x"], [1.5, "nan", "-inf"])
     assert list(path.parent.iterdir()) == [path]
@@ -39,7 +41,9 @@ def test_the_file_is_strict_json_lines(path):
 
 def test_a_version_1_file_opens_whole(path):
     search = MGAS.load(FIXTURES / "checkpoint-v1.jsonl")
-    calls = [json.loads(line) for line in (FIXTURES / "checkpoint-v1.jsonl").open()][1:]
+    calls = [
+        json.loads(line) for line in (FIXTURES / "checkpoint-v1.jsonl").read_text().splitlines()
+    ][1:]
     told = {tuple(x) for call in calls if call["call"] == "tell" for x in call["x"]}
     assert search.nfev == len(told) == 31
     assert len(search.pending) == 3
