@@ -38,7 +38,22 @@ class Earnings:
         self.rate += (math.sqrt(gain) - self.rate) / self.trials
 
 
-class FrontView(View):
+class _Rescored(View):
+    """A view that gives each trial a score of its own, from the trial's row of values."""
+
+    def __init__(self, archive: Archive, settings: Settings, like: View | None = None) -> None:
+        super().__init__(archive, settings, like)
+        self._score: Floats = np.empty(0)
+        self._news = News(self)
+
+    def _has_news(self) -> bool:
+        """Make room for the score of every trial, and say whether any result is unread."""
+        if len(self._score) < self.size:
+            self._score = grown(self._score, len(self.points), math.inf)
+        return self._news.count > 0
+
+
+class FrontView(_Rescored):
     """A trial's `score` is how far it lay behind the front when told. It guides the curve."""
 
     def __init__(self, archive: Archive, settings: Settings) -> None:
@@ -50,8 +65,6 @@ class FrontView(View):
         self.outlined = False  # whether a search has gone to each end of the front
         self.earnings: list[Earnings] = []
         self.payees: dict[int, Earnings] = {}  # of the trials whose gain is not known yet
-        self._score: Floats = np.empty(0)
-        self._news = News(self)
         self._fresh: list[int] = []  # feasible, and not yet compared with the front
         self._revisions = 0
         self._ends: list[float] = []
@@ -74,12 +87,9 @@ class FrontView(View):
         return Aim(self, self.archive, scaling, weights, softness)
 
     def update(self) -> None:
-        archive = self.archive
-        if len(self._score) < archive.size:
-            self._score = grown(self._score, len(archive.points), math.inf)
-        if not self._news.count:
+        if not self._has_news():
             return
-        trials = self._news.read()
+        archive, trials = self.archive, self._news.read()
         violation = archive.violation[trials]
         self._pay(trials[violation > 0].tolist(), {})
         self._fresh += trials[violation == 0].tolist()
@@ -119,13 +129,13 @@ class FrontView(View):
         ends = values.min(axis=0).tolist() + values.max(axis=0).tolist()
         if ends != self._ends or len(front) >= self._next_rescale:
             self._ends, self._next_rescale = ends, len(front) * RESCALE_GROWTH
-            flat = any(map(float.__eq__, ends, ends[self.objectives :]))
-            fallback = self.recent_scaling() if flat and self.told < RECENT else self.scaling
+            is_flat = (values.min(axis=0) == values.max(axis=0)).any()
+            fallback = self.recent_scaling() if is_flat and self.told < RECENT else self.scaling
             self.scaling = by_front(values, fallback.span)
         self.outline = self.scaling(values)
 
 
-class Aim(View):
+class Aim(_Rescored):
     """The same trials with one objective, which any local search can minimize.
 
     The score is a soft maximum of the scaled values, softness · log Σ weight · exp(value /
@@ -139,8 +149,7 @@ class Aim(View):
         super().__init__(archive, view.settings, like=view)
         self._view = view
         self._scaling, self._weights, self._softness = scaling, weights / weights.sum(), softness
-        self._score: Floats = np.empty(0)
-        self._news, self._record = News(self), -1
+        self._record = -1
 
     @property
     def units(self) -> Floats:
@@ -157,12 +166,9 @@ class Aim(View):
         return self._score
 
     def _catch_up(self) -> None:
-        archive = self.archive
-        if len(self._score) < archive.size:
-            self._score = grown(self._score, len(archive.points), math.inf)
-        if not self._news.count:
+        if not self._has_news():
             return
-        trials = self._news.read()
+        archive, trials = self.archive, self._news.read()
         trials = trials[archive.violation[trials] < math.inf]
         values, softness = self._scaling(archive.values[trials]), self._softness
         if softness == math.inf:
