@@ -242,8 +242,8 @@ def _covariance(result: OptimizeResult, box: Box, absolute_sigma: bool) -> Float
     else:
         covariance[:] = np.inf
     undetermined = np.flatnonzero(np.isinf(covariance.diagonal())).tolist()
-    which = (
-        "" if len(undetermined) == len(covariance) else f" for those at the indices {undetermined}"
-    )
-    warn(f"Covariance of the parameters could not be estimated{which}")
+    message = "Covariance of the parameters could not be estimated"
+    if len(undetermined) < len(covariance):
+        message += f" for those at the indices {undetermined}"
+    warn(message)
     return covariance

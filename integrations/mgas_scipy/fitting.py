@@ -22,7 +22,7 @@ from .fit_run import FitRun
 from .options import AXES, OPTIONS, Options
 from .outcome import run_fit
 from .residuals import Residuals
-from .solver import Solver
+from .solver import TOLERANCES, Solver
 
 # The default patience, over N + 1. More finds more global minima, and takes longer.
 PATIENCE = 100
@@ -79,8 +79,9 @@ def least_squares(
     tuning = {"ftol": ftol, "xtol": xtol, "gtol": gtol, "x_scale": x_scale, "diff_step": diff_step}
     tuning |= {"tr_solver": tr_solver, "tr_options": tr_options, "jac_sparsity": jac_sparsity}
     if x0 is not None and np.size(x0) > MOST_AXES and not (options or workers or callback):
+        # None turns a tolerance off. For any other option it asks for SciPy's default.
         given = {
-            name: value for name, value in tuning.items() if value is not None or "tol" in name
+            name: value for name, value in tuning.items() if value is not None or name in TOLERANCES
         }
         given |= {"max_nfev": max_nfev, "verbose": verbose, "args": args, "kwargs": kwargs or {}}
         return scipy.optimize.least_squares(

@@ -87,15 +87,11 @@ class LocalFitter:
             return self._reached()
         finally:
             run.is_at_start = run.is_over_budget_allowed = False
-        if (
-            self.has_scipy_converged and fit.jacobian is not None and fit.jacobian.any()
-        ):  # not on a plateau
+        is_on_plateau = fit.jacobian is None or not fit.jacobian.any()
+        if self.has_scipy_converged and not is_on_plateau:
             run.watch_for_hangs()
-        if (
-            self.has_scipy_converged
-            and solver.has_coarse_tolerance
-            and self.uses_jac == bool(self._function.jac)
-        ):
+        was_jac_wrong = self._function.jac is not None and not self.uses_jac
+        if self.has_scipy_converged and solver.has_coarse_tolerance and not was_jac_wrong:
             return replace(fit, is_settled=True)
         return fit if fit.is_settled else self.finish(fit)
 

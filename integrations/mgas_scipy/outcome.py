@@ -63,7 +63,7 @@ def run_fit(
         fit.is_settled or local.has_scipy_converged or status == StopReason.F_MIN
     )
     minima = sorted(widening.minima, key=lambda minimum: minimum[0])
-    words = _account(first if solver else None, fit, minima, status)
+    words = _account(first, fit, minima, status)
     is_unfinished = fit is not None and not fit.is_settled and status != StopReason.F_MIN
     if success and is_unfinished and first and 2 * result.cost < ELSEWHERE * first.trial.value:
         warn(f"The parameters may not be optimal: {' '.join(words)} {ENDINGS[status]}")

@@ -1,4 +1,4 @@
-"""Warnings that point at the user's line."""
+"""Warnings that point at the user's line. A door imports only the core's public names."""
 
 from __future__ import annotations
 
