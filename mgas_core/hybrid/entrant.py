@@ -31,7 +31,8 @@ class Entrant:
         self._out: list[int] = []
         # Its value after each of its latest results. One that goes on from rows begins with theirs.
         self._course = deque(start.course(self.stretch + 1), self.stretch + 1)
-        self.first_value = self._mark = descent.progress().value
+        self.first_value = descent.progress().value
+        self._mark = self.first_value  # its value when `idle` was last 0
         self.read()
 
     @property

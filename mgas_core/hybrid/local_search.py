@@ -166,13 +166,13 @@ class LocalSearch(Stepwise):
         trial, axes = self._best, self._continuous_axes()
         is_plain = len(axes) == len(view.numeric_axes(trial)) and not view.constraints.shape[1]
         has_gradient = view.gradient(trial) is not None
-        is_slope_free = has_gradient and not self._is_constrained
-        fewest = 1 if is_slope_free else self._many_axes()
+        is_slope_given = has_gradient and not self._is_constrained
+        fewest = 1 if is_slope_given else self._many_axes()
         by_slopes = is_plain and trial not in view.residuals and len(axes) >= fewest
-        by_slopes &= is_slope_free or not (start.explores or start.is_from_rows)
+        by_slopes &= is_slope_given or not (start.explores or start.is_from_rows)
         if self._start.may_be_luck or (by_slopes and not has_gradient):
             yield from self._measure()
-        if has_gradient and not (by_slopes and is_slope_free):
+        if has_gradient and not (by_slopes and is_slope_given):
             yield from check_gradient(Stencil(view, trial, axes))
         if self._scatter.is_loud:
             return True
@@ -289,9 +289,9 @@ class LocalSearch(Stepwise):
         shape /= np.abs(shape).max()
         search = CMA(view, start, axes, FALLBACK_RADIUS * shape / np.linalg.norm(shape, 2))
         yield from self._follow(search)
-        slack = 1e-9 * abs(view.score.item(start)) + (
-            search.spread if 0 < search.spread < math.inf else 0
-        )
+        slack = 1e-9 * abs(view.score.item(start))
+        if 0 < search.spread < math.inf:
+            slack += search.spread
         if self._has_gained(start, slack):
             return Verdict(Finding.BETTER)
         return Verdict(Finding.PROVEN if search.feasible >= FEASIBLE else Finding.HOPELESS, slack)

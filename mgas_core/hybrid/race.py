@@ -94,6 +94,11 @@ def priority(standing: Standing) -> float:
     gains_little = phase is not Phase.POLLING and pace < SMALL * headroom
     if phase is Phase.VERIFYING or gains_little:
         return min(YIELDING + LEADING * (reign / OVERDUE) ** 2, LEADING)
+    return full_priority(dim)
+
+
+def full_priority(dim: int) -> float:
+    """That of a leader which gains."""
     return LEADING * max(1.0, dim / FEW_AXES)
 
 

@@ -73,7 +73,8 @@ class TrustRegion(Region, Descent):
         self._workers = 1
         self._merit, self._sample = Merit(self.outputs), Sample(self, self.outputs)
         self._step: Step | None = None
-        self._seen, self._zoom = view.size, 1.0
+        self._seen = view.size
+        self._zoom = 1.0  # a factor on `tol`, which falls below 1 where the centre nears 0
         self._repairs = 0  # points spent on the model since the radius or the centre changed
         self._last = self.radius  # the length of the latest step
         self._needs_repair = self._is_accurate = False
@@ -218,7 +219,8 @@ class TrustRegion(Region, Descent):
                 self.resize(SHRINK)
                 return True
         self._remember(model)
-        needs_repair, self._needs_repair = self._needs_repair and model.errors[0] > POISED, False
+        needs_repair = self._needs_repair and model.errors[0] > POISED
+        self._needs_repair = False
         if not (needs_repair and self._repair(model, 1)):
             self._take_step(model)
         return True
@@ -243,7 +245,7 @@ class TrustRegion(Region, Descent):
         elif is_bottom and radius > FINAL_RADIUS:
             self.resize(CHECK_RADIUS / radius)
         elif error > POISED and self._repairs <= len(self.axes) and self._repair(model, 1):
-            pass
+            return  # the next model will have one more point
         elif not model.slopes.any() or (is_tiny and radius < FINAL_RADIUS):
             self.done = True
         else:

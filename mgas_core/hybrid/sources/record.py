@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..descents.protocol import Start
-from ..race import FEW_AXES, LEADING, RECORD, Race
+from ..race import RECORD, Race, full_priority
 from ..view.news import News
 from ..view.noise import beside
 from ..view.stencil import Stencil
@@ -34,7 +34,7 @@ class RecordSource(Source):
 
     def weight(self) -> float:
         if self._repeats or any(map(self._beats_leader, self._challengers[:1])):
-            return LEADING * max(1, self.view.space.dim / FEW_AXES)
+            return full_priority(self.view.space.dim)
         return self.race.leader.priority if self.race.leader else 0.0
 
     def propose(self) -> list[Start]:

@@ -32,12 +32,13 @@ class StartsSource(Source):
 
     def __init__(self, race: Race, survey: Survey) -> None:
         super().__init__(race, survey)
-        self._lows: list[int] = []  # best last, like the dips
+        # Trials that are below their neighbours in score, and against the trend. The best is last.
+        self._lows: list[int] = []
         self._dips: list[int] = []
         self._used: set[int] = set()
         self._wide, self._trend = survey.wide, survey.trend  # as they were at the last survey
         self._dips_turn = False
-        self._branches: set[bytes] = set()  # as the axes that they use
+        self._branches: set[bytes] = set()  # the sets of active axes that have had a descent
 
     def weight(self) -> float:
         return WEIGHT * self.survey.coverable * self.survey.fade

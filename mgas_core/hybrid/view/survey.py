@@ -45,7 +45,8 @@ class Survey:
         # Factors from 0 to 1 for the weights: how badly the trend fits, how much covering the
         # space is still worth, and how much the time of a slow search is.
         self.roughness, self.coverable, self.fade = 0.0, 1.0, 1.0
-        self._next_survey, self.unexplained = 0.0, 1.0
+        self.unexplained = 1.0  # like `roughness`, but in full from the start and with no threshold
+        self._next_survey = 0.0
         self._next_trend = 0.0 if has_trend else math.inf
 
     def update(self) -> None:

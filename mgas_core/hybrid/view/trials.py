@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,7 @@ class Trials:
         # Trials that all but repeat another. They tell the noise, and would crowd an exact model.
         self.near_repeats: set[int] = set()
         self._units: Floats = np.empty((0, self.space.dim))
+        # How many trials have their units, and how many have had their unused axes reset there.
         self._converted = self._restricted = 0
 
     @property
@@ -101,8 +103,7 @@ class Trials:
             self._units[new] = self.frame.to_unit(archive.points[new])
             self._converted = archive.size
         if self._restricted < len(archive.active):
-            fresh = range(len(archive.active) - self._restricted)
-            for _, trial in zip(fresh, reversed(archive.active)):
+            for trial in islice(reversed(archive.active), len(archive.active) - self._restricted):
                 unused = ~self.active(trial)
                 self._units[trial, unused] = self.frame.middle[unused]
             self._restricted = len(archive.active)
