@@ -67,6 +67,7 @@ class Archive:
         self.record = -1
         self.points: Floats = np.empty((0, len(space.low)))
         self.values: Floats = np.empty((0, objectives))
+        self.value: Floats = self.values[:, 0]  # a view of the first objective's column
         self.violation: Floats = np.empty(0)
         self.constraints: Floats = np.empty((0, 0))
         # Whether a trial's row of `constraints` was told and can be used, even if the trial failed.
@@ -90,13 +91,9 @@ class Archive:
         self.cases = Cases()  # of the trials in `active`
         self._numbers: dict[bytes, int] = {}
 
-    @property
-    def value(self) -> Floats:
-        return self.values[:, 0]
-
     def standings(self) -> tuple[Floats, Floats]:
         """The violations and the values, by which trials rank."""
-        return self.violation, self.values[:, 0]
+        return self.violation, self.value
 
     def find(self, points: Floats) -> list[int | None]:
         """The trial at each point, if there is one."""
@@ -181,6 +178,7 @@ class Archive:
     def _grow(self, capacity: int) -> None:
         self.points = grown(self.points, capacity, 0.0)
         self.values = grown(self.values, capacity, math.inf)
+        self.value = self.values[:, 0]
         self.violation = grown(self.violation, capacity, math.nan)
         self.constraints = grown(self.constraints, capacity, 0.0)
         self.has_limits = grown(self.has_limits, capacity, False)

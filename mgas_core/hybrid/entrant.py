@@ -6,7 +6,7 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from .descents.protocol import Descent, Start, Status
+from .descents.protocol import Descent, Phase, Start, Status
 
 # Its pace is measured over this many times N + 1 trials. Less follows luck, and more lags.
 STRETCH = 3
@@ -47,6 +47,13 @@ class Entrant:
     def is_ready(self) -> bool:
         """Whether it wants a turn, and need not wait for results."""
         return self.priority > 0 and self.status is Status.ADDED
+
+    @property
+    def is_final(self) -> bool:
+        """Whether its report can no longer change: it has ended, on exact values that stand."""
+        found = self.progress
+        has_ended = found.phase in (Phase.PROVEN, Phase.UNPROVEN) and self.status is Status.ENDED
+        return has_ended and not (found.noise or self.start.view.revised)
 
     def advance(self, workers: int) -> None:
         view, phase = self.start.view, self.progress.phase

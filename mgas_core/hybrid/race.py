@@ -187,10 +187,14 @@ class Race:
         return True
 
     def update(self) -> None:
-        """Judge each descent that has new results."""
+        """Judge each rival that has new results, and the leader, whose priority follows time."""
         for entrant in [*self.team(RECORD), *self.rivals]:
             results = entrant.collect()
-            if entrant is self.leader or (results and entrant in self.rivals):
+            if entrant is self.leader:
+                is_due = results or not entrant.is_final
+            else:
+                is_due = results and entrant in self.rivals
+            if is_due:
                 entrant.read(results)
                 self._judge(entrant)
         self._resume()
@@ -236,6 +240,9 @@ class Race:
         found, reign = leader.progress, (view.size - self._crowned_at) / dim
         if found.phase.knows_noise:
             self.noise_report = found
+        if leader.status is Status.ENDED:
+            leader.priority = 0.0
+            return
         headroom = 0.0
         if found.trial in view.residuals:  # a sum of squares may fall to 0, and its check is cheap
             headroom = 0.0 if found.phase is Phase.VERIFYING else FIT_HEADROOM * found.value
@@ -250,7 +257,7 @@ class Race:
             reign=reign,
             dim=dim,
         )
-        leader.priority = 0.0 if leader.status is Status.ENDED else priority(standing)
+        leader.priority = priority(standing)
 
     def _judge_rival(self, rival: Entrant) -> None:
         """Let it run on, or pause it, or end it."""

@@ -39,7 +39,7 @@ class Schedule:
             if not source.needs_record or (view.record >= 0 and (source in first or not first))
         ]
         while able:
-            source = min(able, key=self._due)
+            source = min(able, key=self._due if self._lots else self._clocks.__getitem__)
             if not ((weight := source.weight()) and self._step(source)):
                 able.remove(source)
             elif view.size > size:

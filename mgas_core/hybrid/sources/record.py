@@ -28,8 +28,11 @@ class RecordSource(Source):
         self._repeats: list[int] = []  # a challenger, and the trials beside it
 
     def update(self) -> None:
-        if self._news.count:
-            new = list(filter(self._beats_leader, self._news.read().tolist()))
+        if not self._news.count:
+            return
+        told, record = self._news.read(), self.view.record
+        if record >= 0 and self._beats_leader(record):  # or else no trial does
+            new = list(filter(self._beats_leader, told.tolist()))
             self._challengers = sorted(self._challengers + new, key=self.view.rank)
 
     def weight(self) -> float:

@@ -22,9 +22,11 @@ class News:
 
     def read(self) -> Ints:
         trials = self._trials
-        new = np.concatenate([self._untold, np.arange(self._seen, trials.size)])
-        untold = np.isnan(trials.violation[new])
-        self._untold, new = new[untold], new[~untold]
+        new = np.arange(self._seen, trials.size)
+        if len(self._untold) or trials.told < trials.size:
+            new = np.concatenate([self._untold, new])
+            untold = np.isnan(trials.violation[new])
+            self._untold, new = new[untold], new[~untold]
         if len(trials.revised) > self._revised:
             new = np.union1d(new, trials.revised[self._revised :])
         self._seen, self._told, self._revised = trials.size, trials.told, len(trials.revised)
