@@ -56,7 +56,7 @@ SCOUTED, SCOUTING = 3.0, 15
 
 
 class Smoothing(Stepwise):
-    """`best` is the trial that is believed best."""
+    """A descent on a regression. `best` is the trial that the regression rates best."""
 
     def __init__(self, view: View, start: int, axes: Ints, radius: float = math.inf) -> None:
         super().__init__(view)
@@ -159,12 +159,10 @@ class Smoothing(Stepwise):
             scout._region = copy.copy(self._region)
             scout._region.centre = start
             scout._region.trim(self._region.radius * width)
-            while (
-                turns < SCOUTING * len(self._axes)
-                and self.distances(np.array([scout._region.centre]))[0] > 1
-            ):
+            while turns < SCOUTING * len(self._axes):
+                is_back = not self.distances(np.array([scout._region.centre])).item(0) > 1
                 size = view.size
-                if scout.advance() is Status.ENDED:
+                if is_back or scout.advance() is Status.ENDED:
                     break
                 turns += view.size - size
                 yield
