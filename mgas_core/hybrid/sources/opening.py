@@ -8,12 +8,13 @@ import numpy as np
 
 from ...archive import Origin
 from ..descents.protocol import Start
+from ..local_search import MANY_AXES
 from ..models.candidates import latin_design
 from .base import Source
 
-# With fewer axes the curve soon offers better starts. With more, descents go by differences, and
-# have no use for these trials.
-FEWEST_AXES, MOST_AXES = 5, 12
+# With fewer axes the curve soon offers better starts. From MANY_AXES on, the first descent goes by
+# differences. These trials would let a trust region overtake it, which is slower in a valley.
+FEWEST_AXES = 5
 
 
 class OpeningSource(Source):
@@ -27,7 +28,7 @@ class OpeningSource(Source):
 
     def goes_first(self) -> bool:
         view, space = self.view, self.view.space
-        if view.size > 2 or not FEWEST_AXES <= space.dim <= MOST_AXES:
+        if view.size > 2 or not FEWEST_AXES <= space.dim < MANY_AXES:
             return False
         is_mixed = space.discrete.any() or space.log[space.free].any()
         return space.x0 is None and not (is_mixed or view.frame.any_loose)
