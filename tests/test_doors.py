@@ -51,6 +51,7 @@ def through_nevergrad(objective, box, options, x0=None):
 DOORS = [through_scipy, through_optuna, through_nevergrad]
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "options",
     [

@@ -30,6 +30,7 @@ def scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "page",
     [slow(page) if page == TUTORIAL else page for page in PAGES if page != RECIPES],
@@ -89,6 +90,7 @@ def modules_with_examples():
                 yield name.removesuffix(".__init__")
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", list(modules_with_examples()))
 def test_docstring_examples(name):
     failed, attempted = doctest.testmod(import_module(name), verbose=False)
@@ -135,6 +137,7 @@ def test_example_error_against_size(tmp_path, capsys):
     assert (tmp_path / "front.png").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, *map(slow, range(2, 10))])
 def test_example_lab_campaign(seed):
     living, from_table = campaign.both(seed)
@@ -155,6 +158,7 @@ def test_each_round_of_the_campaign_can_be_a_new_process(tmp_path):
     assert {"", "failed"} < {row[3] for row in rows}
 
 
+@pytest.mark.slow
 def test_example_pictures(tmp_path):
     runpy.run_path(str(EXAMPLES / "pictures.py"))
     assert sorted(path.name for path in tmp_path.iterdir()) == ["hybrid.png", "paper.png"]

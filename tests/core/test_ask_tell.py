@@ -21,6 +21,7 @@ def variant(request):
     return request.param
 
 
+@pytest.mark.slow
 def test_the_order_and_size_of_calls_do_not_change_the_points(variant):
     whole, backwards, single = (MGAS(BOX, variant=variant) for _ in range(3))
     while whole.nfev < 300:
@@ -72,6 +73,7 @@ def test_the_record():
     assert (search.best.x.tolist(), search.best.fun, search.nfev) == ([0, 0], 5, 9)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "bounds", [[(0, 4), (0, 4)], [(0, 1), (0.5, 150.5)], [(0, 1)] * 9, [(2, 2)]]
 )
@@ -85,6 +87,7 @@ def test_a_finite_space_is_covered_once(variant, bounds):
     assert search.ask(3).shape == (0, len(bounds))
 
 
+@pytest.mark.slow_after_first
 def test_a_box_of_a_few_floats_runs_out(variant):
     search = drive(sphere, [(1, 1 + 2**-50)], 100, variant=variant)
     assert (search.exhausted, search.nfev) == (True, 5)
@@ -157,6 +160,7 @@ VARIED = [
 ]
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("constraints", "seed"), [(0, 0), (2, 0), slow(2, 1)])
 @pytest.mark.parametrize(("space", "variant"), VARIED)
 def test_a_hostile_objective(space, variant, constraints, seed):
@@ -175,6 +179,7 @@ def test_a_hostile_objective(space, variant, constraints, seed):
     assert math.isfinite(search.best.fun)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("space", "variant"), VARIED)
 def test_any_mix_of_calls(space, variant, tmp_path, seed=0):
     """One search is saved, loaded and copied along the way. It must stay like its twin."""

@@ -144,6 +144,7 @@ def test_a_result_that_depends_on_no_axis_starts_no_search(path):
     assert (MGAS.load(path).nfev, MGAS.load(path).nit) == (3, 1)
 
 
+@pytest.mark.slow
 def test_a_release_that_searches_differently_keeps_every_trial(path, monkeypatch):
     before, after = Recorded(wavy), Recorded(wavy)
     old = drive(before, BOX, 60, checkpoint=path)
@@ -157,6 +158,7 @@ def test_a_release_that_searches_differently_keeps_every_trial(path, monkeypatch
     assert MGAS.load(path).nfev == 400
 
 
+@pytest.mark.slow
 def test_a_write_cut_at_any_byte_loses_only_that_call(path):
     drive(wavy, BOX, 3, checkpoint=path)
     data = path.read_bytes()
@@ -188,6 +190,7 @@ def test_a_failed_write_is_made_up_for(path):
     assert MGAS.load(path).nfev == 2
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
@@ -234,6 +237,7 @@ def test_save_restores_a_deleted_checkpoint(path):
     assert MGAS.load(path).nfev == 11
 
 
+@pytest.mark.slow
 def test_resuming_with_another_x0_keeps_the_state(path):
     first = drive(wavy, BOX, 200, checkpoint=path)
     again = MGAS(BOX, x0=first.best.x, checkpoint=path)
@@ -326,6 +330,7 @@ def with_a_full_disk(name):
     assert (path.read_bytes(), list(path.parent.iterdir())) == (before, [path])
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
 def test_a_full_disk_loses_nothing(path):
     assert spawn(with_a_full_disk, str(path)).wait() == 0

@@ -104,6 +104,7 @@ def check(seed, samples, path):
     return True
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_spoiled_file_opens_whole_or_is_refused(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -80,6 +80,7 @@ def test_a_minimum_on_a_constraint(kind, known):
     run(search, rows_at, 1.8 + 1e-5, 100, kind=kind, limits_at=None if known else limits_at)
 
 
+@pytest.mark.slow
 def test_a_wave_is_found_among_many_minima():
     """One run in forty needs over 800 trials, and which one depends on the build of LAPACK."""
     times = np.linspace(0, 10, 120)
@@ -118,6 +119,7 @@ def test_gradients_of_printed_values_are_trusted():
         assert run_to_verdict(printed).best.fun < 1.0001
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("factors", [-1, 0, 2, [1, 1, -1], [1, 0, 1]])
 def test_a_wrong_gradient_gives_one_warning_and_the_right_minimum(factors):
     def wrong(x):
@@ -128,6 +130,7 @@ def test_a_wrong_gradient_gives_one_warning_and_the_right_minimum(factors):
     assert len(caught) == 1 and search.best.fun < 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["values", "residuals"])
 def test_himmelblau_has_exactly_four_minima(kind):
     search = MGAS([(-5, 5)] * 2)

@@ -28,6 +28,7 @@ def reaches(objective, bounds, target, budget, **options):
     return None
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", CLASSICS)
 def test_classics_to_full_precision(name):
     assert trials_needed(name) <= 1000 * len(CLASSICS[name].bounds)
@@ -66,6 +67,7 @@ def test_a_rotated_ill_conditioned_valley():
     assert reaches(lambda x: weights @ (turn @ (x - CENTRE)) ** 2, [(-5, 5)] * 5, 1e-8, 300)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "objective",
     [
@@ -81,12 +83,14 @@ def test_shapes_that_no_quadratic_fits(objective):
     assert reaches(objective, BOX, 1e-6, 3000)
 
 
+@pytest.mark.slow
 def test_mild_noise():
     random = np.random.default_rng(0)
     search = drive(lambda x: sphere(x) + 1e-3 * random.normal(), BOX, 300)
     assert sphere(search.best.x) < 5e-3
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("penalty", [1e6, 1e30, 1e300, math.inf, -math.inf, math.nan])
 def test_penalties_and_failures(penalty):
     assert reaches(lambda x: abs(penalty) if x[0] + x[1] > -0.7 else sphere(x), BOX, 1e-8, 300)
@@ -94,6 +98,7 @@ def test_penalties_and_failures(penalty):
     assert best.fun == pytest.approx(0.09, abs=1e-4)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("seed", range(4))
 def test_a_minimum_on_a_slanted_edge_of_failures(seed):
     normal = np.random.default_rng(seed).normal(size=3)
@@ -105,6 +110,7 @@ def test_a_minimum_on_a_slanted_edge_of_failures(seed):
     assert reaches(objective, [(-5, 5)] * 3, 1e-6, 400)
 
 
+@pytest.mark.slow
 def test_failures_do_not_wall_off_an_island():
     assert reaches(
         lambda x: sphere(x) if sphere(x) < 0.3 or x[0] < -4 else math.nan, BOX[:2], 1e-8, 9000

@@ -36,6 +36,7 @@ def run(search, fun, change, rounds, width=6, seed=0):
     return np.vstack(asked)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("change", [rounded, disturbed, overruled])
 @pytest.mark.parametrize(("seed", "width"), [(0, 1), (1, 6), (2, 3)])
 def test_the_search_learns_from_what_was_run_and_reports_only_that(change, seed, width):
@@ -65,6 +66,7 @@ def test_the_paper_variant_keeps_its_course_and_gives_no_bound():
     assert search.lower_bound(50) == -math.inf
 
 
+@pytest.mark.slow
 def test_the_front_holds_only_points_that_were_run():
     search = MGAS(BOX, objectives=2, step=0.01, known_constraints=LinearConstraint([1, 1, 1], ub=2))
     asked = run(search, lambda x: [sphere(x), x @ x], lambda points, _: points.round(1), 8)

@@ -13,6 +13,7 @@ from tests.support import converge, slow
 pytestmark = pytest.mark.filterwarnings("error")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("equality", [lambda gap: [gap, -gap], lambda gap: [abs(gap)]])
 def test_six_integers_with_a_fixed_sum(equality):
     search = converge(
@@ -32,6 +33,7 @@ def test_allocations_are_exact(seed):
     assert allocation_trials(seed) <= 300
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "divisor"),
     [("integrality", 2), ("categorical", 4), slow("integrality", 4), slow("categorical", 2)],
@@ -48,6 +50,7 @@ def test_a_knapsack_with_two_limits(kind, divisor):
     assert -search.best.fun == most
 
 
+@pytest.mark.slow
 def test_no_exchange_gains_where_the_costs_interact():
     mix = np.random.default_rng(0).normal(size=(5, 5))
 

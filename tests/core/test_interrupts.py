@@ -61,6 +61,7 @@ def state(search):
     return search.nfev, search.pending.tolist(), search.best.fun, search.ask(3).tolist()
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", CALLS)
 @pytest.mark.parametrize("stride", [7, pytest.param(1, marks=pytest.mark.slow)])
 def test_an_interrupted_call_has_happened_wholly_or_not_at_all(tmp_path, name, stride):

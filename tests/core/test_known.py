@@ -74,6 +74,7 @@ def assert_feasible(point, problem):
         assert np.all((rule.lb - rounding <= value) & (value <= rule.ub + rounding))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("seed", [*range(8), 88, *map(slow, range(8, 16))])
 def test_random_rules_in_random_spaces(seed):
     random = np.random.default_rng(seed)
@@ -126,6 +127,7 @@ EQUALITIES = {
 }
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("form", EQUALITIES)
 @pytest.mark.parametrize("seed", [*range(6), *map(slow, range(6, 30))])
 def test_a_linear_equality_may_be_a_function(form, seed):
@@ -188,6 +190,7 @@ def test_a_nearly_feasible_point_lands_on_the_constraint():
     assert 0 <= 1 - np.sum(moved**2) < 1e-13
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("known", "size", "spread"),
     [
@@ -213,6 +216,7 @@ def test_a_long_thin_ellipsoid_is_found():
     assert max(map(needle, points)) <= 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "size"), [(10_000, 2), slow(10_000, 5), slow(100_000, 5)])
 def test_a_linear_constraint_of_many_rows_takes_memory_in_proportion(count, size):
     rows = np.random.default_rng(0).normal(size=(count, size))
@@ -244,6 +248,7 @@ def test_each_piece_of_a_set_is_searched():
     assert search.best.fun == pytest.approx(0.14, abs=1e-4)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("row", [[1, 1, 1], [2, 3, 5]])
 def test_the_feasible_integers_are_covered_once(row):
     known = [LinearConstraint(row, 12, 12), lambda x: x[0] * x[1] - 12]
@@ -253,6 +258,7 @@ def test_the_feasible_integers_are_covered_once(row):
     assert (sorted(map(tuple, points)), search.exhausted) == (wanted, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("least", [60, -math.inf])
 def test_integers_that_a_sum_ties_converge_only_at_their_optimum(least):
     def cost(x):

@@ -29,6 +29,7 @@ def with_noise(objective, size, seed=0):
     return lambda x: objective(x) + size * random.normal()
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("batch", [None, 5])
 def test_the_estimate_is_far_closer_than_additive_noise(batch):
     search = run(with_noise(sphere, 0.3), 300, batch=batch)
@@ -58,12 +59,14 @@ def test_additive_noise_around_zero_is_not_taken_for_proportional(seed):
     assert 0.1 < fit.noise < 0.4  # low, as the rising part takes some of it
 
 
+@pytest.mark.slow
 def test_noise_in_proportion_to_the_value_still_lets_it_fall():
     random = np.random.default_rng(1)
     search = run(lambda x: sphere(x) * np.exp(0.2 * random.normal()), 400)
     assert sphere(search.estimate.x) < 1e-6
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("when", [3, 9, 14, 17, 20, 23, 26, 30, 80])
 def test_an_outlier_is_neither_the_estimate_nor_converged(when):
     calls = iter(range(1000))
@@ -84,6 +87,7 @@ def test_a_jagged_value_that_repeats_is_smoothed():
     assert sphere(run(jagged, 300).estimate.x) < 0.05
 
 
+@pytest.mark.slow
 def test_the_estimate_meets_the_constraints_and_the_bounds():
     bounds = [(-5, 1), (-5, 5), (-5, 5)]
     search = run(with_noise(sphere, 0.02), 300, bounds, lambda x: [-1 - x[1]])
@@ -91,23 +95,27 @@ def test_the_estimate_meets_the_constraints_and_the_bounds():
     assert search.estimate.x == pytest.approx([1, -1, 0.7], abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_noisy_search_leaves_a_worse_basin_and_then_converges():
     search = run(with_noise(wavy, 0.1), 600, BOX[:2], x0=[3.3, 2])
     assert search.estimate.x == pytest.approx(CENTRE[:2], abs=0.05)
     assert search.converged
 
 
+@pytest.mark.slow
 def test_the_bend_of_a_valley_is_not_taken_for_noise():
     search = converge(with_noise(rosen, 1e-3), [(None, None)] * 2, 1500, x0=[-1.2, 1])
     assert search.converged
     assert rosen(search.estimate.x) < 5e-3
 
 
+@pytest.mark.slow
 def test_faint_noise_does_not_slow_the_way_down_a_second_basin():
     search = run(with_noise(rosen, 1e-9), 1500, [(None, None)] * 4, x0=[-1.2, 1, 1, 1])
     assert rosen(search.estimate.x) < 1e-7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 4])
 def test_the_estimate_is_no_trial_that_the_model_cannot_explain(seed):
     search = run(with_noise(rosen, 1e-9, seed), 1500, [(None, None)] * 4, x0=[-1.2, 1, 1, 1])
@@ -121,6 +129,7 @@ def test_a_noisy_search_goes_on_the_same_from_a_pickle():
     assert np.array_equal(twin.ask(7), search.ask(7))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "objective",
     [
@@ -139,6 +148,7 @@ def test_exact_values_are_their_own_estimate(objective):
     assert np.array_equal(search.estimate.x, search.best.x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_step_that_rounding_spoils_is_no_sign_of_noise(seed):
     mix = np.random.default_rng(seed).normal(size=(4, 4))
@@ -153,6 +163,7 @@ def test_a_step_that_rounding_spoils_is_no_sign_of_noise(seed):
     assert not search._engine.variant._race.leader.progress.phase.is_noisy
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, *map(slow, (1, 2, 3))])
 def test_a_noisy_descent_keeps_its_shape_while_it_outruns_its_model(seed):
     random = np.random.default_rng(seed)

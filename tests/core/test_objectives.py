@@ -45,6 +45,7 @@ def undominated(values):
     return sorted(a for a in rows if not any(a != b and all(map(float.__le__, b, a)) for b in rows))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", [None, 8])
 def test_a_convex_front_is_reached_and_filled(batch):
     front = run(bowls, BOX, 100, batch=batch).front
@@ -52,6 +53,7 @@ def test_a_convex_front_is_reached_and_filled(batch):
     assert shortfall(front.fun, bowls(line())) < 0.04
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "shape",
     [lambda t: 1 - t**2, lambda t: 1 - t - 0.2 * np.sin(5 * np.pi * t)],
@@ -66,6 +68,7 @@ def test_a_front_that_no_weighted_sum_reaches(shape):
     assert shortfall(run(objective, [(0, 1)] * 3, 250).front.fun, truth) < 0.04
 
 
+@pytest.mark.slow
 def test_a_piece_in_a_far_basin_is_found():
     def objective(x):
         well = 2 * np.exp(-((x - [-1.4, 1.3]) ** 2).sum(axis=1) / 0.08)
@@ -76,6 +79,7 @@ def test_a_piece_in_a_far_basin_is_found():
     assert front.fun[:, 1].min() < -0.95
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [3, 8])
 def test_many_objectives(count):
     angles = 2 * np.pi * np.arange(count) / count
@@ -89,6 +93,7 @@ def test_many_objectives(count):
     assert shortfall(front.fun, objective(inside)) < 0.15
 
 
+@pytest.mark.slow
 def test_units_and_offsets_do_not_matter():
     plain = run(bowls, BOX, 40).front
     scaled = run(lambda x: bowls(x) * [2.0**-80, 2.0**200], BOX, 40).front
@@ -97,12 +102,14 @@ def test_units_and_offsets_do_not_matter():
     assert shortfall(bowls(moved.x), bowls(line())) < 0.04
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("end", [None, 1e20])
 def test_no_bounds(end):
     front = run(bowls, [(end and -end, end)] * 3, 130, x0=[1, 1, 1]).front
     assert shortfall(front.fun, bowls(line())) < 0.04
 
 
+@pytest.mark.slow
 def test_every_kind_of_axis():
     def objective(x):
         rate, size, kind, fixed, share = x.T
@@ -117,6 +124,7 @@ def test_every_kind_of_axis():
     assert search.front.fun[:, 0] == pytest.approx(8 / sizes, abs=0.1)
 
 
+@pytest.mark.slow
 def test_more_categorical_axes_than_a_model_takes():
     costs = np.random.default_rng(0).random((2, 45, 4))
 
@@ -149,6 +157,7 @@ def test_a_finite_space_is_covered_once(kind):
     assert list(map(tuple, search.front.fun.tolist())) == undominated(bowls(every))
 
 
+@pytest.mark.slow
 def test_a_front_along_a_constraint():
     search = run(lambda x: x, BOX[:2], 150, limits=lambda x: ((x - 1) ** 2).sum(axis=1) - 0.25)
     angles = np.linspace(0, np.pi / 2, 50)
@@ -163,6 +172,7 @@ def test_without_a_feasible_trial_the_front_is_empty():
     assert search.best.maxcv == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bad", [math.nan, 1e300])
 def test_a_row_with_one_bad_value(bad):
     def objective(x):
@@ -175,6 +185,7 @@ def test_a_row_with_one_bad_value(bad):
     assert shortfall(front.fun, bowls(line(0, 0.5))) < 0.1
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "objective",
     [
@@ -202,6 +213,7 @@ def test_noise():
     assert shortfall(bowls(front.x), bowls(line())) < 0.1
 
 
+@pytest.mark.slow
 def test_foreign_trials_join_the_front_and_guide_the_search():
     search = MGAS([(-100, 100)] * 3, objectives=2)
     search.tell(ENDS, bowls(ENDS))
@@ -209,6 +221,7 @@ def test_foreign_trials_join_the_front_and_guide_the_search():
     assert shortfall(run(bowls, None, 170, search=search).front.fun, bowls(line())) < 0.05
 
 
+@pytest.mark.slow
 def test_results_may_come_late_or_never():
     search, random, out = MGAS(BOX, objectives=2), np.random.default_rng(0), []
     for _ in range(130):
@@ -237,6 +250,7 @@ def test_a_row_of_the_wrong_length_changes_nothing(values):
     assert pickle.dumps(search) == before
 
 
+@pytest.mark.slow
 def test_checkpoints_pickles_and_copies_go_on_as_if_unbroken(tmp_path):
     options = {"objectives": 2, "integrality": [0, 1, 0], "seed": 3, "checkpoint": tmp_path / "run"}
     search = run(bowls, BOX, 14, **options)
@@ -247,6 +261,7 @@ def test_checkpoints_pickles_and_copies_go_on_as_if_unbroken(tmp_path):
     assert len(fronts) == 1
 
 
+@pytest.mark.slow
 def test_a_seed_picks_another_run_that_is_as_good():
     first, second = (run(bowls, BOX, 100, seed=seed).front for seed in (1, 2))
     assert first.x.tolist() != second.x.tolist()

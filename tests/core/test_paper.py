@@ -32,6 +32,7 @@ def test_first_batches_match_the_reference(case):
         search.tell(points, [function(x) for x in points])
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("gkls_class", "count"), [(1, 100), (2, 20), (3, 20), (5, 2), (7, 2)])
 def test_trial_counts_match_the_reference(gkls_class, count):
     expected = np.loadtxt(DATA / "paper_trials.csv", delimiter=",", skiprows=1)[:count, gkls_class]
@@ -44,6 +45,7 @@ def intervals(search):
     return sorted(partition.intervals(), key=lambda i: Fraction(i[1], 3 ** i[0]))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("variant", ["paper", "hybrid"])
 @pytest.mark.parametrize("seed", range(4))
 def test_intervals_always_tile_the_line(variant, seed):
@@ -88,6 +90,7 @@ def test_selection_equals_definition_3_3(seed):
         assert line.partition.select(line.goal()) == [d for d in expected if d <= 6]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", ["paper", "hybrid"])
 def test_the_longest_interval_shrinks(variant):
     searches = [drive(wavy, [(-5, 5)] * 2, n, variant=variant, eta=0) for n in (30, 300, 3000)]
@@ -95,6 +98,7 @@ def test_the_longest_interval_shrinks(variant):
     assert first < second < third
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("variant", ["paper", "hybrid"])
 @pytest.mark.parametrize("seed", range(8))
 def test_the_lower_bound_is_below_the_minimum(variant, seed):

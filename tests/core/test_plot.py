@@ -22,6 +22,7 @@ def drawn(ax, label):
     return artist.get_offsets() if artist in ax.collections else artist.get_xydata()
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", sorted({*plot.__all__} - {"front"}))
 def test_every_picture_of_any_run(name):
     for search in (
@@ -59,6 +60,7 @@ def test_convergence_ends_at_the_record():
     assert (np.diff(line[:, 1]) <= 0).all()
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("picture", [plot.along_curve, plot.convergence, plot.diagram])
 def test_penalties_are_out_of_view(picture):
     search = drive(lambda x: 1e30 if x[0] < -2 else wavy(x), [(-5, 5)] * 2, 150)

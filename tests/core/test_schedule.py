@@ -22,6 +22,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_reading_a_weight_or_a_verdict_changes_no_later_point(name):
     def read():

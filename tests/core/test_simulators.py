@@ -96,6 +96,7 @@ def test_a_worst_value_that_repeats_is_a_penalty():
     assert reaches(seen, seen, [(0, 1)] * 5, 1.002 * 5 * 0.26**2, 300)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_noise_that_is_a_fixed_function_of_a_single_precision_input(seed):
     true = bowl(5, 10, seed)
@@ -107,6 +108,7 @@ def test_noise_that_is_a_fixed_function_of_a_single_precision_input(seed):
     assert true(run(seen, [(-5, 5)] * 5, 600).estimate.x) < 0.15 * 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_success_in_a_noisy_valley_comes_only_at_its_bottom(seed):
     random = np.random.default_rng(seed)
@@ -140,6 +142,7 @@ def test_a_printed_constraint_gets_its_verdict():
     assert search.best.fun == pytest.approx(LIGHTEST, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_the_estimate_truly_meets_a_noisy_constraint(seed):
     random = np.random.default_rng(seed)
@@ -152,6 +155,7 @@ def test_the_estimate_truly_meets_a_noisy_constraint(seed):
     assert LENGTHS @ estimate.x < 1.05 * LIGHTEST
 
 
+@pytest.mark.slow
 def test_the_estimate_of_a_rate_is_not_its_luck():
     def rate(x):
         return 0.35 + 0.3 * np.sum(((x - [150, 80]) / 250) ** 2)
@@ -169,6 +173,7 @@ def test_the_estimate_of_a_rate_is_not_its_luck():
     assert max(errors) < math.sqrt(0.35 * 0.65 / 48)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("objective", "x0"),
     [
@@ -210,6 +215,7 @@ def test_nonlinear_equalities_get_their_verdict(problem, x0, least):
     assert result.fun == pytest.approx(least, rel=1e-6)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("centre", [(3.3, -2.2), (-2.1, 3.4), (1.9, 4.1)])
 def test_patience_counts_from_the_last_basin_and_not_from_its_last_digit(centre):
     def rippled(x):

@@ -44,6 +44,7 @@ def test_a_step_that_no_decimal_holds_reaches_the_high_bound():
     assert all_points(MGAS([(0, 0.9)], step=0.1 * 3))[-1] == [0.9]
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("log", [False, True])
 def test_a_step_of_1_is_an_integer_axis(log):
     kinds = {"step": [1, None]}, {"integrality": [True, False]}
@@ -51,6 +52,7 @@ def test_a_step_of_1_is_an_integer_axis(log):
     assert ours.trials.x.tolist() == theirs.trials.x.tolist()
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("seed", range(4))
 def test_the_best_step_is_found_in_rounds_of_distinct_experiments(seed):
     shares = np.random.default_rng(seed).uniform(0.1, 0.9, 3)
@@ -107,6 +109,7 @@ def test_linear_constraints_allow_just_the_steps_that_keep_them_in_decimals(seed
     assert all_points(search) == (hundredths[(least <= sums) & (sums <= most)] / 100).tolist()
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("step", [0.05, [0.05, 0.05, 0]])
 @pytest.mark.parametrize("rule", [LinearConstraint([1, 1, 1], 1, 1), lambda x: abs(sum(x) - 1)])
 def test_a_mixture_keeps_its_sum(rule, step):

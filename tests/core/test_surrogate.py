@@ -47,6 +47,7 @@ def run(objective, trials, space=MIXED, noise=NOISE, seed=0, out=1, more=lambda 
     return search, np.array(points)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("out", [1, 5])
 def test_a_short_noisy_study_ends_within_the_noise(out):
     answers = [loss(run(loss, 50, seed=seed, out=out)[0].best.x) for seed in range(3)]
@@ -124,6 +125,7 @@ def test_branches_are_learned_through_two_levels():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stepped", [False, True])
 def test_it_joins_in_on_plain_floats(stepped):
     def two_bowls(x):
@@ -135,6 +137,7 @@ def test_it_joins_in_on_plain_floats(stepped):
     assert np.median([two_bowls(x) for x in answers]) < NOISE
 
 
+@pytest.mark.slow
 def test_the_curve_keeps_a_share(monkeypatch):
     """That keeps the trials dense, whatever the model believes."""
     turns, propose = [], CurveSource.propose
@@ -150,6 +153,7 @@ def test_noise_that_begins_late_is_still_averaged_out():
     assert abs(search.estimate.fun) < NOISE < -search.best.fun
 
 
+@pytest.mark.slow
 def test_a_short_exact_study_goes_on_to_a_better_basin():
     def two_basins(x):
         return min(loss(x), loss([x[0] / 1e3, 1 - x[1], x[2], 2 - x[3]]) - 0.1)
@@ -157,6 +161,7 @@ def test_a_short_exact_study_goes_on_to_a_better_basin():
     assert max(run(two_basins, 100, noise=0, seed=seed)[0].best.fun for seed in range(3)) < -0.05
 
 
+@pytest.mark.slow
 def test_a_run_repeats_exactly_whatever_is_read():
     search, points = run(loss, 40)
     twin = pickle.loads(pickle.dumps(search))
@@ -173,6 +178,7 @@ def test_the_values_may_have_any_size(unit):
     assert search.estimate.fun / abs(unit) == pytest.approx(np.sign(unit), abs=3 * NOISE)
 
 
+@pytest.mark.slow
 def test_the_estimate_takes_the_luck_out_of_the_best_value():
     searches = [run(loss, 70, seed=seed)[0] for seed in range(3)]
     assert np.mean([loss(s.best.x) - s.best.fun for s in searches]) > NOISE
@@ -188,6 +194,7 @@ def test_on_a_grid_a_repeat_shows_the_noise():
     assert abs(search.estimate.fun - bowl(search.estimate.x)) < NOISE < bowl(lucky.x) - lucky.fun
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("seed", range(5))
 def test_many_results_outweigh_a_lucky_neighbour(seed):
     search, _ = run(bowl, 40, GRID, seed=seed)

@@ -18,6 +18,7 @@ def assert_same(table, other):
         np.testing.assert_array_equal(ours, theirs, strict=True)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("objectives", [1, 3])
 @pytest.mark.parametrize("limits", [0, 1, 2])
 def test_every_result_comes_back_in_order_and_can_be_told_again(objectives, limits):

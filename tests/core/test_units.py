@@ -23,6 +23,7 @@ def test_bounds_that_stand_for_none(side, x0):
     assert search.best.x == pytest.approx([0.3, 0.3], rel=1e-9)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("high", [None, 10])
 @pytest.mark.parametrize("first", [1e-6, 0, 1, 1e-12])
 def test_a_tiny_parameter_beside_a_plateau(high, first):
@@ -55,6 +56,7 @@ def best_shares(limits):
     )
 
 
+@pytest.mark.slow
 def test_a_kinked_equality_is_solved_or_not_called_converged():
     search = best_shares(lambda gap: [abs(gap)])
     assert not search.converged or search.best.fun == pytest.approx(-math.sqrt(8), rel=1e-6)
@@ -74,6 +76,7 @@ def test_a_kinked_ridge_is_followed_to_its_end():
     assert search.best.fun < 1e-8
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("x0", [[-1.2, 1], [0, 0], [2, -1], [-0.5, 2], [3, 3]])
 def test_single_precision_is_not_taken_for_a_minimum(x0):
     search = converge(lambda x: rosen(x.astype(np.float32)), [(None, None)] * 2, 1000, x0=x0)
@@ -88,6 +91,7 @@ def test_a_minimum_just_inside_a_bound(unit):
     assert search.best.x[0] / unit == pytest.approx(0.9, abs=1e-6)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("high", [None, 1e6])
 @pytest.mark.parametrize("units", [(1, 1e-8, 1e8), (1e9, 1, 1e-9), (1e-7, 1e-7, 1)])
 def test_a_start_of_zero_under_a_constraint(units, high):
@@ -123,6 +127,7 @@ def test_a_search_on_an_equality_comes_to_an_end():
     assert search.best.x == pytest.approx([0.25] * 4, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Hahn1", "Misra1a", "Roszman1"])
 def test_fits_in_random_units(name):
     trials, success, false = nist.fit(name, 1, units=3, budget=1500 if name == "Hahn1" else 500)
@@ -131,10 +136,12 @@ def test_fits_in_random_units(name):
     assert not false
 
 
+@pytest.mark.slow
 def test_a_narrow_curved_valley():
     assert nist.fit("Bennett5", 1)[0] < math.inf
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("seed", range(12))
 def test_units_offsets_loose_bounds_and_order_change_no_minimum(seed):
     random = np.random.default_rng(seed)

@@ -24,6 +24,7 @@ def quadratic(random, dim, condition):
     return random.uniform(0.4, 0.8, dim), turn * np.geomspace(1, condition, dim) @ turn.T
 
 
+@pytest.mark.slow
 @seeds(12)
 def test_the_noise_of_one_basin_gives_no_early_verdict_in_an_exact_one(seed):
     random = np.random.default_rng(seed)
@@ -53,6 +54,7 @@ def test_no_verdict_is_given_high_up_in_a_noisy_valley(seed, steepness):
     assert not search.converged or valley(search.estimate.x) < 6 * noise
 
 
+@pytest.mark.slow_after_first
 @seeds(6)
 @pytest.mark.parametrize("kind", ["smooth", "kink", "gradient", "known", "revealed", "both"])
 def test_a_convex_problem_never_has_two_minima(kind, seed):
@@ -77,6 +79,7 @@ def test_a_convex_problem_never_has_two_minima(kind, seed):
     assert kind == "kink" or len(search.minima.x) == 1
 
 
+@pytest.mark.slow_after_first
 @seeds(16, quick=2)
 def test_rows_that_miss_a_known_equality_leave_no_minima_behind(seed):
     random = np.random.default_rng(seed)
@@ -104,6 +107,7 @@ def test_a_narrow_bowl_on_a_known_constraint_gets_its_verdict(seed):
     assert search.best.fun == approx(exact.fun, rel=1e-5)
 
 
+@pytest.mark.slow
 @seeds(10)
 def test_a_pressure_vessel_succeeds_only_with_its_best_plates(seed):
     """Sandgren's problem, with other volumes. Thinner plates pay only once the radius follows."""

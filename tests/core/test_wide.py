@@ -30,11 +30,13 @@ def test_a_wide_round_holds_a_whole_quadratic(one_by_one):
     assert rounds_needed(ellipsoid, 10, 64, one_by_one) <= 12
 
 
+@pytest.mark.slow
 def test_more_workers_need_fewer_rounds():
     one, eight, many = (rounds_needed(rosen, 5, width) for width in (1, 8, 64))
     assert many <= eight <= one / 3
 
 
+@pytest.mark.slow
 def test_workers_that_never_wait_gain_as_much():
     search, random, running, now = MGAS([(-5, 5)] * 10), np.random.default_rng(0), [], 0.0
     while not (search.best and search.best.fun < 1e-6):

@@ -86,6 +86,7 @@ def test_an_estimate_whose_candidate_was_dropped_is_made_anew(monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_the_search_gets_the_losses_themselves():
     ours, core = Recorded(two_bowls), Recorded(two_bowls)
     optimizer = MGAS(box(), budget=80)
@@ -113,6 +114,7 @@ def test_a_part_of_a_front_whose_candidates_are_sequences(space):
     assert len(optimizer.pareto_front(2)) == 2
 
 
+@pytest.mark.slow
 def test_the_front_holds_only_feasible_and_finite_losses():
     parametrization = box()
     parametrization.register_cheap_constraint(lambda x: x[1] < -0.2)

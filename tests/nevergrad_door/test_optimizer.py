@@ -39,6 +39,7 @@ def steps(optimizer, count, objective=wavy):
     return values
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("configured", [MGAS, PAPER, ConfiguredMGAS(variant="paper", eta=1e-7)])
 def test_nevergrads_own_check(configured):
     from nevergrad.optimization.test_optimizerlib import check_optimizer
@@ -71,6 +72,7 @@ NUMBERS = {
 }
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", NUMBERS)
 @pytest.mark.parametrize(("configured", "tolerance"), [(MGAS, 1e-5), (PAPER, 0.1)])
 def test_numeric_parametrizations(name, configured, tolerance):
@@ -80,6 +82,7 @@ def test_numeric_parametrizations(name, configured, tolerance):
     np.testing.assert_allclose(best.value, target, rtol=tolerance, atol=tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("configured", [MGAS, PAPER])
 def test_choices_are_each_tried_once_and_never_drawn_at_random(configured):
     parametrization = ng.p.Tuple(
@@ -99,6 +102,7 @@ def test_choices_are_each_tried_once_and_never_drawn_at_random(configured):
     assert optimizer.ask().value in seen
 
 
+@pytest.mark.slow
 def test_nested_instrumentation_with_branches():
     def loss(x, *, model, note):
         seen.append(repr((x.tolist(), model)))
@@ -133,6 +137,7 @@ def test_batches_repeat_nothing_inside_choices():
     assert len(set(values)) == 60
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("configured", [MGAS, PAPER])
 @pytest.mark.parametrize("make", [ng.p.Scalar, lambda: ng.p.Log(init=8, exponent=2.0)])
 def test_open_integer_axes_repeat_nothing(configured, make):
@@ -202,6 +207,7 @@ def test_a_numeric_cheap_constraint_leads_to_a_small_region():
     assert max(map(sphere, objective.points)) <= 1e-6
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("seed", range(4))
 def test_no_candidate_breaks_random_cheap_constraints(seed):
     random = np.random.default_rng(seed)
@@ -226,6 +232,7 @@ def test_no_candidate_breaks_random_cheap_constraints(seed):
     assert optimizer.search.nfev == 9  # Nevergrad had to refuse none
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("variant", ["hybrid", "paper"])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_cheap_constraint_that_comes_late_binds_the_recommendation(variant, seed):
@@ -357,6 +364,7 @@ def test_a_version_1_dump_opens():
     assert optimizer.recommend().loss < 1e-8
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "combined",
     [

@@ -29,6 +29,7 @@ LOGS = {
 }
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", LOGS)
 def test_a_log_is_searched_by_its_exponent(name):
     seen, best = values_tried(MGAS(LOGS[name](), 60), lambda x: (math.log10(x) + 6.3) ** 2)
@@ -36,6 +37,7 @@ def test_a_log_is_searched_by_its_exponent(name):
     assert 0 < seen.min() <= seen.max() <= 1
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("lower", "upper"), [(2, 64), (1e-5, 0.3), (7e-200, 3e150), (0.999, 1)])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_logs_ends_are_reached_and_not_passed(lower, upper, sign):
@@ -84,6 +86,7 @@ def generated(rng):
     return parameter, low, high
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("configured", [MGAS, PAPER])
 @pytest.mark.parametrize("seed", range(40))
 def test_generated_parameters_stay_inside_their_bounds_and_reach_them(seed, configured):
@@ -115,6 +118,7 @@ def test_a_bound_under_a_squashing_one_and_a_roots_domain():
     assert seen.min() == best.value == 0
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("lower", [None, 0, 1])
 def test_integers_of_a_log_with_later_bounds(lower):
     parameter = ng.p.Log(init=1000).set_bounds(lower, 10**9).set_integer_casting()
@@ -123,6 +127,7 @@ def test_integers_of_a_log_with_later_bounds(lower):
     assert len(set(seen)) == 40
 
 
+@pytest.mark.slow
 def test_a_choice_of_many_options_takes_memory_in_proportion():
     optimizer = ng.optimizers.registry["MGAS"](ng.p.Choice(range(1500)))
     tracemalloc.start()

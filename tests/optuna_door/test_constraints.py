@@ -48,6 +48,7 @@ def test_set_constraint():
     assert study_of(objective, 70).best_value == pytest.approx(-math.sqrt(2), abs=1e-6)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("ending", "objectives", "by_function"),
     [

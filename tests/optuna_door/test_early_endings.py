@@ -32,6 +32,7 @@ def count_of(trial, kind):
     return sum(other.params.get("kind") == kind for other in trial.study.get_trials(False))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("seed", range(3))
 def test_a_pruner_may_stop_trials_before_their_floats(seed):
     luck = random.Random(seed)
@@ -82,6 +83,7 @@ def test_an_early_return_leaves_other_branches_as_they_are():
     assert cases(study).count((("kind", "a"),)) == 1
 
 
+@pytest.mark.slow
 def test_the_only_float_may_be_removed():
     study = study_of(lambda t: t.suggest_int("n", 0, 5) + t.suggest_float("x", 0, 1), 12)
     with pytest.warns(UserWarning, match="exhausted"):
@@ -97,6 +99,7 @@ def test_a_given_space_may_have_a_float_that_no_trial_uses():
     assert sorted(trial.params["n"] for trial in study.trials) == [0, 1, 2, 3]
 
 
+@pytest.mark.slow
 def test_branches_whose_trials_are_all_pruned_at_their_end_are_covered():
     def objective(trial):
         value = five_branches(trial)

@@ -1,10 +1,12 @@
 """The evaluator of importances that docs/optuna.md recommends."""
 
 import optuna
+import pytest
 
 from mgas_optuna import MGASSampler
 
 
+@pytest.mark.slow
 def test_fanova_puts_the_decisive_parameter_first():
     def uneven(trial):
         a, b, c, _, _ = (trial.suggest_float(name, 0, 1) for name in "abcde")

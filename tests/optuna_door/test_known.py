@@ -37,6 +37,7 @@ def breakers(study, rule):
     return [trial.number for trial in done if max([0, *np.ravel(rule(trial.params))]) > 0]
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("space", [None, SHARES])
 def test_a_mixture_converges_on_its_limit(space):
     study = study_of(mixture, 60, known_constraints=total, search_space=space)
@@ -118,6 +119,7 @@ def test_it_holds_in_branches_on_several_threads():
     assert len(study.get_trials(False, [TrialState.COMPLETE])) >= 6
 
 
+@pytest.mark.slow
 def test_it_holds_where_ranges_depend_on_other_parameters():
     def rule(params):
         return params["w1"] - params["w0"]
@@ -133,6 +135,7 @@ def test_it_holds_where_ranges_depend_on_other_parameters():
     assert len(study.trials) < 60
 
 
+@pytest.mark.slow
 def test_it_holds_with_several_objectives():
     def rule(params):
         return [params["x"] - 0.6, 0.4 - params["y"]]
@@ -144,6 +147,7 @@ def test_it_holds_with_several_objectives():
     assert not breakers(study, rule)
 
 
+@pytest.mark.slow
 def test_values_that_the_user_gives_stand_and_the_others_fit_them(monkeypatch):
     monkeypatch.setattr("mgas_core.hybrid.geometry.repair.SAMPLES", 30)
     study = study_of(mixture, 3, known_constraints=total)
@@ -155,6 +159,7 @@ def test_values_that_the_user_gives_stand_and_the_others_fit_them(monkeypatch):
     assert study.trials[5].state == TrialState.PRUNED
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("seed", range(6))
 def test_values_that_a_sampler_around_ours_fixes_are_known_from_their_first_trial(seed):
     def objective(trial):
@@ -233,6 +238,7 @@ def random_problem(luck):
     return objective, rule
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.filterwarnings("ignore:MGASSampler has exhausted")
 @pytest.mark.parametrize("seed", range(6))
 def test_random_rules_on_random_spaces(seed):

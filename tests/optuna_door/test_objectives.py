@@ -16,6 +16,7 @@ def study_of(objective, n_trials, directions=("minimize", "minimize"), **options
     return study
 
 
+@pytest.mark.slow
 def test_any_mix_of_directions_is_the_same_search():
     def flipped(trial):
         first, second = trade(trial)
@@ -27,6 +28,7 @@ def test_any_mix_of_directions_is_the_same_search():
     assert sorted(front.tolist()) == sorted(trial.values for trial in study.best_trials)
 
 
+@pytest.mark.slow
 def test_constraints_failures_and_pruning_resume_as_if_unbroken():
     def objective(trial):
         values = trade(trial)

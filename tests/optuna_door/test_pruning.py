@@ -28,6 +28,7 @@ def valley(trial):
     return (x - 1.3) ** 2 + 3 * (y + 2.1) ** 2 + math.sin(x * y) ** 2 * abs(x - 1.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "pruner",
     [optuna.pruners.MedianPruner(), optuna.pruners.HyperbandPruner(max_resource=9)],
@@ -62,6 +63,7 @@ def strict(trial, unit=1):
     return unit * value
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("seed", "unit"), [(None, 1), (0, 1), (1, 1e3), (2, 1e-3)])
 def test_reports_guide_the_search_before_any_trial_completes(seed, unit):
     pruner = optuna.pruners.ThresholdPruner(upper=2)
@@ -81,6 +83,7 @@ def test_a_resumed_study_forecasts_the_same_values():
     assert run(12, 9, 9) == run(30)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("report", [-100, -math.inf, math.nan, None])
 @pytest.mark.parametrize("limit", [-1, 1])
 def test_a_pruned_trial_is_never_the_record(report, limit):

@@ -34,6 +34,7 @@ def test_a_narrowed_range_is_searched_alone():
     assert distinct(study)
 
 
+@pytest.mark.slow
 def test_a_range_may_depend_on_another_parameter():
     def objective(trial):
         outer = trial.suggest_int("outer", 1, 40)
@@ -44,6 +45,7 @@ def test_a_range_may_depend_on_another_parameter():
     assert distinct(study)
 
 
+@pytest.mark.slow
 def test_a_name_may_have_another_range_in_each_branch():
     def objective(trial, top=20):
         wide = trial.suggest_categorical("wide", [False, True])
@@ -72,6 +74,7 @@ def test_a_range_beyond_exact_floats():
     assert all(type(trial.params["seed"]) is int for trial in study.trials)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("high", "best"), [(2**53, 37), (2**53, 1), (2**64, 37), (10**30, 37)])
 def test_a_huge_log_range_keeps_its_small_integers(high, best):
     def objective(trial):
@@ -97,6 +100,7 @@ def test_a_huge_log_range_reaches_its_high_end(low, high):
     assert study.sampler.get_search(study).best.fun == study.best_value
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("best", [(0.1, 0.2, 0.3, 0.3), (1, 0, 0, 0), (0.11,) * 8])
 def test_weights_from_what_is_left(best):
     study = study_of(lambda trial: weights(trial, best), 25 * len(best))
@@ -104,6 +108,7 @@ def test_weights_from_what_is_left(best):
     assert distinct(study)
 
 
+@pytest.mark.slow
 def test_each_of_many_branches_has_its_own_range():
     def objective(trial):
         kind = trial.suggest_categorical("kind", list(range(10)))
@@ -135,6 +140,7 @@ def generated(seed):
     return objective, size([])
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("seed", [0, 1, 66, 108, 136, 219, 321])
 @pytest.mark.filterwarnings("error")
 def test_a_space_of_dependent_integers_is_covered_once(seed):
@@ -157,6 +163,7 @@ def units(trial):
     return weights(trial, (3, 7, 2), total=20)
 
 
+@pytest.mark.slow
 def test_dependent_ranges_resume_as_if_unbroken():
     study = optuna.create_study()
     for length in (1, 1, 1, 2, 5, 15, 15):
@@ -165,6 +172,7 @@ def test_dependent_ranges_resume_as_if_unbroken():
     assert cases(study) == cases(study_of(units, 40))
 
 
+@pytest.mark.slow
 def test_batches_repeat_nothing_in_dependent_ranges():
     study = study_of(units, 6)
     run_in_rounds(study, units, rounds=8, size=8)

@@ -52,6 +52,7 @@ def stored(name, tmp_path):
     return open_study(str(shutil.copy(FIXTURES / name, tmp_path)), "fixture")
 
 
+@pytest.mark.slow
 def test_a_new_sampler_at_every_trial_changes_nothing():
     study = optuna.create_study()
     for length in [1] * 14 + [9] * 4:
@@ -60,12 +61,14 @@ def test_a_new_sampler_at_every_trial_changes_nothing():
     assert cases(study) == cases(study_of(eventful, 50))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", [steep_bowl, branching])
 def test_nor_does_it_while_trials_overlap(objective):
     renewed = {*range(10), 20, 21, 30}
     assert cases(overlapping(objective, 36, renewed)) == cases(overlapping(objective, 36, ()))
 
 
+@pytest.mark.slow
 def test_a_long_study_of_overlapping_trials_is_replayed_only_in_part(monkeypatch):
     monkeypatch.setattr(replay, "SPAN", 16)
     whole = overlapping(steep_bowl, 44, ())
@@ -73,6 +76,7 @@ def test_a_long_study_of_overlapping_trials_is_replayed_only_in_part(monkeypatch
     assert cases(broken[0]) == cases(broken[1]) != cases(whole)
 
 
+@pytest.mark.slow
 def test_a_study_gets_back_in_step_after_trials_that_cannot_be_replayed(tmp_path):
     begun = stored("study-v1-bowl.log", tmp_path)
     jobs, one = in_memory(begun), in_memory(begun)

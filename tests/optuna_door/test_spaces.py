@@ -32,6 +32,7 @@ def mixed(trial):
     return value + {"a": 1, None: 2, 3.5: 0}[trial.suggest_categorical("kind", ["a", None, 3.5])]
 
 
+@pytest.mark.slow
 def test_every_kind_of_parameter_is_optimized():
     study = study_of(mixed, 200)
     assert study.best_params == {
@@ -62,6 +63,7 @@ def test_a_category_is_found_wherever_it_stands(best):
     assert reaches(1e-10, objective, 40)
 
 
+@pytest.mark.slow
 def test_both_branches_are_optimized():
     study = study_of(branching, 200)
     for kernel, least in (("rbf", 0.1), ("poly", 0.0)):
@@ -70,6 +72,7 @@ def test_both_branches_are_optimized():
     assert distinct(study)
 
 
+@pytest.mark.slow
 def test_an_integer_may_decide_how_many_parameters_there_are():
     def objective(trial):
         layers = trial.suggest_int("layers", 1, 4)
@@ -86,6 +89,7 @@ def _layers(trial):
     return sum((trial.suggest_float(f"w{i}", 0, 1) - 0.3) ** 2 for i in range(count)) - count / 9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", [branching, _layers])
 def test_batches_repeat_nothing_in_a_conditional_space(objective):
     study = study_of(objective, 20)
@@ -122,6 +126,7 @@ def test_a_covered_study_stops_again_without_a_warning():
         study.tell(trial, grid(trial))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("objective", "size"),
     [

@@ -104,6 +104,7 @@ def share(study, place, objective, each, gate, workers=4):
     assert [process.wait(600) for process in processes] == [0] * workers
 
 
+@pytest.mark.slow
 def test_a_new_process_goes_on_as_if_unbroken(place):
     study = open_study(place, uuid.uuid4().hex)
     study.optimize(eventful, n_trials=9, catch=(ArithmeticError,))
@@ -111,6 +112,7 @@ def test_a_new_process_goes_on_as_if_unbroken(place):
     assert cases(study) == cases(study_of(eventful, 15))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["{}/log", slow("sqlite:///{}/db")])
 def test_jobs_of_one_trial_converge_four_at_a_time(form, tmp_path):
     place, jobs = form.format(tmp_path), []
@@ -133,6 +135,7 @@ def test_four_processes_repeat_no_float(place, tmp_path):
     assert len(set(cases(study))) == 16
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("place", ["journal", slow("sqlite"), "postgresql"], indirect=True)
 def test_four_processes_cover_a_grid_once(place, tmp_path):
     study = open_study(place, uuid.uuid4().hex)
@@ -141,6 +144,7 @@ def test_four_processes_cover_a_grid_once(place, tmp_path):
     assert len(set(cases(study))) == 25
 
 
+@pytest.mark.slow
 def test_two_processes_share_several_objectives(tmp_path):
     place, gate = str(tmp_path / "log"), tmp_path / "gate"
     study = open_study(place, "front", values=2)
@@ -162,6 +166,7 @@ def test_four_threads(objective, n_trials):
     assert study.best_value < 1e-8
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("objective", [plane, grid])
 def test_workers_that_begin_before_any_result_differ(objective):
     storage = optuna.storages.InMemoryStorage()
@@ -176,6 +181,7 @@ def test_workers_that_begin_before_any_result_differ(objective):
     assert distinct(studies[0])
 
 
+@pytest.mark.slow_after_first
 def test_a_killed_worker_stalls_nothing(place, tmp_path):
     study = open_study(place, uuid.uuid4().hex)
     study.optimize(bowl, n_trials=2)
@@ -194,6 +200,7 @@ def test_a_killed_worker_stalls_nothing(place, tmp_path):
     assert distinct(study)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::FutureWarning", "ignore:Heartbeat")
 def test_a_heartbeat_retry_runs_the_point_that_was_lost(tmp_path):
     storage = optuna.storages.RDBStorage(
@@ -241,6 +248,7 @@ def test_choices_that_a_storage_alters(place):
     assert seen == set(itertools.product([(64,), (64, 64)], ["WIDE", "DEEP"]))
 
 
+@pytest.mark.slow
 def test_a_study_may_be_deleted_and_made_again(tmp_path):
     # SQLite gives the new study the old one's id, and a gRPC proxy is one object, like this one.
     storage = optuna.storages.get_storage(f"sqlite:///{tmp_path}/db")

@@ -37,6 +37,7 @@ def test_infinite_values_are_survived():
     assert reaches(1e-8, lambda t: math.inf if t.suggest_float("x", -5, 5) < 1 else plane(t), 120)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("failing", [{0}, {0, 1, 2}, {5, 6, 20}])
 def test_a_trial_may_fail_before_its_last_suggestion(failing):
     def objective(trial):
@@ -144,6 +145,7 @@ def test_one_sampler_serves_one_study_after_another():
     assert seen == [cases(study_of(objective, 20)) for objective in (plane, grid, plane)]
 
 
+@pytest.mark.slow
 def test_a_pickled_study_goes_on_as_if_unbroken():
     study = pickle.loads(pickle.dumps(study_of(eventful, 25)))
     study.optimize(eventful, n_trials=20, catch=(ArithmeticError,))

@@ -21,6 +21,7 @@ DISC = NonlinearConstraint(lambda x: x @ x, 0, 4, keep_feasible=True)
 LEFT = {"type": "ineq", "fun": lambda x: 1.5 - x[0]}
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "constraints",
     [
@@ -41,6 +42,7 @@ def test_every_form_of_constraint(constraints):
     assert (result.success, result.maxcv) == (True, 0)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", CONSTRAINED)
 def test_cec_2006(name):
     fun, bounds, minimum, (limits,) = CONSTRAINED[name]
@@ -58,6 +60,7 @@ def test_constraints_that_nothing_satisfies():
     assert result.x == pytest.approx(CENTRE[:2] + 1, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [*range(6), *map(slow, range(6, 12))])
 def test_no_call_breaks_a_kept_rule(seed):
     rng = np.random.default_rng(seed)
@@ -124,6 +127,7 @@ def test_rules_that_contradict_each_other_give_the_least_violation(tmp_path):
     assert (result.success, result.nfev, result.maxcv) == (False, 80, pytest.approx(1, abs=1e-3))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("rules", [[LINE], [LINE, LEFT], [DISC, LEFT]])
 def test_a_run_with_kept_rules_resumes(rules, tmp_path):
     (path := tmp_path / "run").touch()

@@ -3,6 +3,7 @@ import signal
 from pathlib import Path
 
 import dask
+import pytest
 from distributed import Client, LocalCluster
 
 from docs.examples import dask_cluster
@@ -26,6 +27,7 @@ class DiesOnce:
         return sphere(x)
 
 
+@pytest.mark.slow
 def test_dask_with_a_worker_killed_midway(tmp_path):
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     spawn(int).wait()  # starts our fork server, before Dask can choose what it imports

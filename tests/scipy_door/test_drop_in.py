@@ -16,6 +16,7 @@ def bowl(x, a=1.3, b=-2.1):
     return (x[0] - a) ** 2 + (x[1] - b) ** 2
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("seed", range(3))
 def test_it_stops_by_itself_at_the_global_minimum(seed):
     result = mgas(fun := Recorded(wavy), BOX, seed=seed)
@@ -24,6 +25,7 @@ def test_it_stops_by_itself_at_the_global_minimum(seed):
     assert 300 < result.nfev == len(fun.points) < 1000
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("name", "options"),
     [

@@ -48,6 +48,7 @@ def misfit_jac(p, y=Y, t=T):
     return decay_jac(t, *p)
 
 
+@pytest.mark.slow
 def test_the_global_minimum_without_a_start_where_scipy_gets_stuck():
     y = wave(T, 2.5, 17.3) + NOISE
     popt, pcov, info, _, status = curve_fit(wave, T, y, bounds=(0, 20), full_output=True)
@@ -206,6 +207,7 @@ def test_equal_bounds_fix_a_parameter():
     assert pcov == approx(np.diag([0, variance.item()]), 1e-3)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("noise", [0, NOISE])
 @pytest.mark.parametrize("turns", [-1, 1])
 def test_of_equal_minima_the_start_picks_one(turns, noise):

@@ -27,6 +27,7 @@ def both(x):
     return rosen(x), rosen_der(x)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "form",
     [
@@ -70,6 +71,7 @@ def test_jac_true_needs_a_pair():
         run(sphere, jac=True)
 
 
+@pytest.mark.slow
 def test_a_gradient_saves_calls():
     options = {"x0": np.zeros(12), "bounds": [(-2, 2)] * 12, "f_min": 0, "maxfev": 2000}
     with_jac, without = run(rosen, jac=rosen_der, **options), run(rosen, **options)
@@ -86,6 +88,7 @@ def test_a_wrong_jac_gives_one_warning_and_is_then_ignored(jac):
     assert result.x == pytest.approx([1, 1], abs=1e-5)
 
 
+@pytest.mark.slow
 def test_xl_and_funl_are_the_four_minima_of_himmelblaus_function():
     def himmelblau(x):
         return (x[0] ** 2 + x[1] - 11) ** 2 + (x[0] + x[1] ** 2 - 7) ** 2

@@ -101,6 +101,7 @@ def test_linear_equalities_take_at_most_ten_calls_an_axis(problem, least, within
     assert np.abs(fun.points @ rule.A.T - rule.lb).max() < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "least"),
     [

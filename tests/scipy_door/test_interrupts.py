@@ -99,6 +99,7 @@ def prompt_processes(monkeypatch):
     signal.signal(signal.SIGINT, handler)  # unlike a signal, an injection can cut `uninterrupted`
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(("folder", "stride"), [("door", 37), slow("door", 1), slow("core", 23)])
 def test_an_interrupt_at_each_line(kind, folder, stride, tmp_path, prompt_processes):
@@ -126,6 +127,7 @@ def logged_residuals(path, x):
     return [np.sin(x[0]) + 2, x[0] / 9]
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("bounds", [(-5, 5), (-np.inf, np.inf)])
 @pytest.mark.parametrize("stride", [499, slow(7)])
 def test_an_interrupt_at_each_line_of_a_fit(bounds, stride, tmp_path):
@@ -171,6 +173,7 @@ def interrupted_runs(folder, kind, count):
         assert not multiprocessing.active_children()
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("kind", "running"), [("none", 1), ("processes", 4), ("executor", 4), ("map", 8)]
 )

@@ -30,6 +30,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 EXACTLY = {"f_min": 0, "f_min_rtol": 1e-13}
 
 
+@pytest.mark.slow
 def test_rosenbrock_with_no_further_argument():
     result = minimize(rosen, [-1.2, 1], method=mgas_method)
     assert (result.success, result.status, result.nfev, result.maxcv) == (True, 1, 2000, 0)
@@ -86,6 +87,7 @@ def plain_points():
     return points_with()
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "form",
     [
@@ -131,6 +133,7 @@ def test_without_x0_the_centre_is_first():
         mgas_method(sphere)
 
 
+@pytest.mark.slow
 def test_as_the_optimizer_of_stats_fit():
     data = np.repeat(np.arange(7), [1, 6, 15, 20, 15, 6, 1])
     fit = stats.fit(stats.binom, data, {"n": (1, 20)}, optimizer=partial(mgas_method, maxfev=300))
@@ -251,6 +254,7 @@ def test_patience_counts_trials_from_the_last_gain():
     assert run(sphere, patience=np.inf).nfev == run(sphere, patience=None).nfev == 150
 
 
+@pytest.mark.slow
 def test_a_better_minimum_renews_the_patience():
     def deepens(x):
         """The second well opens after 100 calls, whatever course the search takes."""
@@ -283,6 +287,7 @@ def test_under_noise_fun_is_the_lowest_value_that_was_returned():
     assert sphere(result.search.estimate.x) < 0.3
 
 
+@pytest.mark.slow
 def test_basinhopping_keeps_the_best_minimum_that_was_found():
     def rastrigin(x):
         values.append(np.sum((x - 0.7) ** 2 + 10 - 10 * np.cos(2 * np.pi * (x - 0.7))))

@@ -37,6 +37,7 @@ def wave_misfit(p):
     return wave(T, *p) - WAVE
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", FAMILIES)
 @pytest.mark.parametrize(("seed", "patience"), [(0, 12), slow(0, None), slow(1, None)])
 def test_a_good_start_gives_scipys_fit_or_a_better_one(name, seed, patience):
@@ -44,6 +45,7 @@ def test_a_good_start_gives_scipys_fit_or_a_better_one(name, seed, patience):
     assert outcome[0] in ("same", "better") if outcome else seed
 
 
+@pytest.mark.slow
 def test_the_local_fit_costs_about_what_scipys_does():
     verdicts, ratios = zip(*filter(None, (compare(name, 2, 0) for name in FAMILIES)))
     assert set(verdicts) <= {"same", "better"}
@@ -86,6 +88,7 @@ def fails_far_away(failure, p):
     return failure
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("failure", "workers"),
     [
@@ -154,6 +157,7 @@ def test_the_data_may_pull_a_parameter_through_zero():
     assert least_squares(misfit, [-1, 1], **BRIEF).x == approx([2.5, 1.3], abs=0.1)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("method", ["trf", "dogbox", "lm"])
 @pytest.mark.parametrize("start", [None, [0, 0], [2, 1], [1, 0.5]])
 def test_the_model_is_called_strictly_inside_the_bounds(method, start):
@@ -163,6 +167,7 @@ def test_the_model_is_called_strictly_inside_the_bounds(method, start):
     assert result.success and result.active_mask.tolist() == [1, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bounds", [(0, 20), (-np.inf, np.inf)])
 def test_the_message_says_what_the_search_bought(bounds):
     stuck = scipy.optimize.least_squares(wave_misfit, [2, 4], bounds=bounds)
@@ -213,6 +218,7 @@ def test_data_that_are_not_finite_give_an_error_soon(index, flaw, bounds):
     assert len(fun.points) <= 300
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("edge", [-70, slow(3), slow(50)])
 @pytest.mark.parametrize("patience", [0, None])
 def test_a_start_without_a_value_is_left_in_either_direction(edge, patience):
@@ -240,6 +246,7 @@ def test_settings_that_scipy_refuses_give_a_warning():
         assert least_squares(misfit, [1, 1], x_scale=-1, **LOCAL).success
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bounds", [(0, 40), (-np.inf, np.inf)])
 def test_a_whole_number_is_searched_for(bounds):
     popt, pcov = curve_fit(
@@ -258,6 +265,7 @@ def test_workers_share_the_differences_of_the_local_fit():
     assert sum(sizes) > 4 * len(sizes)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("bounds", [(0, 20), (-np.inf, np.inf)])
 @pytest.mark.parametrize("cut", [slow(2), 11, 70])
 def test_a_resumed_fit_repeats_one_call_and_ends_as_an_unbroken_one(bounds, cut, tmp_path):

@@ -71,6 +71,7 @@ def raises_at_x0(kind, x):
     return uneven(x)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("workers", "batch_size"), [(4, None), (2, 5)])
 def test_uneven_delays_do_not_change_a_run(workers, batch_size):
     result = run(uneven, workers=workers, batch_size=batch_size, maxfev=60)
@@ -91,6 +92,7 @@ def test_a_process_that_dies_is_a_failed_trial():
     assert outcome(result) == outcome(with_nan)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_trial_that_hangs_is_killed_with_its_simulator(workers, tmp_path):
     with pytest.warns(OptimizeWarning, match="passed the timeout of 0.5 s"):
@@ -111,6 +113,7 @@ def sleeps(x):
     time.sleep(600)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("broken", "options"),
     [(exits, {"workers": 3}), (exits, {"timeout": 60}), (sleeps, {"workers": 4, "timeout": 0.05})],
@@ -156,6 +159,7 @@ def stalls(folder):
             (folder / "clean").touch()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_no_process_outlives_ctrl_c_or_a_kill(how, tmp_path):
     process = spawn(stalls, tmp_path)
@@ -204,6 +208,7 @@ def draws(path, crashes, x):
     return crashes_on_the_left(x) if crashes else sphere(x)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.filterwarnings("ignore:The trial at")
 @pytest.mark.parametrize(("workers", "crashes"), [(2, False), (3, True)])
 def test_no_two_workers_draw_the_same_numbers(workers, crashes, tmp_path):

@@ -8,6 +8,7 @@ from tests.support import Recorded, spawn, wait_until, wavy
 from .support import outcome, run, uneven
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("variant", ["hybrid", "paper"])
 def test_100_and_100_more_are_200(variant, tmp_path):
     whole, parts = Recorded(wavy), Recorded(wavy)
@@ -49,6 +50,7 @@ def told(path):
     return [tuple(x) for call in calls if call["call"] == "tell" for x in call["x"]]
 
 
+@pytest.mark.slow
 def test_kill_9_at_any_moment(tmp_path):
     path = tmp_path / "run"
     for trials in (20, 60, 100):

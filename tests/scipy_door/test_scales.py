@@ -22,6 +22,7 @@ def test_a_start_far_from_the_minimum():
     assert solve(sphere, [1e10, 1e10], 300, 0).fun < 1e-6
 
 
+@pytest.mark.slow
 def test_an_equality_with_a_large_limit():
     total = LinearConstraint(np.ones(3), 1e9, 1e9)
     result = solve(
@@ -31,6 +32,7 @@ def test_an_equality_with_a_large_limit():
     assert result.x == pytest.approx(np.array([1, 4, 9]) / 14 * 1e9, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tol", [1e-2, 1e-4, 1e-6])
 def test_a_loose_tolerance_stays_met(tol):
     assert solve(rosen, [0, 0], 600, bounds=[(-2, 2)] * 2, tol=tol).success

@@ -16,6 +16,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 TIMES = np.linspace(0, 10, 40)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "axes", [{"log": [1, 0]}, {"step": [None, 0.1]}, {"categorical": [0, 1], "log": [1, 0]}]
 )
@@ -28,6 +29,7 @@ def test_the_method_tries_the_points_of_the_core(axes):
     assert np.array_equal(recorded.points, drive(fun, box, 40, **axes).trials.x)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("rate", [3e-8, 2e-6, 5e-4])
 def test_a_rate_constant_is_fitted_on_a_log_scale(rate):
     def decay(t, rate):
@@ -38,6 +40,7 @@ def test_a_rate_constant_is_fitted_on_a_log_scale(rate):
     assert popt == pytest.approx([rate])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bounds", [(-np.inf, np.inf), (0, np.inf), ([0.05, 0], [2.02, 9])])
 @pytest.mark.parametrize("pace", [0.35, 0.85])
 def test_a_stepped_parameter_is_called_only_on_its_steps(pace, bounds):
@@ -54,6 +57,7 @@ def test_a_stepped_parameter_is_called_only_on_its_steps(pace, bounds):
     assert paces == {round(round(each / 0.05) * 0.05, 2) for each in paces}
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("pace", [1.5, 3.5])
 def test_a_fit_near_a_bound_of_0_lists_the_points_that_it_has_called(pace):
     def residuals(p):
@@ -63,6 +67,7 @@ def test_a_fit_near_a_bound_of_0_lists_the_points_that_it_has_called(pace):
     np.testing.assert_allclose([np.sum(residuals(p) ** 2) for p in x], fun, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_fit_chooses_among_models():
     shapes = [np.sin, np.sqrt, np.tanh, np.log1p]
 
