@@ -41,6 +41,15 @@ def test_the_noise_of_one_basin_gives_no_early_verdict_in_an_exact_one(seed):
         assert not (search.converged and is_in_exact_basin and search.best.fun > 1e-6)
 
 
+@seeds(8)
+def test_a_low_trial_on_the_side_of_a_noisy_bowl_is_not_put_down_to_luck(seed):
+    random, noise = np.random.default_rng(seed), 0.05
+    search = converge(lambda x: x @ x + noise * random.normal(), [(-5, 5)] * 2, 1000, seed=seed)
+    assert search.converged
+    search.tell(random.uniform(1, 2, 2), -5 * noise)
+    assert not search.converged
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("steepness", [100, 300, 1000])
 @pytest.mark.parametrize("seed", range(3))

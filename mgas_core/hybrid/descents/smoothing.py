@@ -68,6 +68,7 @@ class Smoothing(Stepwise):
         self._random = view.settings.random(view.size)
         self._directions: Floats = np.empty((0, len(axes)))
         self._regressions: dict[int, Regression] = defaultdict(Regression)  # by output
+        self._model: tuple[Region, Surface] | None = None  # the latest fit, with its ellipsoid
         self._limits: dict[int, Surface] = {}  # the models of the constraints that are within reach
         self._scatter: list[float] = []  # how far each repeat was from its original
         self.best, self.score, self.noise = start, view.score.item(start), math.inf
@@ -81,11 +82,18 @@ class Smoothing(Stepwise):
         return Progress(self.best, self.score, math.inf, radius, phase, noise, SEEN * noise)
 
     def holds(self, trial: int) -> bool:
-        """A trial nearby is its own, unless it lies far below a model that has come to rest."""
-        is_near = self.distances(np.array([trial])).item(0) < NEAR
-        is_at_rest = self.idle >= AT_REST * len(self._axes)
-        is_outlier = is_at_rest and self.view.score.item(trial) < self.score - 6 * self.noise
-        return is_near and not (is_outlier or self.view.violation[trial])
+        """A trial nearby is its own, unless it lies far below a model that has come to rest.
+
+        It is compared with the model at its own place: luck cannot explain a low value high up on
+        the side of the bowl, even one that is only just below the bottom.
+        """
+        if not self.distances(np.array([trial])).item(0) < NEAR or self.view.violation[trial]:
+            return False
+        if self._model is None or self.idle < AT_REST * len(self._axes):
+            return True
+        region, fit = self._model
+        expected = max(self.score, fit.at(region.steps_to([trial])).item(0) * self._unit)
+        return self.view.score.item(trial) >= expected - 6 * self.noise
 
     def distances(self, trials: Ints) -> Floats:
         """From the centre, in radii: inf where an axis differs that this search holds still."""
@@ -212,7 +220,7 @@ class Smoothing(Stepwise):
             floors = self._values(trials[near]) - OUTLIER * fit.noise
             self.best = int(trials[near][np.maximum(expected, floors).argmin()])
             self.score = float(expected.min()) * self._unit
-        self.noise = fit.noise * self._unit
+        self.noise, self._model = fit.noise * self._unit, (copy.copy(self._region), fit)
         return fit
 
     def _fit_limits(self, steps: Floats, trials: Ints) -> None:
