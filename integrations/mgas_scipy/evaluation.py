@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import sys
 import time
 from abc import ABC, abstractmethod
@@ -249,6 +250,29 @@ class OnExecutor(SideBySide):
         # Dask's futures never say that they are running, and to cancel them would waste work.
         if any(future.running() for future in self._futures.values()):
             self._futures = {n: f for n, f in self._futures.items() if not f.cancel()}
+
+
+class RoundsOnExecutor(OnExecutor):
+    """Stands in for the `map` of an executor, inside which Ctrl-C can leave a lock held."""
+
+    in_rounds = True
+
+    def __init__(self, function: TrialFunction, executor: Executor) -> None:
+        super().__init__(function, executor, DEFAULT_WIDTH, deadline=math.inf)
+
+    def __call__(self, take: Take, store: Store) -> None:
+        """Like any map, it submits the whole round at once."""
+        super().__call__(lambda _: take(sys.maxsize), store)
+
+    def finished(self) -> list[Finished]:
+        """Like any map, it hands a result over only after those before it."""
+        ended = dict(super().finished())
+        return [(n, ended[n]) for n in itertools.takewhile(ended.__contains__, self._futures)]
+
+    def unstored(self) -> list[tuple[Floats, Trial]]:
+        return [
+            (self._points[n], each) for n, each in super().finished() if isinstance(each, Trial)
+        ]
 
 
 def _size(executor: Any) -> int | None:

@@ -8,8 +8,9 @@ import pickle
 from collections.abc import Callable
 from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import dataclass, fields
+from inspect import ismethod
 from multiprocessing.pool import Pool
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from mgas_core import MGAS, Patience
 from .arguments import read_limit, read_seconds
 from .constraints import Floats
 from .ending import Clock, Limits, read_target
-from .evaluation import Evaluator, OnExecutor, ThroughMap, Vectorized
+from .evaluation import Evaluator, OnExecutor, RoundsOnExecutor, ThroughMap, Vectorized
 from .objective import Objective, TrialFunction
 from .processes import OnProcesses
 from .warn import warn
@@ -106,6 +107,8 @@ class Options:
             )
         if isinstance(workers, Executor):
             return OnExecutor(function, workers, self._batch_size(), deadline)
+        if ismethod(workers) and workers.__func__ in (Executor.map, ProcessPoolExecutor.map):
+            return RoundsOnExecutor(function, cast(Executor, workers.__self__))
         if callable(workers):
             return ThroughMap(function, workers)
         if (count := _read_processes(workers)) > 1 or timeout < math.inf:

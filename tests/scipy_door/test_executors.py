@@ -27,6 +27,13 @@ def test_a_map_gets_full_rounds(pool):
     assert outcome(result) == outcome(run(wavy, batch_size=8, maxfev=70))
 
 
+@pytest.mark.parametrize("options", [{}, {"batch_size": 20}, {"variant": "paper"}])
+def test_an_executors_map_takes_the_course_of_any_other(pool, options):
+    ours, plain = (run(uneven, workers=each, maxfev=70, **options) for each in (pool.map, map))
+    assert outcome(ours) == outcome(plain)
+    assert np.array_equal(ours.search.trials.x, plain.search.trials.x)
+
+
 def test_no_trial_waits_for_another(pool):
     others_done, calls = threading.Event(), itertools.count(1)
 

@@ -77,7 +77,8 @@ KINDS = {
     "jac": {"jac": True},
     "vectorized": {"vectorized": True},
     "lazy map": {"workers": map},
-    "threads' map": {"workers": Prompt().map},
+    "threads' map": {"workers": partial(Prompt().map)},
+    "executor's map": {"workers": Prompt().map},
     "remote map": {"workers": remote_map},
     "executor": {"workers": Prompt()},
     "processes": {"workers": 2},
@@ -146,6 +147,33 @@ def test_an_interrupt_at_each_line_of_a_fit(bounds, stride, tmp_path):
             assert stored(tmp_path / f"{line}.run") == made, line
         else:
             break
+
+
+def interrupt_inside_each_lock(kind):
+    """A signal comes just before the main thread lets go of a lock: each of the first in turn."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    for chosen in range(40):
+        releases = itertools.count()
+
+        def trace(frame, event, argument, chosen=chosen, releases=releases):
+            if frame.f_code is threading.Condition.__exit__.__code__ and next(releases) == chosen:
+                signal.raise_signal(signal.SIGINT)
+
+        with ThreadPoolExecutor(2) as pool, pytest.raises(KeyboardInterrupt):
+            workers = pool.map if kind == "map" else pool
+            sys.settrace(trace)
+            mgas_method(sphere, bounds=BOX, workers=workers, maxfev=100)
+        sys.settrace(None)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["executor", "map"])
+def test_an_interrupt_leaves_no_lock_of_an_executor_held(kind):
+    process = spawn(interrupt_inside_each_lock, kind)
+    try:
+        assert process.wait(60) == 0
+    finally:
+        process.kill()
 
 
 def press_again(unraisable):
