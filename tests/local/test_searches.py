@@ -45,6 +45,15 @@ def test_a_trust_region_ends_on_a_curved_constraint(start):
     assert bench.x @ bench.x <= 0.25
 
 
+@pytest.mark.slow
+def test_a_trust_region_does_not_chase_its_own_margin_along_a_constraint():
+    random = np.random.default_rng(0)
+    for angle in random.uniform(0, 2 * math.pi, 1000):
+        slope, start = np.array([math.cos(angle), math.sin(angle)]), random.uniform(-0.5, 0.5, 2)
+        bench = Bench((-5 * slope).dot, start, constraints=lambda x: [x @ x - 0.25])
+        assert by_models(bench, 130) == approx(slope / 2, abs=1e-4)
+
+
 def test_a_trust_region_ends_on_the_edge_of_failures():
     bench = Bench(lambda x: math.nan if x.sum() > 0.2 else bowl([0.4, 0.2])(x), [-0.2, 0])
     assert by_models(bench, 400) == approx([0.2, 0], abs=1e-2)

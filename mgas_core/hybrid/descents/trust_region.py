@@ -192,7 +192,11 @@ class TrustRegion(Region, Descent):
         has_gained, self._is_accurate = ratio > 0.1, 0.7 < ratio < 1.5
         self.success += MEMORY * (has_gained - self.success)
         if has_gained:
-            wanted = GROW * step.length if ratio > 0.7 else step.length
+            # A step may gain only by backing off to the constraints' margin. That grows with the
+            # steps, so a radius that grew for such a gain would feed it for ever.
+            ranks = self.view.rank(step.trial)[:2], self.view.rank(step.centre)[:2]
+            is_real = any(new < old for new, old in zip(*ranks))
+            wanted = GROW * step.length if ratio > 0.7 and is_real else step.length
             self.resize(max(wanted, min(SHRINK, max(4 * step.length, FLOOR))))
         elif step.error > POISED and self._repairs <= dim:
             self._needs_repair = self.quota == 1
