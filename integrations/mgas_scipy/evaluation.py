@@ -161,6 +161,10 @@ class SideBySide(Evaluator, ABC):
     def finished(self) -> list[Finished]:
         """The trials that have ended and are not released. It does not block."""
 
+    def storable(self) -> list[Finished]:
+        """Those of the finished trials whose turn it is to be stored."""
+        return self.finished()
+
     @abstractmethod
     def release(self, number: int) -> None: ...
 
@@ -180,7 +184,7 @@ class SideBySide(Evaluator, ABC):
             if not self.running:
                 break
             self.wait(ending)
-            for number, outcome in self.finished():
+            for number, outcome in self.storable():
                 if isinstance(outcome, Raised):
                     errors[number], ending = outcome.error, True
                 # Which trials of a round are run must not depend on their durations.
@@ -264,15 +268,10 @@ class RoundsOnExecutor(OnExecutor):
         """Like any map, it submits the whole round at once."""
         super().__call__(lambda _: take(sys.maxsize), store)
 
-    def finished(self) -> list[Finished]:
+    def storable(self) -> list[Finished]:
         """Like any map, it hands a result over only after those before it."""
-        ended = dict(super().finished())
+        ended = dict(self.finished())
         return [(n, ended[n]) for n in itertools.takewhile(ended.__contains__, self._futures)]
-
-    def unstored(self) -> list[tuple[Floats, Trial]]:
-        return [
-            (self._points[n], each) for n, each in super().finished() if isinstance(each, Trial)
-        ]
 
 
 def _size(executor: Any) -> int | None:
