@@ -261,12 +261,12 @@ class MGAS:
         return self._engine.variant.line.lower_bound(lipschitz * max(scales.tolist(), default=1.0))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the run to a file, atomically."""
+        """Write the run to a file, atomically. It refuses to drop trials of the same run."""
         self._recorder.history.save(as_path("path", path))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str] | MGAS, *, known_constraints: Any = None) -> MGAS:
-        """Open a saved run or a checkpoint. Points that had no result are still `pending`.
+        """A copy of a stored run, which writes to no file. Points without a result are `pending`.
 
         Files and pickles hold linear `known_constraints`, but no functions: `ask` needs those
         given again. For a pickle, `path` is the search that it gave.

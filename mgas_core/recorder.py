@@ -54,7 +54,7 @@ class Recorder:
         if self.problem.known.missing and count != 0:
             raise ValueError(
                 "this run has known_constraints that are functions, which cannot be stored; give "
-                "them again, as in MGAS.load(path, known_constraints=...), before asking for points"
+                "them again as known_constraints, to MGAS or MGAS.load, before asking for points"
             )
         self.is_changing = True
         trials = self.engine.take(count)

@@ -65,6 +65,7 @@ def replay(recorder: Recorder, records: list[dict[str, Any]]) -> bool:
     Once it does not, it is only given the run's points, which costs no search. An `ask` for no
     points marks where a run went on from such a replay, so the two may be in step from there.
     """
+    recorder.history.is_shared = True
     in_step = can_ask = not recorder.problem.known.missing
     for record in records:
         call, points = record["call"], as_floats("points", record["x"])

@@ -49,9 +49,10 @@ def _locked(descriptor: int) -> Iterator[None]:
 
 
 def as_path(name: str, given: Any) -> Path:
+    """An absolute path, since the user's functions may change the working folder."""
     if not isinstance(given, (str, os.PathLike)):
         raise TypeError(f"{name} must be a file's path, got {given!r}")
-    return Path(given)
+    return Path(given).absolute()
 
 
 def check_target(path: Path) -> None:

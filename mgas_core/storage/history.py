@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from array import array
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -51,6 +52,7 @@ class History:
         """`points` gives the user's point for each of some trials."""
         self.settings, self._points = settings, points
         self.calls: list[Call] = []
+        self.is_shared = False  # whether a file or a copy has some of the same calls
         self._link: _Link | None = None
 
     def note(self, call: Call) -> None:
@@ -66,12 +68,21 @@ class History:
             link.journal.append([self._line(number, call) for number, call in calls])
 
     def dumps(self) -> bytes:
+        self.is_shared = True
         lines = (self._line(number, call) for number, call in enumerate(self.calls, 1))
         return b"".join([checkpoint.header(self.settings, len(self.calls)), *lines])
 
     def save(self, path: Path) -> None:
         if self._link is None or self._link.journal.path != path.resolve():
-            disk.replace(path, self.dumps())
+            disk.check_target(path)
+            # The first `save` of a new search replaces any file, as when a script runs again.
+            may_be_stale, data = self.is_shared and path.exists(), self.dumps()
+            if may_be_stale and (lost := _results_lost(path.read_bytes(), data)):
+                raise OSError(
+                    f"cannot write checkpoint {str(path)!r}: it holds {lost} trials of this run "
+                    "that this search lacks. Resume it with checkpoint=, or save to another file"
+                )
+            disk.replace(path, data)
         elif path.exists():
             self.flush()
         else:
@@ -109,6 +120,28 @@ class History:
                 given[name] = value
         x = self._points(call.trials)
         return checkpoint.line({"call": call.call, "number": number, "x": x} | given)
+
+
+def _results_lost(old: bytes, new: bytes) -> int:
+    """How many results a run would lose if a copy of it replaced its file.
+
+    Two contents are of one run if they have the same problem and first result.
+    """
+    try:
+        stored = checkpoint.parse(old)
+    except ValueError:
+        return 0
+    ours = checkpoint.parse(new)
+    if any(stored.settings[name] != ours.settings[name] for name in PROBLEM):
+        return 0
+    held, kept = _results(stored), _results(ours)
+    return (Counter(held) - Counter(kept)).total() if kept[:1] in (held[:1], []) else 0
+
+
+def _results(content: checkpoint.Content) -> list[str]:
+    """Each point that was told, with its value. As text, NaN equals NaN."""
+    tells = (record for record in content.records if record["call"] == "tell")
+    return [repr(result) for tell in tells for result in zip(tell["x"], tell["fun"])]
 
 
 @contextmanager

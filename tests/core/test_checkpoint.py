@@ -384,3 +384,32 @@ def test_a_file_for_another_problem_is_refused(path, other):
     with pytest.raises(ValueError, match=f"another problem, with {next(iter(other))}"):
         MGAS(**{"bounds": BOX} | other, checkpoint=path)
     assert path.read_bytes() == before
+
+
+COPIES = {
+    "load": lambda search, path: MGAS.load(path),
+    "deepcopy": lambda search, path: copy.deepcopy(search),
+    "pickle": lambda search, path: pickle.loads(pickle.dumps(search)),
+    "saved": lambda search, path: (new := drive(wavy, BOX, search.nfev)).save(path) or new,
+}
+
+
+@pytest.mark.parametrize("kind", COPIES)
+@pytest.mark.parametrize(("early", "own"), [(2, 0), (0, 0), (5, 30)])
+def test_a_copy_cannot_be_saved_over_trials_that_it_lacks(path, kind, early, own):
+    stale = COPIES[kind](drive(wavy, BOX, early, checkpoint=path), path)
+    drive(wavy, BOX, early + 20, checkpoint=path)
+    stale.tell(np.random.default_rng(own).uniform(-5, 5, (own, 2)), np.arange(own))
+    before = path.read_bytes()
+    with pytest.raises(OSError, match="holds 20 trials of this run that this search lacks"):
+        stale.save(path)
+    assert path.read_bytes() == before
+
+
+def test_save_replaces_its_own_earlier_state_and_the_file_of_another_run(path):
+    drive(wavy, BOX, 9, checkpoint=path).tell([4, 4], math.nan)
+    (later := MGAS.load(path)).tell([3, 3], 1)
+    others = [drive(wavy, BOX, 3), copy.deepcopy(drive(sum, BOX, 2))]
+    for search in (later, later, *others):
+        search.save(path)
+        assert MGAS.load(path).nfev == search.nfev
