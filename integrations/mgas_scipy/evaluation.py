@@ -75,6 +75,21 @@ class _Keeping:
         self.kept[key] = returned = self._function.call(x)
         return self._function.read(returned)
 
+    def for_map(self, x: Floats) -> float | Trial | Raised:
+        """The plain value where that is all, as a map expects. An error is returned too.
+
+        Raised inside a map, it would take the results of the other points with it.
+        """
+        try:
+            trial = self(np.asarray(x, float))
+        except Exception as error:
+            return Raised(error)
+        return trial.value if trial.is_plain else trial
+
+    def from_map(self, x: Floats, result: Any) -> Trial | Raised:
+        """The inverse. A map may also have called the user's function itself."""
+        return result if isinstance(result, (Trial, Raised)) else self._function.given(x, result)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _Keeping, (self._function,)
 
@@ -118,27 +133,36 @@ class ThroughMap(Evaluator):
             return
         self._function.kept.clear()
         self._round = now = _MappedRound(points)
-        now.mapped = self._map(self._function, points)
-        results = iter(now.mapped)
+        now.mapped = self._map(self._function.for_map, np.array(points))
+        results, errors = iter(now.mapped), []
         for x in points:
             now.handed.extend(itertools.islice(results, 1))
             if len(now.handed) == now.stored:
                 raise ValueError(f"workers returned {now.stored} results for {len(points)} points")
-            store(x, now.handed[-1])
+            if isinstance(outcome := self._function.from_map(x, now.handed[-1]), Raised):
+                errors.append(outcome.error)
+            else:
+                store(x, outcome)
             now.stored += 1
+        if errors:
+            raise errors[0]
 
     def unstored(self) -> list[tuple[Floats, Trial]]:
         now, kept = self._round, {x.tobytes(): trial for x, trial in super().unstored()}
-        handed = now.mapped if isinstance(now.mapped, list) else now.handed
-        trials = handed + [kept.get(x.tobytes()) for x in now.points[len(handed) :]]
-        return [(x, trial) for x, trial in list(zip(now.points, trials))[now.stored :] if trial]
+        handed = now.mapped if isinstance(now.mapped, (list, np.ndarray)) else now.handed
+        outcomes = [
+            self._function.from_map(x, handed[row]) if row < len(handed) else kept.get(x.tobytes())
+            for row, x in enumerate(now.points)
+        ]
+        unstored = list(zip(now.points, outcomes))[now.stored :]
+        return [(x, outcome) for x, outcome in unstored if isinstance(outcome, Trial)]
 
 
 @dataclass
 class _MappedRound:
     points: list[Floats]
     mapped: Any = None  # what the map returned: a list, or an iterator that waits for each result
-    handed: list[Trial] = field(default_factory=list)  # the results that were taken from it
+    handed: list[Any] = field(default_factory=list)  # the results that were taken from it
     stored: int = 0
 
 

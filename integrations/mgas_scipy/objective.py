@@ -27,6 +27,13 @@ class Trial(NamedTuple):
     lost: str = ""  # why its process gave nothing
     raised: Raised | None = None  # the error of a model, which need not end a fit
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether its value is all that it holds."""
+        parts = self.gradient, self.output, self.raised
+        has_limits = self.constraints is not None and len(self.constraints) > 0
+        return not has_limits and all(part is None for part in parts)
+
 
 class TrialFunction(ABC):
     """Gives the trial at a point, in two steps.
@@ -43,6 +50,10 @@ class TrialFunction(ABC):
 
     def __call__(self, x: Floats) -> Trial:
         return self.read(self.call(x))
+
+    def given(self, x: Floats, result: Any) -> Trial:
+        """The trial, if the user's function has already returned `result` at `x`."""
+        return self.read(result)
 
 
 @dataclass(frozen=True)
@@ -65,6 +76,11 @@ class Objective(TrialFunction):
     def read(self, returned: Any) -> Trial:
         limits, given = returned
         return _trial(limits, *self._split(given))
+
+    def given(self, x: Floats, result: Any) -> Trial:
+        has_gradient = self.jac is True and isinstance(result, (tuple, list))
+        value, gradient = self._split(result) if has_gradient else (result, None)
+        return _trial(limits_at(self.constraints, x), value, gradient)
 
     def call_vectorized(self, points: Floats) -> Any:
         limits = [limits_at(self.constraints, x) for x in points]

@@ -58,6 +58,10 @@ class Options:
     vectorized: bool = False
     disp: bool = False
 
+    def __post_init__(self) -> None:
+        if isinstance(self.checkpoint, (str, os.PathLike)):  # `fun` may change the working folder
+            object.__setattr__(self, "checkpoint", os.path.realpath(self.checkpoint))
+
     @property
     def on_processes(self) -> bool:
         """Whether the trials are known to be sent away by plain `pickle`."""

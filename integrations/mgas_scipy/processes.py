@@ -21,7 +21,7 @@ from .interrupts import uninterrupted
 from .objective import Trial, TrialFunction
 from .raised import Raised
 
-# How long idle workers get to flush their output and exit.
+# How long workers get to clean up after their trial, flush their output and exit.
 EXIT_SECONDS = 2.0
 # Numbers all the workers that this process ever starts.
 _SERIALS = itertools.count()
@@ -64,20 +64,22 @@ class OnProcesses(SideBySide):
             except (EOFError, OSError):
                 worker.outcome = Trial(lost=f"ended its process with exit code {worker.kill()}")
             if worker.outcome is None and time.monotonic() - worker.begun >= self._timeout:
-                worker.kill()
                 worker.outcome = Trial(lost=f"passed the timeout of {self._timeout:g} s")
+                worker.dismiss(is_busy=True)
+                worker.process.join(min(self._timeout, EXIT_SECONDS))
+                worker.kill()
         return [(n, each.outcome) for n, each in self._busy.items() if each.outcome is not None]
 
     def release(self, number: int) -> None:
         del self._busy[number]
 
     def close(self) -> None:
-        idle = [worker for worker in self._idle() if worker.process.is_alive()]
+        living = [worker for worker in self._workers if worker.process.is_alive()]
         try:
-            for worker in idle:
-                worker.send(None)
+            for worker in living:
+                worker.dismiss(is_busy=worker in self._busy.values() and worker.outcome is None)
             deadline = time.monotonic() + EXIT_SECONDS
-            for worker in idle:
+            for worker in living:
                 worker.process.join(max(0, deadline - time.monotonic()))
         finally:
             with uninterrupted():
@@ -121,6 +123,12 @@ class _Worker:
         with suppress(OSError):  # `receive` reports a death
             self.pipe.send(x)
 
+    def dismiss(self, is_busy: bool) -> None:
+        """Ask the process to end. A trial gets Ctrl-C, so that its `with` blocks clean up."""
+        if is_busy and self.process.pid:
+            _signal_group(self.process.pid, "SIGINT")
+        self.send(None)
+
     def receive(self) -> None:
         """Set `outcome` if the trial has ended. EOFError means that the process died."""
         alive = self.process.is_alive()
@@ -135,7 +143,7 @@ class _Worker:
     def kill(self) -> int | None:
         """Kill the process and all that it has started, and return its exit code."""
         if self.process.pid and not self._killed:
-            _kill_group(self.process.pid)
+            _signal_group(self.process.pid, "SIGKILL")
             self.process.kill()  # it may not lead a group yet
             self.process.join()
             self._killed = True
@@ -146,11 +154,11 @@ def _serve(function: TrialFunction, pipe: Connection, serial: int) -> None:
     """A worker's life. For each point it sends None, and then a trial or an error."""
     if sys.platform != "win32":
         os.setsid()  # a group of its own, so that a simulator that it starts is killed with it
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # a fork is `uninterrupted`
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # which `dismiss` relies on
     _die_with_parent()
     # Each worker gets its own stream, which still follows from a seed that the user has set.
     np.random.seed([serial, *np.random.randint(2**31, size=4)])  # noqa: NPY002
-    with suppress(EOFError):
+    with suppress(EOFError, KeyboardInterrupt):
         while (x := pipe.recv()) is not None:
             pipe.send(None)
             try:
@@ -174,13 +182,13 @@ def _die_with_parent() -> None:
 
     def watch() -> None:
         parent.join()
-        _kill_group(os.getpid())
+        _signal_group(os.getpid(), "SIGKILL")
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _kill_group(leader: int) -> None:
+def _signal_group(leader: int, name: str) -> None:
     if sys.platform != "win32":
         with suppress(ProcessLookupError, PermissionError):
-            os.killpg(leader, signal.SIGKILL)
+            os.killpg(leader, signal.Signals[name])

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from scipy.optimize import rosen
 
 from mgas_core import MGAS
 from tests.support import Recorded, sphere, wavy
@@ -32,6 +33,20 @@ def test_an_executors_map_takes_the_course_of_any_other(pool, options):
     ours, plain = (run(uneven, workers=each, maxfev=70, **options) for each in (pool.map, map))
     assert outcome(ours) == outcome(plain)
     assert np.array_equal(ours.search.trials.x, plain.search.trials.x)
+
+
+@pytest.mark.parametrize("constraints", [(), {"type": "ineq", "fun": lambda x: 1 - x[0]}])
+def test_a_map_gets_an_array_and_may_compute_the_values_itself(constraints):
+    ours, plain = (
+        run(rosen, constraints=constraints, workers=each, maxfev=40)
+        for each in (lambda f, x: rosen(x.T), map)
+    )
+    assert outcome(ours) == outcome(plain)
+
+
+def test_a_map_sees_plain_values():
+    result = run(wavy, workers=lambda f, x: np.fromiter(map(f, x), float), maxfev=20)
+    assert outcome(result) == outcome(run(wavy, workers=map, maxfev=20))
 
 
 def test_no_trial_waits_for_another(pool):

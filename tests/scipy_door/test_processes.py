@@ -6,7 +6,9 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -15,7 +17,7 @@ import pytest
 from scipy.optimize import OptimizeWarning
 
 from mgas_core import MGAS
-from tests.support import slow, spawn, sphere, wait_until, wavy
+from tests.support import Recorded, slow, spawn, sphere, wait_until, wavy
 
 from .support import outcome, run, uneven
 
@@ -233,3 +235,82 @@ def test_a_daemonic_process_may_have_workers(options):
 def test_processes_need_a_function_that_can_be_pickled(option):
     with pytest.raises(TypeError, match=f"{next(iter(option))}.*pickled"):
         run(lambda x: time.time(), **option)
+
+
+def raises_at(point, x):
+    if tuple(x) == point:
+        raise ZeroDivisionError("one")
+    return wavy(x)
+
+
+@pytest.mark.slow_after_first
+@pytest.mark.parametrize("method", ["map", "imap"])
+@pytest.mark.parametrize("call", [2, 8, 15])
+def test_an_error_in_a_pools_map_keeps_the_rest_of_its_round(method, call, tmp_path):
+    run(whole := Recorded(wavy), batch_size=8, maxfev=call // 8 * 8 + 8)
+    fun = partial(raises_at, whole.points.pop(call))
+    with multiprocessing.Pool(2) as pool, pytest.raises(ZeroDivisionError) as caught:
+        run(fun, workers=getattr(pool, method), checkpoint=tmp_path / "run")
+    assert "raises_at" in str(caught.value.__cause__)
+    assert list(map(tuple, MGAS.load(tmp_path / "run").trials.x)) == whole.points
+
+
+def own_handler(number, frame):
+    raise KeyboardInterrupt
+
+
+def handler_now():
+    return signal.getsignal(signal.SIGINT)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="only a fork inherits a handler")
+@pytest.mark.parametrize("handler", [signal.default_int_handler, own_handler])
+@pytest.mark.parametrize("as_map", [False, True])
+def test_the_processes_of_a_new_executor_keep_the_users_handler(handler, as_map):
+    before = signal.signal(signal.SIGINT, handler)
+    try:
+        with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
+            run(sphere, workers=pool.map if as_map else pool, maxfev=4)
+            assert pool.submit(handler_now).result() is handler
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+def holds_a_folder(parent, hangs, x):
+    with tempfile.TemporaryDirectory(dir=parent) as folder:
+        if hangs(x):
+            subprocess.run(["sh", "-c", "touch begun; exec sleep 600"], cwd=folder)
+        return sphere(x)
+
+
+def stalls_in_folders(folder):
+    (folder / "parent").write_text(str(os.getpid()))
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        run(partial(holds_a_folder, folder, len), workers=2, checkpoint=folder / "run")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+def test_workers_clean_up_after_ctrl_c(tmp_path):
+    process = spawn(stalls_in_folders, tmp_path)
+    try:
+        wait_until(lambda: len(list(tmp_path.glob("*/begun"))) == 2)
+        os.kill(int((tmp_path / "parent").read_text()), signal.SIGINT)
+        assert process.wait(60) == 0
+    finally:
+        process.kill()
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["parent", "run"]
+    assert MGAS.load(tmp_path / "run").nfev == 0
+
+
+def is_x0(x):
+    return not x.any()
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+def test_a_trial_cleans_up_after_its_timeout(tmp_path):
+    with pytest.warns(OptimizeWarning, match="passed the timeout"):
+        run(partial(holds_a_folder, tmp_path, is_x0), timeout=1, maxfev=4)
+    assert not list(tmp_path.iterdir())

@@ -1,8 +1,12 @@
+import itertools
 import json
+import os
+from functools import partial
 
 import pytest
 
 from mgas_core import MGAS
+from mgas_scipy import least_squares
 from tests.support import Recorded, spawn, wait_until, wavy
 
 from .support import outcome, run, uneven
@@ -77,3 +81,24 @@ def test_other_constraints_are_another_problem(stored, given, message, tmp_path)
     with pytest.raises(ValueError, match=f"checkpoint.*another problem, {message}"):
         run(fun, constraints=[limit] * given, checkpoint=path)
     assert (path.read_bytes(), fun.points) == (before, [])
+
+
+@pytest.mark.parametrize("solve", [run, partial(least_squares, x0=[1, 1])])
+@pytest.mark.parametrize("is_taken", [True, False])
+def test_a_relative_checkpoint_stays_where_it_began(solve, is_taken, tmp_path, monkeypatch):
+    def fun(x):
+        os.chdir(job)
+        if next(calls) == 3:
+            raise KeyboardInterrupt
+        return wavy(x)
+
+    calls, job = itertools.count(), tmp_path / "job"
+    job.mkdir()
+    if is_taken:
+        run(sum, maxfev=9, checkpoint=job / "run")
+    before = [path.read_bytes() for path in job.iterdir()]
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(KeyboardInterrupt):
+        solve(fun, checkpoint="run")
+    assert [path.read_bytes() for path in job.iterdir()] == before
+    assert MGAS.load(tmp_path / "run").nfev == 3
