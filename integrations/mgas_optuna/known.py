@@ -45,12 +45,53 @@ def strict(limits: Callable[[Point], list[float]]) -> SimpleNamespace:
     return SimpleNamespace(fun=limits, lb=-np.inf, ub=0.0)
 
 
+class _Params(dict[str, Any]):
+    """Parameters that note whether the function may have wanted more of them."""
+
+    lacking = False  # it has asked for a name that is not there
+    listed = False  # it has gone through all of them
+
+    def __missing__(self, name: str) -> Any:
+        self.lacking = True
+        raise KeyError(name)
+
+    def __contains__(self, name: object) -> bool:
+        self.lacking |= not (found := super().__contains__(name))
+        return found
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self else default  # noqa: SIM401
+
+    def _all(self) -> dict[str, Any]:
+        self.listed = True
+        return dict(super().items())
+
+    def __iter__(self) -> Any:
+        return iter(self._all())
+
+    def __len__(self) -> int:
+        return len(self._all())
+
+    def keys(self) -> Any:
+        return self._all().keys()
+
+    def values(self) -> Any:
+        return self._all().values()
+
+    def items(self) -> Any:
+        return self._all().items()
+
+
 class Rule:
     """Judges parameters, of which some may be missing, by the user's function."""
 
-    def __init__(self, function: KnownConstraints, history: StudyHistory) -> None:
+    def __init__(
+        self, function: KnownConstraints, history: StudyHistory, has_search_space: bool
+    ) -> None:
         self._function, self._history = function, history
+        self._has_search_space = has_search_space
         self._warned = False
+        self._latest = _Params()
 
     def on(self, layout: Layout, distributions: Distributions) -> Callable[[Point], list[float]]:
         """The rule on a layout's points, with as many values at each as at the first."""
@@ -67,6 +108,13 @@ class Rule:
 
     def allows(self, plan: Plan) -> bool:
         return all(limit <= 0 for limit in self._limits(plan))
+
+    def needs_more(self, plan: Plan) -> bool:
+        """Whether only further parameters can keep the rule, as for a least sum of all."""
+        self._limits(plan)
+        if not (self._latest.lacking or self._latest.listed):
+            return False
+        return self.mended(Plan(Claim(plan.claim.values), plan.distributions)) is None
 
     def excess(self, params: dict[str, Any]) -> float:
         """By how much a finished trial's parameters break the rule, or 0. It is finite."""
@@ -112,13 +160,18 @@ class Rule:
 
     def _call(self, params: dict[str, Any]) -> list[float] | None:
         history = self._history
+        given = self._latest = _Params(params)
         try:
-            found = self._function(params)
+            found = self._function(given)
         except Exception as error:
             name = error.args[0] if isinstance(error, KeyError) and error.args else None
             if isinstance(name, str) and name not in params:
                 self._doubt(name)
-            elif history.any_completed:  # before that, any parameter may be missing
+                return None
+            # Until the space is known, a missing parameter can cause most errors.
+            is_space_known = history.any_completed or self._has_search_space
+            may_lack = given.lacking or (given.listed and not isinstance(error, NameError))
+            if is_space_known or not may_lack:
                 raise
             return None
         limits = np.ravel(found)
@@ -131,8 +184,13 @@ class Rule:
 
     def _doubt(self, name: str) -> None:
         history = self._history
-        mistyped = name not in history.axes and len(history.results) >= TRIALS_BEFORE_WARNING
-        if mistyped and not self._warned:
+        if name in history.axes:
+            return
+        if self._has_search_space:
+            raise KeyError(
+                f"known_constraints reads {name!r}, but search_space has {list(history.axes)}"
+            )
+        if len(history.results) >= TRIALS_BEFORE_WARNING and not self._warned:
             self._warned = True
             warnings.warn(
                 f"known_constraints reads {name!r}, which no trial has suggested, so it is not "

@@ -50,7 +50,9 @@ class Mirror:
         self.running: dict[int, Place] = {}
         self.claims: dict[int, Claim] = {}  # of the running trials that this mirror serves
         self.plans: dict[int, Plan] = {}  # what the rule has made of those claims
-        self.rule = None if known_constraints is None else Rule(known_constraints, self.history)
+        self.rule: Rule | None = None
+        if known_constraints is not None:
+            self.rule = Rule(known_constraints, self.history, bool(space))
         self._options = options
         self._runs: dict[object, StudyRun] = {}
         self._unfinished: dict[int, None] = {}  # an ordered set

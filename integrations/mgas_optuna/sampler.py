@@ -19,6 +19,7 @@ from mgas_core import MGAS, Patience
 
 from . import storage
 from .axes import Axis, Params, external
+from .breaches import mark_breach, warn_of_best
 from .claiming import claim_point
 from .known import KnownConstraints
 from .mirror import Mirror, check_size
@@ -49,8 +50,7 @@ class MGASSampler(BaseSampler):
         constraints_func: Returns a trial's constraint values; ≤ 0 is feasible. From Optuna 5 on,
             `trial.set_constraint` does the same without it.
         known_constraints: A cheap function from a dict of parameters to values, where ≤ 0 is
-            feasible. No trial gets parameters that break it, but for the first of a study that
-            has no `search_space`.
+            feasible. No trial gets parameters that break it.
     """
 
     def __init__(
@@ -114,6 +114,7 @@ class MGASSampler(BaseSampler):
         self._cached: Mirror | None = None
         self._offered: dict[int, set[str]] = {}  # by trial: the names in its relative space
         self._repeating = self._warned = False  # of a space that is covered
+        self._has_judged_best = False  # of the trials that the study had before this sampler
         self._waiting: tuple[MGAS, Patience] | None = None  # the search whose trials it counts
 
     def get_search(self, study: Study) -> MGAS:
@@ -132,6 +133,9 @@ class MGASSampler(BaseSampler):
     ) -> dict[str, BaseDistribution]:
         with self._lock:
             mirror = self._read(study)
+            if mirror.rule and not self._has_judged_best:
+                self._has_judged_best = True
+                warn_of_best(study, mirror.rule)
             if not mirror.history.axes:
                 # An empty claim says that this trial began before the space was known. Reading
                 # again after it is stored ensures that no worker with a known space misses it.
@@ -188,7 +192,9 @@ class MGASSampler(BaseSampler):
         if self._settings["constraints_func"] is not None:
             self._store_constraints(study, trial, state)
         if self._settings["known_constraints"] is not None and state == TrialState.COMPLETE:
-            self._mark_breach(study, trial)
+            with self._lock:
+                if rule := self._mirror(study).rule:
+                    mark_breach(study, trial, rule)
         if self._stops:
             with self._lock:
                 # The result is not in the storage yet.
@@ -239,19 +245,6 @@ class MGASSampler(BaseSampler):
         else:
             storage.write_constraints(study, trial, limits)
 
-    def _mark_breach(self, study: Study, trial: FrozenTrial) -> None:
-        """A study's first trial, or an enqueued one, may break the rule and have the best value."""
-        with self._lock:
-            rule = self._mirror(study).rule
-            excess = rule.excess(dict(trial.params)) if rule else 0.0
-        if excess and not storage.write_breach(study, trial, excess):
-            warnings.warn(
-                f"Trial {trial.number} breaks known_constraints, and before Optuna 5 "
-                "study.best_trial may still be that trial. With a search_space, only values that "
-                "you enqueue can break them.",
-                stacklevel=2,
-            )
-
     def _repeat(self, mirror: Mirror, trial: FrozenTrial, fixed: Params) -> Claim:
         """A point for when every point has been tried."""
         if "fixed_params" not in trial.system_attrs:
@@ -274,7 +267,7 @@ class MGASSampler(BaseSampler):
     def _mirror(self, study: Study) -> Mirror:
         if self._cached is None or self._cached.identity != storage.identity(study):
             self._cached, self._offered = self._new_mirror(study), {}
-            self._repeating = self._warned = False
+            self._repeating = self._warned = self._has_judged_best = False
         return self._cached
 
     def _read(self, study: Study) -> Mirror:

@@ -9,7 +9,7 @@ from typing import Any
 from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.samplers import PartialFixedSampler
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
 KEY = "mgas"
 # Version 2 added `relative`, and version 3 `unseen` and `seen`. Version 1 could split a parameter
@@ -69,10 +69,8 @@ def partially_fixed(study: Study) -> dict[str, Any]:
 
 
 def write_claim(study: Study, trial: FrozenTrial, claim: Claim) -> None:
-    """The lowest version that holds it is written, so that older workers see what they can."""
     parts = {name: part.copy() for name, part in vars(claim).items() if part}
-    version = 3 if claim.unseen or claim.seen else 2 if claim.relative else 1
-    stored = {"version": version, "trial": trial.number} | parts
+    stored = {"version": VERSIONS[-1], "trial": trial.number} | parts
     study._storage.set_trial_system_attr(trial._trial_id, KEY, stored)
 
 
@@ -102,6 +100,13 @@ def write_breach(study: Study, trial: FrozenTrial, excess: float) -> bool:
     if possible := hasattr(trial, "constraints"):
         study._storage.set_trial_system_attr(trial._trial_id, f"constraints:{BREACH}", excess)
     return possible
+
+
+def counts_as_feasible(trial: FrozenTrial) -> bool:
+    """Whether `study.best_trial` may be this one."""
+    is_marked = BREACH in getattr(trial, "constraints", ())
+    is_broken = any(limit > 0 for limit in read_constraints(trial).values())
+    return trial.state == TrialState.COMPLETE and not is_marked and not is_broken
 
 
 def read_constraints(trial: FrozenTrial) -> dict[str, float]:

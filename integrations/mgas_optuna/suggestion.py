@@ -105,7 +105,7 @@ class Suggestion:
         if rule.allows(plan):
             return value
         if (mended := rule.mended(plan)) is None:
-            if trial.number == 0:  # it has to show the space, and more parameters may save it
+            if self._claim is None and rule.needs_more(plan):  # pruned, it would never show them
                 return value
             # Only a stored value shows the search this parameter, so that it can plan for it.
             storage.write_param(self.study, trial, name, distribution, values[name])

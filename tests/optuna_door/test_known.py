@@ -41,28 +41,30 @@ def breakers(study, rule):
 @pytest.mark.parametrize("space", [None, SHARES])
 def test_a_mixture_converges_on_its_limit(space):
     study = study_of(mixture, 60, known_constraints=total, search_space=space)
-    assert set(breakers(study, total)) <= (set() if space else {0})
-    assert {trial.state for trial in study.trials} == {TrialState.COMPLETE}
+    assert not breakers(study, total)
+    assert {trial.state for trial in study.trials[0 if space else 1 :]} == {TrialState.COMPLETE}
     assert study.best_value == pytest.approx(6 * (0.3 - 1 / 6) ** 2, abs=1e-8)
     assert distinct(study)
 
 
-def test_a_first_trial_that_breaks_it_does_not_pass_for_the_best(recwarn):
+def test_an_enqueued_trial_that_breaks_it_does_not_pass_for_the_best(recwarn):
     study = study_of(lambda trial: -mixture(trial), 4, "maximize", known_constraints=total)
     study.enqueue_trial(dict.fromkeys(SHARES, 0.3))
     study.optimize(lambda trial: -mixture(trial), n_trials=2)
-    assert breakers(study, total) == [0, 4]
+    assert breakers(study, total) == [4]
     assert study.sampler.get_search(study).best.constraints.size == 0
     if hasattr(optuna.Trial, "set_constraint"):
         assert total(study.best_params) <= 0
     else:
-        assert [str(each.message)[:14] for each in recwarn] == ["Trial 0 breaks", "Trial 4 breaks"]
+        assert [str(each.message)[:14] for each in recwarn] == ["Trial 4 breaks"]
 
 
 def test_trials_that_begin_before_any_result_keep_it():
     study = optuna.create_study(sampler=MGASSampler(known_constraints=total))
+    with pytest.raises(optuna.TrialPruned):  # it stays running, and shows the others the space
+        mixture(study.ask())
     run_in_rounds(study, mixture, rounds=2, size=6)
-    assert set(breakers(study, total)) <= {0}
+    assert not breakers(study, total)
     assert distinct(study)
 
 
@@ -115,7 +117,7 @@ def test_it_holds_in_branches_on_several_threads():
 
     study = optuna.create_study(sampler=MGASSampler(known_constraints=rule))
     study.optimize(network, n_trials=12, n_jobs=4)
-    assert set(breakers(study, rule)) <= {0}
+    assert not breakers(study, rule)
     assert len(study.get_trials(False, [TrialState.COMPLETE])) >= 6
 
 
@@ -203,6 +205,76 @@ def test_a_mistyped_name_gives_one_warning():
     assert len(caught) == 1
 
 
+def corner(trial):
+    return sum((trial.suggest_float(name, 0, 10) - 6) ** 2 for name in "abc")
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        lambda p: p["a"] + p["b"] - 4,
+        lambda p: 28 - p["a"] - p["b"] - p["c"],
+        lambda p: sum(p.values()) - 4,
+        lambda p: 28 - sum(p.values()),
+        lambda p: 18 - p.get("a", 0) - p.get("c", 0),
+        lambda p: (lambda a, b, c: a * b + c - 3)(**p),
+        lambda p: p["a"] + p["c"] - 4 if "c" in p else -1,
+    ],
+)
+def test_no_first_trial_runs_a_forbidden_point(rule):
+    study = study_of(corner, 6, known_constraints=rule)
+    assert not breakers(study, rule)
+    assert {trial.state for trial in study.trials[1:]} == {TrialState.COMPLETE}
+
+
+def test_no_trial_runs_if_no_point_is_feasible(monkeypatch):
+    monkeypatch.setattr("mgas_core.hybrid.geometry.repair.SAMPLES", 30)
+    with pytest.raises(ValueError, match="known_constraints"):
+        study_of(
+            lambda t: corner(t) and pytest.fail("ran"), 2, known_constraints=lambda p: p["b"] + 1
+        )
+
+
+@pytest.mark.parametrize(
+    ("rule", "error", "names"),
+    [
+        (lambda p: p["a"] + p["B"] - 4, KeyError, "abc"),
+        (lambda p: p["a"] + p.get("B") - 4, TypeError, "abc"),
+        (lambda p: p["a"] + p["b"] - limit, NameError, "abc"),  # noqa: F821
+        (lambda p: p["a"] + p["b"] - limit, NameError, ""),  # noqa: F821
+        (lambda p: sum(p.values()) - limit, NameError, ""),  # noqa: F821
+        (lambda p: p["a"] + "4", TypeError, ""),
+    ],
+)
+def test_a_fault_in_the_rule_is_raised_before_any_trial_runs(rule, error, names):
+    space = dict.fromkeys(names, FloatDistribution(0, 10))
+    with pytest.raises(error):
+        study_of(
+            lambda t: corner(t) and pytest.fail("ran"),
+            1,
+            known_constraints=rule,
+            search_space=space,
+        )
+
+
+@pytest.mark.parametrize(("sign", "direction"), [(1, "minimize"), (-1, "maximize")])
+@pytest.mark.parametrize("limit", [4, 11, 30])
+def test_a_rule_that_comes_late_gives_one_warning_if_the_best_breaks_it(
+    sign, direction, limit, recwarn
+):
+    def rule(params):
+        return params["a"] + params["b"] - limit
+
+    study = study_of(lambda trial: sign * corner(trial), 20, direction)
+    kept = [trial for trial in study.trials if rule(trial.params) <= 0]
+    best = min(kept, key=lambda trial: sign * trial.value, default=None)
+    study.sampler = MGASSampler(known_constraints=rule)
+    study.optimize(lambda trial: sign * corner(trial), n_trials=3)
+    assert len(recwarn) == (limit < 12)
+    for warning in recwarn:
+        assert (f"is trial {best.number}," if best else "No completed") in str(warning.message)
+
+
 def random_problem(luck):
     """An objective on mixed and conditional parameters, and a rule that some point keeps."""
     kinds = [{}, {"log": True}, {"step": 0.5}, None]
@@ -254,7 +326,7 @@ def test_random_rules_on_random_spaces(seed):
         except optuna.TrialPruned:
             study.tell(trial, state=TrialState.PRUNED)
         else:
-            assert number == 0 or max(rule(trial.params)) <= 0
+            assert max(rule(trial.params)) <= 0
         if len(out) == width:
             study.tell(*out.pop(luck.randrange(width)))
     assert len(study.get_trials(False, [TrialState.PRUNED])) <= 6

@@ -88,11 +88,11 @@ def test_a_study_gets_back_in_step_after_trials_that_cannot_be_replayed(tmp_path
     assert jobs.best_value < 1e-8
 
 
-def test_what_is_stored_is_small_json_of_the_lowest_version():
-    for study, versions in (study_of(eventful, 12), {1}), (overlapping(plane, 12, ()), {1, 3}):
+def test_what_is_stored_is_small_json():
+    for study in study_of(eventful, 12), overlapping(plane, 12, ()):
         attributes = [trial.system_attrs for trial in study.trials if trial.params]
         assert {name for attribute in attributes for name in attribute} == {"mgas"}
-        assert {attribute["mgas"]["version"] for attribute in attributes} == versions
+        assert {attribute["mgas"]["version"] for attribute in attributes} == {3}
         assert max(len(json.dumps(each, allow_nan=False)) for each in attributes) < 200
 
 
