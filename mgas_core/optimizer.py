@@ -147,7 +147,8 @@ class MGAS:
         Args:
             points: One point, or one a row.
             values: The objective at each, or a row of several. NaN and ±inf mark a failed trial.
-            constraints: A row of values for each point; ≤ 0 is feasible.
+            constraints: A row of values for each point; ≤ 0 is feasible. Once they have been given,
+                only a failed trial may lack them.
             active: For conditional spaces, the variables that the results depended on. Points that
                 differ only in the others count as tried.
             residuals: A row for each point, whose sum of squares is its value.

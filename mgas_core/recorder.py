@@ -77,10 +77,13 @@ class Recorder:
         gradients: ArrayLike | None,
         breaches: ArrayLike | None,
         instead_of: ArrayLike | None,
+        *,
+        is_stored: bool = False,
     ) -> None:
         """`MGAS.tell`, with the two further fields of a stored call: `length` and `breaches`.
 
         Given a `length`, the rows of `residuals` are sketches of rows that were so long.
+        A stored call may lack the constraint values that others had, and then counts as feasible.
         """
         rows, objectives = self._read_points(points), self.problem.settings.objectives
         (count, axes), archive = rows.shape, self.engine.archive
@@ -95,6 +98,13 @@ class Recorder:
             read_rows("gradients", gradients, count, axes),
             self._breaches(rows, breaches),
         )
+        lacks_limits = report.constraints is None and archive.constraints.shape[1]
+        if lacks_limits and not is_stored and np.isfinite(report.values).all(axis=1).any():
+            self.problem.steps.space.check("points", rows)  # a fault in those is named first
+            raise ValueError(
+                f"constraints must have {archive.constraints.shape[1]} values for each point as "
+                "before, got none; only a failed trial may lack them"
+            )
         replaced = self._read_replaced(instead_of, rows)
         if not count:
             return

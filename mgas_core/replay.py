@@ -71,7 +71,7 @@ def replay(recorder: Recorder, records: list[dict[str, Any]]) -> bool:
         call, points = record["call"], as_floats("points", record["x"])
         if call == "tell":
             given = (record[name] for name in (*FIELDS[call], *OPTIONAL))
-            recorder.tell(points, *given)
+            recorder.tell(points, *given, is_stored=True)
             if record["active"] is not None and not np.atleast_2d(record["active"]).any(1).all():
                 in_step = False  # it stands for every point, so a search for a new one is in vain
         elif call == "reserve":

@@ -87,7 +87,12 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
         violations = np.ravel([] if constraint_violation is None else constraint_violation)
         if violations.dtype.kind not in "fiub":
             raise TypeError(f"constraint_violation must hold numbers: {constraint_violation!r}")
-        if violations.size and self._constraint_count not in (0, violations.size):
+        losses = np.asarray(loss)
+        has_failed = losses.dtype.kind == "f" and not np.isfinite(losses).all()
+        if (violations.size or not has_failed) and self._constraint_count not in (
+            0,
+            violations.size,
+        ):
             raise ValueError(
                 f"constraint_violation must have {self._constraint_count} values as before, "
                 f"got {violations.size}"

@@ -81,7 +81,7 @@ def test_a_version_2_file_opens_whole_and_goes_on(path):
     assert search.front.fun.min(axis=0).tolist() == np.nanmin(values, axis=0).tolist()
     points = search.ask(40)
     assert not [x for x in points.tolist() if x[2] == 2]  # a pending point stands for them all
-    search.tell(points, points[:, :2])
+    search.tell(points, points[:, :2], np.zeros(40))
     assert MGAS.load(path).nfev == 64
 
 
@@ -106,7 +106,7 @@ def test_an_older_file_goes_on_with_residuals_and_gradients(path, length):
     search = MGAS(**settings, checkpoint=path)
     rows = np.random.default_rng(0).normal(size=(4, length))
     rows[0, 0] = math.nan
-    search.tell(points := search.ask(4), [1, 2, 3, 4], residuals=rows, gradients=points)
+    search.tell(points := search.ask(4), [1, 2, 3, 4], [0] * 4, residuals=rows, gradients=points)
     loaded = MGAS.load(path)
     assert (loaded.nfev, path.read_bytes().startswith(old)) == (35, True)
     for name, count in (("residuals", 3), ("gradients", 4)):

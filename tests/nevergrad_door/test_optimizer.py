@@ -278,6 +278,19 @@ def test_a_dump_with_a_cheap_constraint_goes_on_as_if_unbroken():
     assert steps(again, 10, sphere) == steps(optimizer, 10, sphere)
 
 
+@pytest.mark.filterwarnings("ignore::nevergrad.common.errors.NevergradWarning")
+@pytest.mark.parametrize("loss", [-9, -9.0, [-9.0], np.float32(-9)])
+def test_only_a_failed_trial_may_lack_its_constraint_violation(loss):
+    optimizer = MGAS(box(), budget=9)
+    optimizer.tell(optimizer.ask(), 1.0, [-1.0])
+    candidate = optimizer.ask()
+    with pytest.raises(ValueError, match="constraint_violation must have 1 values as before"):
+        optimizer.tell(candidate, loss)
+    assert (optimizer.num_tell, optimizer.search.nfev, candidate.loss) == (1, 1, None)
+    optimizer.tell(candidate, np.nan)
+    assert (optimizer.search.nfev, optimizer.recommend().loss) == (2, 1)
+
+
 def test_constraint_violation_is_modelled():
     best = MGAS(box(), budget=60).minimize(sphere, constraint_violation=[lambda x: 1 - sum(x)])
     assert sum(best.value) >= 1
