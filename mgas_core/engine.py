@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import OrderedDict
 from collections.abc import Callable
 from itertools import compress, islice
 from typing import Protocol
@@ -77,7 +78,7 @@ class Engine:
         self.space = space
         self.archive = Archive(space, settings.objectives, rules)
         self.variant = variant(self.archive, settings)
-        self.queue: dict[int, None] = {}  # made, and not handed out; a dict is an ordered set
+        self.queue: OrderedDict[int, None] = OrderedDict()  # made, and not handed out
         self.out: dict[int, int] = {}  # with the number of results before each one left
         self.iteration_ends: list[int] = []  # the archive's size after each iteration
         self.has_lent = False  # whether a trial has the result of one that was run in its place
@@ -91,14 +92,11 @@ class Engine:
         self.archive.width = self._width.ask(count, self.out.values())
         taken: list[int] = []
         while len(taken) < (1 if count is None else count) and (self.queue or self._iterate()):
-            if count is None or count - len(taken) >= len(self.queue):
-                trials, self.queue = self.queue, {}
-            else:
-                trials = dict.fromkeys(islice(self.queue, count - len(taken)))
-                for trial in trials:
-                    del self.queue[trial]
+            trials = list(islice(self.queue, None if count is None else count - len(taken)))
+            for trial in trials:
+                del self.queue[trial]
             if self._twins.expected:
-                trials = {trial: None for trial in trials if not self._twins.hold(trial)}
+                trials = [trial for trial in trials if not self._twins.hold(trial)]
             taken += trials
             self.out |= dict.fromkeys(trials, self._width.results)
         return taken
@@ -225,7 +223,9 @@ class Engine:
         self._fail_infeasible(trials)
         if self.archive.rules:
             trials = [trial for trial in trials if not self.archive.is_told(trial)]
-        self.queue = dict.fromkeys(trials) | self.queue
+        for trial in reversed(trials):
+            self.queue[trial] = None
+            self.queue.move_to_end(trial, last=False)
         if self.archive.active:
             self._answer_twins(trials)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -17,15 +18,18 @@ MAX_INTEGER = 2.0**52
 def _read_bounds(bounds: Any) -> tuple[Floats, Floats]:
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         bounds = np.stack(np.broadcast_arrays(np.atleast_1d(bounds.lb), bounds.ub), axis=-1)
+    elif hasattr(bounds, "columns"):  # a DataFrame would give its columns' names
+        bounds = np.asarray(bounds)
     try:
         pairs = [
             (-math.inf if low is None else low, math.inf if high is None else high)
-            for low, high in bounds
+            for low, high in islice(bounds, MAX_DIMENSION + 1)
         ]
     except (TypeError, ValueError):
         raise ValueError("bounds must be a sequence of (low, high) pairs") from None
     if not 1 <= len(pairs) <= MAX_DIMENSION:
-        raise ValueError(f"bounds must have 1 to {MAX_DIMENSION} axes, got {len(pairs)}")
+        count = "more" if pairs else "none"
+        raise ValueError(f"bounds must have 1 to {MAX_DIMENSION} axes, got {count}")
     box = as_floats("bounds", pairs)
     if box.ndim != 2:
         raise ValueError("bounds must be a sequence of (low, high) pairs")
@@ -82,17 +86,9 @@ class Space:
             )
         self.bounded = bool(np.isfinite(self.side).all())
 
-    @property
-    def largest_ends(self) -> Floats:
-        """For each axis, the size of its larger finite bound, or 0."""
-        ends = np.nan_to_num([self.low, self.high], posinf=0.0, neginf=0.0)
-        return np.asarray(np.abs(ends).max(axis=0))
-
     def _check_axes(self) -> None:
-        ends = self.largest_ends
         faults = {
             "holds no integer, but integrality asks for one": self.low > self.high,
-            "is beyond 2**52, where integrality is inexact": self.integer & (ends > MAX_INTEGER),
             "must be finite for a categorical axis": (
                 self.categorical & (np.isinf(self.low) | np.isinf(self.high))
             ),

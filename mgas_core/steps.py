@@ -9,10 +9,14 @@ from typing import Any
 import numpy as np
 
 from .arrays import Floats, as_floats
+from .hybrid.geometry.frame import Frame
 from .space import MAX_INTEGER, Space, refuse_values
 
 # Floats tell neighbouring steps apart, with room for rounding, up to this many steps from 0.
 MAX_STEPS = 2.0**48
+# A bound that is too far out to count up to stands for none from here on: the first on a stepped
+# axis, and the second, which `sys.maxsize` passes, on an integer axis.
+STAND_IN, INTEGER_STAND_IN = 1e13, 2.0**62
 # A value counts as on a step if it is within this share of the step, or that share of itself.
 ON_STEP, ROUNDING = 1e-6, 1e-15
 # A number is read as a fraction, such as 1/3, if it equals one with a denominator up to this.
@@ -29,6 +33,7 @@ class Steps:
 
     def __init__(self, step: Any, box: Space) -> None:
         self.sizes = _read_step(step, box)
+        self._ends = _real_ends(self.sizes, box)
         self.scales, self.shifts = np.where(self.sizes, self.sizes, 1.0), np.zeros(len(box.low))
         # By axis: the shift and the step as whole numbers over one denominator, which is last.
         self._exact: dict[int, tuple[int, int, int]] = {}
@@ -38,10 +43,14 @@ class Steps:
         low, high = box.low.copy(), box.high.copy()
         for axis in np.flatnonzero(self.sizes).tolist():
             low[axis], high[axis] = self._count_axis(axis)
-        if self:
+        has_stand_in = np.isinf(self._ends) & np.isfinite([box.low, box.high])
+        if self or has_stand_in.any():
             x0 = None if box.x0 is None else np.clip(self._nearest(box.x0), low, high)
-            integer = box.integer | (self.sizes > 0)
-            self.space = Space(np.column_stack([low, high]), x0, integer, box.categorical, box.log)
+            flags = box.integer | (self.sizes > 0), box.categorical, box.log
+            if x0 is None and has_stand_in.any():  # floats cannot tell the centre's steps apart
+                opened = np.where(has_stand_in, self._ends, [low, high])
+                x0 = Frame(Space(opened.T, None, *flags)).start[0]
+            self.space = Space(np.column_stack([low, high]), x0, *flags)
 
     def __bool__(self) -> bool:
         return bool(self._exact)
@@ -84,14 +93,20 @@ class Steps:
     def _count_axis(self, axis: int) -> tuple[float, float]:
         """Lay out the steps of an axis, and return its first and last count."""
         low, high = self._box.low.item(axis), self._box.high.item(axis)
-        step, shift, first, last = _as_typed(self.sizes.item(axis)), Fraction(0), low, high
-        if math.isfinite(low):
+        step, shift = _as_typed(self.sizes.item(axis)), Fraction(0)
+        first: float
+        last: float
+        if math.isfinite(self._ends[0, axis]):
             first = round(_as_typed(low) / step)
             if self._box.log[axis]:
                 first = max(first, 1)
             shift = _as_typed(low) - first * step
-        if math.isfinite(high):
+        else:
+            first = low / float(step) * (1 - ROUNDING)
+        if math.isfinite(self._ends[1, axis]):
             last = math.floor((_as_typed(high) - shift) / step + Fraction(ON_STEP))
+        else:
+            last = high / float(step) * (1 - ROUNDING)
         denominator = math.lcm(shift.denominator, step.denominator)
         self._exact[axis] = int(shift * denominator), int(step * denominator), denominator
         self.shifts[axis] = shift
@@ -107,20 +122,33 @@ def _read_step(step: Any, box: Space) -> Floats:
             f"step must be one number, or one for each of {len(box.low)} axes: {step!r}"
         )
     sizes = np.broadcast_to(sizes, box.low.shape) + 0.0
-    most = np.where((sizes == 1) & (box.low == np.rint(box.low)), MAX_INTEGER, MAX_STEPS)
     faults = {
         "must be finite and at least 0": ~np.isfinite(sizes) | (sizes < 0),
         "must be a whole number on an integer or categorical axis": (
             box.integer & (sizes != np.rint(sizes))
-        ),
-        "is too fine for floats to count it across the bounds": (
-            (sizes > 0) & (sizes < box.largest_ends / most)
         ),
     }
     for fault, axes in faults.items():
         if axes.any():
             raise ValueError(f"step[{axes.argmax()}] {fault}, got {sizes[axes.argmax()]}")
     return sizes
+
+
+def _real_ends(sizes: Floats, box: Space) -> Floats:
+    """The low and the high bounds, with inf for stand-ins. It refuses others beyond counting."""
+    ends = np.array([box.low, box.high])
+    is_whole = np.where(sizes > 0, (sizes == 1) & (box.low == np.rint(box.low)), box.integer)
+    reach = np.abs(ends) / np.where(is_whole, MAX_INTEGER, MAX_STEPS)
+    is_far = np.isfinite(ends) & (reach > np.where(sizes > 0, sizes, np.where(is_whole, 1, np.inf)))
+    is_stand_in = ends * [[-1], [1]] >= np.where(sizes > 0, STAND_IN, INTEGER_STAND_IN)
+    is_stand_in &= is_far & ~box.log & ~box.categorical
+    for axis in np.flatnonzero((is_far & ~is_stand_in).any(axis=0)):
+        raise ValueError(
+            f"step[{axis}] is too fine for floats to count it across the bounds, got {sizes[axis]}"
+            if sizes[axis]
+            else f"bounds[{axis}] is beyond 2**52, where integrality is inexact"
+        )
+    return np.where(is_stand_in, np.copysign(np.inf, ends), ends)
 
 
 def _as_typed(number: float) -> Fraction:

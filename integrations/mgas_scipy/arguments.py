@@ -7,6 +7,7 @@ import math
 import numbers
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,9 @@ from mgas_core import MGAS
 
 from .constraints import Floats
 from .warn import warn
+
+# With more axes than this, the core cannot run at all.
+MOST_AXES = 1000
 
 
 def only_item(given: Any) -> Any:
@@ -53,10 +57,15 @@ def read_box(x0: Any, bounds: Any) -> tuple[Floats | None, list[Any]]:
     """x0, moved into the box as SciPy's own methods do, and a (low, high) pair for each axis."""
     if isinstance(bounds, Bounds):
         bounds = zip(*np.broadcast_arrays(np.ravel(bounds.lb), np.ravel(bounds.ub)))
+    elif hasattr(bounds, "columns"):  # a DataFrame would give its columns' names
+        bounds = np.asarray(bounds)
     try:
-        box = [] if bounds is None else [(only_item(low), only_item(high)) for low, high in bounds]
+        pairs = () if bounds is None else islice(bounds, MOST_AXES + 1)
+        box = [(only_item(low), only_item(high)) for low, high in pairs]
     except (TypeError, ValueError):
         raise ValueError(f"bounds must hold (low, high) pairs, got {bounds!r}") from None
+    if box:
+        MGAS(box)  # names any fault in the bounds
     if x0 is None:
         if not box:
             raise ValueError("give x0 or bounds: without either, the number of axes is unknown")
@@ -65,12 +74,17 @@ def read_box(x0: Any, bounds: Any) -> tuple[Floats | None, list[Any]]:
     if len(box) not in (1, len(start)):
         raise ValueError(f"bounds must hold a (low, high) pair for each of x0's {len(start)} axes")
     box *= len(start) // len(box)
-    MGAS(box)  # names any fault in the bounds
+    check_axes(len(box))
     low, high = np.array(box, dtype=float).T  # None becomes NaN, which fmax and fmin pass over
     inside = np.fmin(np.fmax(start, low), high)
     if ((inside != start) & (low != high)).any():
         warn("x0 is outside bounds, and was moved into them")
     return inside, box
+
+
+def check_axes(count: int) -> None:
+    if count > MOST_AXES:
+        raise ValueError(f"x0 and bounds must have 1 to {MOST_AXES} axes, got {count}")
 
 
 def _read_start(x0: Any) -> Floats:

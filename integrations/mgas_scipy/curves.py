@@ -13,10 +13,10 @@ import scipy.optimize
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
 from scipy.optimize import OptimizeResult
 
-from .arguments import only_item
+from .arguments import MOST_AXES, only_item
 from .box import Box
 from .constraints import Floats
-from .fitting import MOST_AXES, fit, read_bounds, read_solver, read_start_and_box
+from .fitting import fit, read_bounds, read_solver, read_start_and_box
 from .outcome import NOT_CONVERGED
 from .residuals import Data, Residuals
 from .solver import MINPACK_TUNING, TUNING, Solver

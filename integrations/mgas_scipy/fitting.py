@@ -14,7 +14,7 @@ from scipy.optimize import Bounds, OptimizeResult
 
 from mgas_core import MGAS
 
-from .arguments import only_item, read_box, read_callback, read_limit
+from .arguments import MOST_AXES, check_axes, only_item, read_box, read_callback, read_limit
 from .box import Box
 from .constraints import Floats, real_numbers
 from .ending import read_target
@@ -29,8 +29,6 @@ PATIENCE = 100
 # With more parameters than this, the search takes minutes and seldom gains, so it runs only if
 # `patience` asks for it.
 MOST_SEARCHED = 50
-# With more parameters than this, the core cannot run at all.
-MOST_AXES = 1000
 
 
 def least_squares(
@@ -146,7 +144,7 @@ def read_bounds(bounds: Any, dim: int | None) -> tuple[Floats, Floats]:
     low, high = map(real_numbers, ends)
     if low is None or high is None:
         raise ValueError(f"`bounds` must hold real numbers, with inf for no bound, got {bounds!r}")
-    dim = dim or max(low.size, high.size)
+    check_axes(dim := dim or max(low.size, high.size))
     if {low.size, high.size} - {1, dim}:
         raise ValueError(
             f"`bounds` must have one lower and one upper end, or {dim} of each, "
