@@ -48,7 +48,8 @@ class Space:
 
     All but `low`, `high`, `x0` and the three arguments' masks leave out the fixed axes. A *warped*
     value is the user's value or its log. Warped, an axis runs from `corner` over `side`, in which
-    each integer has a bin. A side is inf if the axis is open, or too wide for a float.
+    each integer has a bin. A side is inf if the axis is open, or too wide for floats to
+    hold its width or its integers.
 
     A `dependent` axis follows from the others, so it is left out like a fixed one. `Rules` sets it.
     """
@@ -84,6 +85,8 @@ class Space:
             self.side = np.maximum(
                 self.warp(self._high + 0.5 * self.discrete) - self.corner, 5e-324
             )
+        is_uncountable = self.discrete & (np.maximum(-self._low, self._high) > MAX_INTEGER)
+        self.side[is_uncountable & ~self.log[self.free]] = np.inf
         self.bounded = bool(np.isfinite(self.side).all())
 
     def _check_axes(self) -> None:

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from .arrays import Floats, as_floats
-from .hybrid.geometry.frame import Frame
 from .space import MAX_INTEGER, Space, refuse_values
 
 # Floats tell neighbouring steps apart, with room for rounding, up to this many steps from 0.
@@ -43,14 +42,10 @@ class Steps:
         low, high = box.low.copy(), box.high.copy()
         for axis in np.flatnonzero(self.sizes).tolist():
             low[axis], high[axis] = self._count_axis(axis)
-        has_stand_in = np.isinf(self._ends) & np.isfinite([box.low, box.high])
-        if self or has_stand_in.any():
+        if self:
             x0 = None if box.x0 is None else np.clip(self._nearest(box.x0), low, high)
-            flags = box.integer | (self.sizes > 0), box.categorical, box.log
-            if x0 is None and has_stand_in.any():  # floats cannot tell the centre's steps apart
-                opened = np.where(has_stand_in, self._ends, [low, high])
-                x0 = Frame(Space(opened.T, None, *flags)).start[0]
-            self.space = Space(np.column_stack([low, high]), x0, *flags)
+            integer = box.integer | (self.sizes > 0)
+            self.space = Space(np.column_stack([low, high]), x0, integer, box.categorical, box.log)
 
     def __bool__(self) -> bool:
         return bool(self._exact)
