@@ -9,8 +9,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from .archive import Origin
 from .arrays import Floats, as_tolerance
 from .engine import Engine
 from .front import Front, first_of, front_trials
@@ -219,6 +221,13 @@ class MGAS:
     def nfev(self) -> int:
         """The number of values told."""
         return self._recorder.nfev
+
+    @property
+    def nlfev(self) -> int:
+        """How many of the results that were told are for points of a local search."""
+        archive = self._engine.archive
+        local = np.flatnonzero((archive.origin == Origin.LOCAL) & ~np.isnan(archive.violation))
+        return len(set(local.tolist()) - archive.copies)
 
     @property
     def nit(self) -> int:

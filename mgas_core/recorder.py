@@ -143,6 +143,13 @@ class Recorder:
         self._end_change(Call("reserve", trials, active=masks))
         self.history.flush()
 
+    def put_first(self, points: Floats) -> None:
+        """Have new points, with steps counted, asked for next. The next call writes this one."""
+        trials = self._begin_change_at(points)
+        self.engine.reserve(trials)
+        self._end_change(Call("reserve", trials))
+        self._give_back(trials)
+
     @property
     def pending(self) -> Floats:
         return self.points(list(self.engine.out))

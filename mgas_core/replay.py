@@ -29,7 +29,10 @@ def mended(broken: Recorder) -> Recorder:
 
 
 def resumed(problem: Problem, path: Path, known_constraints: Any) -> Recorder:
-    """Go on from a checkpoint, or begin it. The run keeps its first x0: a new one is tried next."""
+    """Go on from a checkpoint, or begin it. The run keeps its first x0: a new one is tried next.
+
+    A file that holds a run stays as it is until the next call.
+    """
     x0, header = problem.box.x0, problem.header()
     # If no point is feasible, this raises before a file is made.
     start = first_point(*problem.searched(), problem.settings)[None]
@@ -38,15 +41,12 @@ def resumed(problem: Problem, path: Path, known_constraints: Any) -> Recorder:
         warn_of_gaps(content)
         known = with_stored(known_constraints, content.settings)
         recorder = Recorder(from_header(header | {"x0": content.settings["x0"]}, known))
-        recorder.history.follow(journal, content.last_number, replay(recorder, content.records))
-    if not known.header().items() <= content.settings.items():
-        recorder.history.rewrite(path)  # or `load` would not know of the new constraints
+        in_step = replay(recorder, content.records)
+    is_outdated = not known.header().items() <= content.settings.items()
+    recorder.history.follow(journal, content.last_number, in_step, is_outdated)
     has_moved = x0 is not None and x0.tolist() != content.settings["x0"]
     if has_moved and recorder.engine.archive.find(start) == [None]:
-        # A cancelled point goes back into the queue, so this one is asked for next.
-        point = problem.steps.values(start)
-        recorder.reserve(point)
-        recorder.cancel(point)
+        recorder.put_first(start)
     return recorder
 
 

@@ -12,7 +12,7 @@ from optuna.samplers import BaseSampler
 
 from mgas_core import plot
 from mgas_nevergrad import ConfiguredMGAS
-from mgas_scipy import curve_fit, least_squares, mgas_method
+from mgas_scipy import curve_fit, least_squares, mgas, mgas_method
 from mgas_scipy.options import Options
 from tests.support import ROOT
 
@@ -47,6 +47,12 @@ def surface(name):
     if thing is mgas_method:
         result = mgas_method(sum, [0], maxfev=1)
         return parameters(thing) | dataclasses.asdict(Options()), {}, set(result)
+    if thing is mgas:
+        return (
+            parameters(thing),
+            {},
+            mgas(sum, [(0, 1)], maxfev=1).keys() - surface("mgas_method")[2],
+        )
     if thing is least_squares:
         return parameters(thing), {}, set(least_squares(lambda x: x, **box))
     if thing is curve_fit:

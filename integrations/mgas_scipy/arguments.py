@@ -75,11 +75,15 @@ def read_box(x0: Any, bounds: Any) -> tuple[Floats | None, list[Any]]:
         raise ValueError(f"bounds must hold a (low, high) pair for each of x0's {len(start)} axes")
     box *= len(start) // len(box)
     check_axes(len(box))
-    low, high = np.array(box, dtype=float).T  # None becomes NaN, which fmax and fmin pass over
-    inside = np.fmin(np.fmax(start, low), high)
+    inside, (low, high) = into_box(start, box), np.array(box, float).T
     if ((inside != start) & (low != high)).any():
         warn("x0 is outside bounds, and was moved into them")
     return inside, box
+
+
+def into_box(x: Floats, box: list[Any]) -> Floats:
+    low, high = np.array(box, float).T  # None becomes NaN, which fmax and fmin pass over
+    return np.asarray(np.fmin(np.fmax(x, low), high))
 
 
 def check_axes(count: int) -> None:

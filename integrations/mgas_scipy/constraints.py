@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,13 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 Floats = NDArray[np.float64]
 
-# An equality counts as met within the larger of a distance and a share of its limit.
-EQUALITY_ATOL, EQUALITY_RTOL = 1e-8, 1e-12
+# An equality counts as met within this distance, or the first share of its size if that is less.
+# The second share of its limit is left for rounding in any case.
+EQUALITY_ATOL, EQUALITY_RTOL, ROUNDING = 1e-8, 1e-7, 1e-12
+# A limit that is not 0 gives an equality its size, down to this share of the values' range.
+LEAST_LIMIT = 1e-4
+# What functions raise outside their domain, as `math.log` and `math.sqrt` do.
+MATH_ERRORS = (ValueError, ArithmeticError)
 
 
 def real_numbers(given: Any) -> Floats | None:
@@ -40,6 +47,7 @@ class Constraint:
     high: Floats
     keep: NDArray[np.bool_]  # the user's `keep_feasible`
     matrix: Any = None  # if it is linear
+    size: Floats | float = 1.0  # of each row's values, by which an equality's tolerance goes
 
     @property
     def keepable(self) -> NDArray[np.bool_]:
@@ -68,9 +76,41 @@ class Constraint:
             )
         return values
 
+    def sized(self, probes: Callable[[], Floats]) -> Constraint:
+        """With the size that its equalities have at some points, as a power of 10."""
+        if not (is_equality := self.low == self.high).any():
+            return self
+        limit = np.where(is_equality, self.low, 0.0)
+        reach = np.where(is_equality, 0.0, 1.0)
+        for x in probes():
+            with suppress(*MATH_ERRORS):  # the trials will meet them
+                reach = np.fmax(reach, np.abs(self.values(x) - limit))
+            if (EQUALITY_RTOL * reach >= EQUALITY_ATOL).all():
+                break
+        reach = np.where(reach > 0, np.minimum(reach, 1), 1)
+        size = np.where(limit == 0, reach, np.clip(np.abs(limit), LEAST_LIMIT * reach, reach))
+        return replace(self, size=10 ** np.floor(np.log10(size)))
+
+    @cached_property
+    def slack(self) -> Floats:
+        """By how much each row may miss its limits."""
+        tolerance = np.minimum(EQUALITY_ATOL, EQUALITY_RTOL * self.size)
+        return np.where(self.low == self.high, np.maximum(tolerance, ROUNDING * abs(self.low)), 0.0)
+
+    def violations(self, x: Floats) -> Floats:
+        """For each row, by how much it is broken."""
+        values = self.values(x)
+        return np.asarray((np.fmax(self.low - values, values - self.high) - self.slack).clip(0))
+
+    def slacks(self, x: Floats) -> Floats:
+        """The part of each value of a call that is tolerance."""
+        _, low, high, slack = np.broadcast_arrays(self.values(x), self.low, self.high, self.slack)
+        return np.concatenate([slack[np.isfinite(low)], slack[np.isfinite(high)]])
+
     def __call__(self, x: Floats) -> Floats:
-        values, low, high = np.broadcast_arrays(self.values(x), self.low, self.high)
-        slack = np.where(low == high, np.maximum(EQUALITY_ATOL, EQUALITY_RTOL * np.abs(low)), 0.0)
+        values, low, high, slack = np.broadcast_arrays(
+            self.values(x), self.low, self.high, self.slack
+        )
         lower, upper = np.isfinite(low), np.isfinite(high)
         below = low[lower] - values[lower] - slack[lower]
         return np.concatenate([below, values[upper] - high[upper] - slack[upper]])
@@ -78,11 +118,15 @@ class Constraint:
 
 def read_constraints(constraints: Any, dim: int) -> list[Constraint]:
     """Check one constraint or a sequence of them, in any of SciPy's forms."""
+    given = enumerate(listed(constraints))
+    return _limited([_read(f"constraints[{i}]", each, dim) for i, each in given])
+
+
+def listed(constraints: Any) -> list[Any]:
     if constraints is None or (isinstance(constraints, dict) and not constraints):
         return []
-    if isinstance(constraints, dict) or not np.iterable(constraints):
-        constraints = [constraints]
-    return _limited([_read(f"constraints[{i}]", each, dim) for i, each in enumerate(constraints)])
+    is_one = isinstance(constraints, dict) or not np.iterable(constraints)
+    return [constraints] if is_one else list(constraints)
 
 
 def split(constraints: list[Constraint]) -> tuple[list[Constraint], list[Constraint]]:

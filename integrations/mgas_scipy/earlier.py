@@ -9,27 +9,36 @@ import numpy as np
 
 from mgas_core import MGAS
 
-from .constraints import Constraint, Floats, limits_at, real_numbers
+from .constraints import Floats, real_numbers
+from .objective import Objective
 from .warn import warn
 
 
 class Earlier(NamedTuple):
-    """A row of `x` and a value of `fun` for each earlier trial."""
+    """A row of `x`, a value of `fun` and a row of constraint values for each earlier trial."""
 
     x: Floats
     fun: Floats
+    constraints: Floats
 
-    def tell(self, search: MGAS, revealed: list[Constraint]) -> None:
-        """Tell the rows that the search does not already have from its checkpoint.
-
-        Their constraint values are computed anew, since the constraints may have changed.
-        """
+    def lacking_in(self, search: MGAS) -> Earlier:
+        """The rows that the search does not already have from its checkpoint."""
         stored, new = Counter(_keys(*search.trials[:2])), []
         for row, key in enumerate(_keys(self.x, self.fun)):
             stored[key] -= 1
             if stored[key] < 0:
                 new.append(row)
-        search.tell(self.x[new], self.fun[new], [limits_at(revealed, x) for x in self.x[new]])
+        return self.only(new)
+
+    def only(self, rows: Any) -> Earlier:
+        return Earlier(*(column[rows] for column in self))
+
+    def judged(self, objective: Objective) -> Earlier:
+        """With the values of the present constraints, which may have changed."""
+        rows = [objective.limits(x) for x in self.x]
+        count = max((len(row) for row in rows if row is not None), default=0)
+        filled = [np.full(count, np.nan) if row is None else row for row in rows]
+        return self._replace(constraints=np.reshape(filled, (len(rows), count)))
 
 
 def read_earlier(trials: Any, box: list[Any], axes: dict[str, Any]) -> Earlier:
@@ -46,7 +55,7 @@ def read_earlier(trials: Any, box: list[Any], axes: dict[str, Any]) -> Earlier:
             f"{len(faults)} of the {len(points)} rows of trials are left out, as they lie outside "
             f"bounds or between steps. In the first, {faults[0]}"
         )
-    return Earlier(*judge.trials[:2])
+    return Earlier(*judge.trials)
 
 
 def _read_table(trials: Any, dim: int) -> tuple[Floats, Floats]:

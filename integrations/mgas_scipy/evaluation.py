@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from .constraints import Floats
+from .constraints import MATH_ERRORS, Floats
 from .interrupts import uninterrupted
 from .objective import Objective, Trial, TrialFunction
 from .raised import Raised
@@ -106,12 +106,25 @@ class Vectorized(Evaluator):
 
     def __call__(self, take: Take, store: Store) -> None:
         if len(points := np.array(take(sys.maxsize))):
-            self._stored = 0
+            self._run(points, store)
+
+    def _run(self, points: Floats, store: Store) -> None:
+        self._stored = 0
+        try:
             self._round = points, self._objective.call_vectorized(points)
-            for x, trial in self.unstored():
-                store(x, trial)
-                self._stored += 1
-            self._round = None
+        except MATH_ERRORS as error:
+            failures = [self._objective.failure(x, error) for x in points]
+            if not any(failures):
+                raise
+            for x, failed in zip(points, failures):  # singly, to see which of them fail
+                if failed and len(points) == 1:
+                    store(x, failed)
+                else:
+                    self._run(x[None], store)
+        for x, trial in self.unstored():
+            store(x, trial)
+            self._stored += 1
+        self._round = None
 
     def unstored(self) -> list[tuple[Floats, Trial]]:
         if self._round is None:

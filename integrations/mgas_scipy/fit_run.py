@@ -17,7 +17,6 @@ from .ending import UNLIMITED, StopReason
 from .evaluation import Evaluator
 from .objective import Trial
 from .options import Options
-from .progress import ProgressBar
 from .raised import Raised
 from .residuals import Residuals
 from .run import Run
@@ -90,7 +89,7 @@ class FitRun(Run):
         """Repeat one trial of a checkpoint, outside the budget, to see that it is of this fit."""
         finite = ((key, each) for key, each in self._stored.items() if math.isfinite(each.value))
         key, stored = next(finite, (b"", None))
-        if stored is None:
+        if stored is None or not self._options.recheck:
             return
         x = np.frombuffer(key)
         (trial,) = self.evaluate([x])
@@ -164,12 +163,6 @@ class FitRun(Run):
             self.watchdog.start(
                 (time.process_time() - self._begun) / (self.limits.clock.trials or 1)
             )
-
-    def extend_budget(self, calls: int) -> None:
-        self.budget += calls
-        self.limits = replace(self.limits, maxfev=self.limits.maxfev + calls)
-        if self._progress:
-            self._progress = ProgressBar(self.limits.maxfev)
 
     def end_step(self) -> None:
         """A local solver has moved to a better point, which counts as an iteration."""

@@ -176,6 +176,7 @@ def _read_options(given: dict[str, Any], dim: int) -> Options:
     if unknown := sorted(given.keys() - (OPTIONS - {"vectorized", "trials"})):
         raise TypeError(f"got an unexpected keyword argument {unknown[0]!r}")
     options = Options(**given)
+    read_limit("patience", options.patience, 0)  # a fit counts its own, so it takes no "auto"
     if options.patience is None and options.variant != "paper":
         patience = PATIENCE * (dim + 1) if dim <= MOST_SEARCHED else 0
         options = replace(options, patience=patience)

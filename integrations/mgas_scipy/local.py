@@ -78,7 +78,8 @@ class LocalFitter:
             self.has_scipy_converged, jacobian = self._solve(solver, self._start)
             run.is_at_start = False
             if may_pass_budget and solver.max_nfev is None:
-                run.extend_budget(self._calls)  # a solver that crawls leaves the search its share
+                # A solver that crawls leaves the search its share.
+                run.set_budget(run.budget + self._calls)
             if (fit := self._reached()) is None:
                 return None
             fit = self._assess(fit, self._quick_jacobian(fit, jacobian), has_stalled=False)

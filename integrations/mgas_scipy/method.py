@@ -7,14 +7,9 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from mgas_core import MGAS, InfeasibleError
-
 from .arguments import read_box, read_callback
-from .constraints import Constraint, limits_at, read_constraints, split
-from .earlier import read_earlier
-from .objective import Objective
-from .options import OPTIONS, Options, can_pickle
-from .run import Run
+from .options import OPTIONS, Options
+from .solve import Request, solve
 from .warn import warn
 
 
@@ -46,12 +41,14 @@ def mgas_method(
     Args:
         trials: Earlier results, as `MGAS.trials` or a pair of `x` and `fun`. They count neither
             in `nfev` nor toward `maxfev`.
+        recheck: Repeat the best point of a checkpoint or of `trials`, outside the budget, and
+            raise ValueError if the problem has changed.
         maxfev: The most calls of `fun`, a checkpoint's included. The default is 1000·N.
         maxfun: Another name for `maxfev`.
         maxiter: The most iterations. Each evaluates one round of points.
         maxtime: The seconds after which no trial starts.
         patience: Stop once the best point has converged and this many trials in a row have not
-            bettered it. With 0 it is a local method.
+            bettered it. With 0 it is a local method, and "auto" grows with the minima found.
         f_min: Stop at a feasible value that is within `f_min_rtol` of this, or below it.
         f_min_rtol: Relative, or absolute if `f_min` is 0. The default is 1e-4.
         workers: A number of processes, -1 for one a core, or a map-like callable, all of which
@@ -75,54 +72,5 @@ def mgas_method(
     if type(fun).__name__ == "MemoizeJac":  # from `minimize`; its cache is unsafe across threads
         fun, jac = fun.fun, True  # type: ignore[attr-defined]
     args = args if isinstance(args, tuple) else (args,)
-    if callable(jac) and settings.on_processes and can_pickle(fun) and not can_pickle(jac):
-        warn("jac is ignored: it cannot be pickled, so the worker processes cannot call it")
-        jac = None
-    jac = jac if callable(jac) else jac is True
-    given, stops = read_constraints(constraints, len(box)), read_callback(callback)
-    earlier = None if settings.trials is None else read_earlier(settings.trials, box, settings.axes)
-
-    def prepare(kept: list[Constraint], revealed: list[Constraint], why_not: str) -> Run:
-        objective, rules = Objective(fun, args, revealed, jac), [each.known() for each in kept]
-        run = Run(objective, box, start, settings, stops, known=rules)
-        _check_stored(run.search, revealed, settings.checkpoint)
-        if earlier is not None:
-            run.begin_with(earlier, revealed)
-        for name in (each.name for each in revealed if each.keep.any()):
-            warn(f"{name}: keep_feasible is ignored; {why_not}")
-        return run
-
-    kept, revealed = split(given)
-    if settings.variant == "paper":
-        run = prepare([], given, "variant='paper' tries the points of its curve")
-    elif kept and _keeps_no_rule(settings.checkpoint):
-        run = prepare([], given, "the checkpoint's run tries infeasible points")
-    else:
-        try:
-            run = prepare(kept, revealed, "a nonlinear equality cannot be kept exactly")
-        except InfeasibleError:  # the search for the least violation is the answer then
-            run = prepare([], given, "no point was found that keeps the constraints")
-    with run:
-        return run.result(run.finish())
-
-
-def _keeps_no_rule(checkpoint: Any) -> bool:
-    """Whether a run is stored there that keeps no constraint, as those of earlier releases."""
-    try:
-        search = MGAS.load(checkpoint, known_constraints=[])
-    except (TypeError, ValueError, OSError):  # it keeps some, or is no run that opens
-        return False
-    return bool(search.nfev or len(search.pending))
-
-
-def _check_stored(search: MGAS, revealed: list[Constraint], checkpoint: Any) -> None:
-    """A resumed run must have as many constraint values as before. It costs no call of `fun`."""
-    if (best := search.best) is None:
-        return
-    stored, count = len(best.constraints), len(limits_at(revealed, best.x))
-    if stored != count:
-        had = f"with {stored} limits on its constraints, not {count}"
-        raise ValueError(
-            f"cannot use checkpoint {str(checkpoint)!r}: it is for another problem, "
-            f"{had if stored else 'without constraints that its trials reveal'}"
-        )
+    stops = read_callback(callback)
+    return solve(Request.read(fun, args, jac, box, start, constraints, stops, settings))

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .constraints import Constraint, Floats, limits_at, real_numbers
+from .constraints import MATH_ERRORS, Constraint, Floats, limits_at, real_numbers
+from .edges import Edges
 from .raised import Raised
 
 
@@ -25,7 +26,7 @@ class Trial(NamedTuple):
     output: Floats | None = None  # the residuals as the user gave them, before any loss
     precision: type = float  # of that output, by which SciPy picks the steps of its differences
     lost: str = ""  # why its process gave nothing
-    raised: Raised | None = None  # the error of a model, which need not end a fit
+    raised: Raised | None = None  # an error that need not end the run
 
     @property
     def is_plain(self) -> bool:
@@ -58,24 +59,58 @@ class TrialFunction(ABC):
 
 @dataclass(frozen=True)
 class Objective(TrialFunction):
-    """What `minimize` was given."""
+    """What `minimize` was given.
+
+    With `edges`, a math error on one of them, or where a constraint is broken, is a failed trial.
+    """
 
     fun: Callable[..., Any]
     args: tuple[Any, ...]
     constraints: list[Constraint]
     jac: Callable[..., Any] | bool  # True if `fun` returns (value, gradient)
+    edges: Edges | None = None
 
     def call(self, x: Floats) -> Any:
-        # The constraints go first, so that a fault in them costs no value of the objective.
-        limits = limits_at(self.constraints, x)
-        if not callable(self.jac):
-            return limits, self.fun(x.copy(), *self.args)
-        value = _scalar(self.fun(x.copy(), *self.args))
-        return limits, (value, self.jac(x.copy(), *self.args) if math.isfinite(value) else None)
+        try:
+            # The constraints go first, so that a fault in them costs no value of the objective.
+            limits = limits_at(self.constraints, x)
+            if not callable(self.jac):
+                return limits, self.fun(x.copy(), *self.args)
+            value = _scalar(self.fun(x.copy(), *self.args))
+        except MATH_ERRORS as error:
+            if failed := self.failure(x, error):
+                return failed
+            raise
+        try:
+            return limits, (value, self.jac(x.copy(), *self.args) if math.isfinite(value) else None)
+        except MATH_ERRORS as error:  # a square root has a value at 0, but no slope
+            if self.failure(x, error):
+                return limits, (value, None)
+            raise
 
     def read(self, returned: Any) -> Trial:
+        if isinstance(returned, Trial):
+            return returned
         limits, given = returned
         return _trial(limits, *self._split(given))
+
+    def limits(self, x: Floats) -> Floats | None:
+        """The constraint values. None if they have none at a point on the edges."""
+        try:
+            return limits_at(self.constraints, x)
+        except MATH_ERRORS:
+            if self.edges and self.edges.hold(x):
+                return None
+            raise
+
+    def failure(self, x: Floats, error: Exception) -> Trial | None:
+        """The failed trial that a math error at `x` stands for, if it does."""
+        if self.edges is None:
+            return None
+        limits = self.limits(x)
+        if limits is None or not (limits < 0).all() or self.edges.hold(x):
+            return Trial(constraints=limits, raised=Raised(error))
+        return None
 
     def given(self, x: Floats, result: Any) -> Trial:
         has_gradient = self.jac is True and isinstance(result, (tuple, list))

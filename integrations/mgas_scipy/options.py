@@ -7,7 +7,7 @@ import os
 import pickle
 from collections.abc import Callable
 from concurrent.futures import Executor, ProcessPoolExecutor
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from inspect import ismethod
 from multiprocessing.pool import Pool
 from typing import Any, Literal, cast
@@ -45,11 +45,12 @@ class Options:
     step: Any = None
     trials: Any = None
     checkpoint: str | os.PathLike[str] | None = None
+    recheck: bool = True
     maxfev: float | None = None
     maxfun: float | None = None
     maxiter: float | None = None
     maxtime: float | None = None
-    patience: float | None = None
+    patience: float | Literal["auto"] | None = None
     f_min: float = -math.inf
     f_min_rtol: float = 1e-4
     workers: int | Callable[..., Any] | Executor | None = 1
@@ -59,6 +60,8 @@ class Options:
     disp: bool = False
 
     def __post_init__(self) -> None:
+        if not isinstance(self.recheck, (bool, np.bool_)):
+            raise TypeError(f"recheck must be True or False, got {self.recheck!r}")
         if isinstance(self.checkpoint, (str, os.PathLike)):  # `fun` may change the working folder
             object.__setattr__(self, "checkpoint", os.path.realpath(self.checkpoint))
 
@@ -96,6 +99,10 @@ class Options:
             known_constraints=known,
             checkpoint=self.checkpoint,
         )
+
+    def scratch(self, box: list[Any], start: Floats | None, known: list[Any]) -> MGAS:
+        """A search that stores nothing. Its first point is the allowed one nearest to `start`."""
+        return replace(self, variant="hybrid", checkpoint=None).search(box, start, known)
 
     def evaluator(self, function: TrialFunction, deadline: float) -> Evaluator:
         workers = 1 if self.workers is None else self.workers
@@ -137,7 +144,8 @@ class Options:
         rounds = read_limit("maxiter", self.maxiter, 0)
         rounds = math.inf if rounds is None else rounds
         target = read_target(self.f_min, self.f_min_rtol)
-        patience = Patience(read_limit("patience", self.patience, 0))
+        is_auto = isinstance(self.patience, str) and self.patience == "auto"
+        patience = Patience("auto" if is_auto else read_limit("patience", self.patience, 0))
         if patience.trials < math.inf and self.variant == "paper":
             warn("patience is ignored: variant='paper' refines no point")
             patience = Patience(None)

@@ -53,7 +53,7 @@ def run_fit(
     else:
         jacobian = fit.jacobian
         if jacobian is None and solver and not is_capped:  # the solver may have left no calls
-            run.extend_budget(int(max(0, run.spare - run.calls_left())))
+            run.set_budget(run.budget + int(max(0, run.spare - run.calls_left())))
         if jacobian is None or (not is_local and run.calls_left() >= run.spare):
             jacobian = local.checked_jacobian(fit, run.last_calls)
         result = _fields(fit, jacobian, local, function, start)

@@ -12,13 +12,13 @@ from scipy.optimize import OptimizeResult
 
 from mgas_core import MGAS
 
-from .arguments import read_seconds
-from .constraints import Constraint, Floats
-from .earlier import Earlier
+from .arguments import into_box, read_seconds
+from .constraints import Floats
 from .ending import Clock, StopReason, verdict
 from .objective import Trial, TrialFunction
 from .options import Options
 from .progress import ProgressBar
+from .repeats import setup_fault
 from .warn import warn
 
 # If this many trials are lost before any gives a result, the fault is not in the points.
@@ -48,14 +48,13 @@ class Run:
         clock = Clock(read_seconds("maxtime", options.maxtime), spare)
         self.evaluator = options.evaluator(function, clock.deadline)
         self.limits = options.limits(len(box), self.evaluator, clock, stops is not None)
-        self.budget, self.spare = self.limits.maxfev, spare
-        if self.budget > spare:
-            self.limits = replace(self.limits, maxfev=self.budget - spare)
-        self.search = options.search(box, start, list(known))
+        self.spare, self._withheld = spare, spare if self.limits.maxfev > spare else 0
+        self._known_constraints = list(known)
+        self.search = options.search(box, start, self._known_constraints)
         self.lost = 0  # the trials that a crash or the timeout has ended
         self._has_warned_of_jac = False
         self._box, self._start, self._options, self._stops = box, start, options, stops
-        self._progress = ProgressBar(self.limits.maxfev) if options.disp else None
+        self.set_budget(self.limits.maxfev)
         self._queue = list(self.search.pending)  # asked for, and not started
         self._in_flight = 0  # started, and not told
         self._is_working = False  # whether a trial has given a result; a checkpoint's do not count
@@ -77,11 +76,25 @@ class Run:
         if self._progress:
             self._progress.close(self.search, self.limits.calls(self.search))
 
-    def begin_with(self, earlier: Earlier, revealed: list[Constraint]) -> None:
-        """Give the search results from before the run."""
-        earlier.tell(self.search, revealed)
-        self.limits = replace(self.limits, earlier=len(earlier.fun))
+    def begin(self, earlier: int) -> None:
+        """Call this once the search has been told the results from before the run, so many."""
+        self.limits = replace(self.limits, earlier=earlier)
         self._queue, self._reported = list(self.search.pending), self.search.nfev
+
+    def set_budget(self, calls: float) -> None:
+        self.budget = calls
+        self.limits = replace(self.limits, maxfev=calls - self._withheld)
+        self._progress = ProgressBar(self.limits.maxfev) if self._options.disp else None
+
+    def scratch(self, start: Floats | None = None) -> MGAS:
+        """An empty search for the same problem, which stores nothing."""
+        start = self._start if start is None else start
+        return self._options.scratch(self._box, start, self._known_constraints)
+
+    def nearest(self, x: Floats) -> Floats:
+        """The point nearest to `x` that the search could ask for."""
+        point: Floats = self.scratch(into_box(x, self._box)).ask(1)[0]
+        return point
 
     def finish(self) -> StopReason:
         """Evaluate points until something ends the run."""
@@ -205,10 +218,7 @@ class Run:
         """Every trial so far was lost. Raise, unless a checkpoint's best point still works."""
         best, (x, trial) = self.search.best, self._untold[0]
         if best is None or self.evaluate([best.x])[0].lost:
-            raise RuntimeError(
-                f"none of the first {len(self._untold)} trials gave a result: the one at {x} "
-                f"{trial.lost}. Try fun there by itself, without workers and timeout"
-            )
+            raise RuntimeError(setup_fault(len(self._untold), x, trial))
 
     def _tell_untold(self) -> None:
         told, self._untold = self._untold, []

@@ -39,6 +39,7 @@ class _Link(NamedTuple):
     journal: disk.Journal
     calls: int  # how many calls were in memory when the journal was opened
     number: int  # the number of the file's last call then; a replay may have taken other calls
+    is_outdated: bool = False  # whether the file's header lacks some of the known constraints
 
 
 class History:
@@ -62,7 +63,10 @@ class History:
 
     def flush(self) -> None:
         """Append to the checkpoint the calls that it lacks."""
-        if (link := self._link) is not None:
+        if (link := self._link) is not None and link.is_outdated:
+            link.journal.append([])  # raises if another run has changed the file
+            self.rewrite(link.journal.path)
+        elif link is not None:
             written = link.journal.entries
             calls = enumerate(self.calls[link.calls + written :], link.number + written + 1)
             link.journal.append([self._line(number, call) for number, call in calls])
@@ -100,18 +104,19 @@ class History:
                 self._link = link
             raise
 
-    def follow(self, journal: disk.Journal, number: int, in_step: bool) -> None:
+    def follow(self, journal: disk.Journal, number: int, in_step: bool, is_outdated: bool) -> None:
         """Append to a checkpoint from now on, whose calls up to `number` have been replayed."""
-        self._link = _Link(journal, len(self.calls) - journal.entries, number - journal.entries)
+        written = journal.entries
+        self._link = _Link(journal, len(self.calls) - written, number - written, is_outdated)
         if not in_step:
             self.note(Call("ask", [], 0))  # marks where a replay may get back in step
 
     def take_over(self, other: History, in_step: bool) -> None:
         """Go on with the checkpoint of a history whose calls have been replayed."""
-        if (link := other._link) is not None:
-            if link.calls + link.journal.entries < len(other.calls):
-                other.flush()
-            self.follow(link.journal, link.number + link.journal.entries, in_step)
+        if (link := other._link) and link.calls + link.journal.entries < len(other.calls):
+            other.flush()
+        if link := other._link:
+            self.follow(link.journal, link.number + link.journal.entries, in_step, link.is_outdated)
 
     def _line(self, number: int, call: Call) -> bytes:
         given = {name: getattr(call, name) for name in checkpoint.FIELDS[call.call]}

@@ -3,17 +3,20 @@
 import math
 import shutil
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeWarning
 from scipy.sparse import csr_matrix
 
-from mgas_core import MGAS
+from mgas_core import MGAS, InfeasibleError
+from mgas_scipy import mgas, mgas_method
+from mgas_scipy.options import Options
 from tests.benchmarks.problems.classics import CONSTRAINED
 from tests.support import CENTRE, FIXTURES, Recorded, slow, sphere, wavy
 
-from .support import outcome, run
+from .support import BOX, outcome, run
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*fork:DeprecationWarning")
 LINE = LinearConstraint([1, 1], 1, 1)
@@ -111,20 +114,77 @@ def test_the_constraint_values_of_failed_trials_lead_to_the_feasible_set():
     [
         ({"constraints": NonlinearConstraint(sum, 1, 1, keep_feasible=True)}, "equality"),
         ({"constraints": DISC, "variant": "paper"}, "paper"),
-        ({"constraints": [DISC, LinearConstraint([1, 0], 3)]}, "no point was found"),
     ],
 )
-def test_a_promise_that_cannot_be_kept_gives_a_warning(arguments, message, monkeypatch):
-    monkeypatch.setattr("mgas_core.hybrid.geometry.repair.SAMPLES", 30)
+def test_a_promise_that_cannot_be_kept_gives_a_warning(arguments, message):
     with pytest.warns(OptimizeWarning, match=rf"\[0\]: keep_feasible is ignored; .*{message}"):
         assert run(sphere, maxfev=10, **arguments).nfev == 10
 
 
-def test_rules_that_contradict_each_other_give_the_least_violation(tmp_path):
-    rules = [LinearConstraint([1, 1], 3), LinearConstraint([1, 1], ub=1)]
-    for budget in (10, 80):
-        result = run(sphere, constraints=rules, maxfev=budget, checkpoint=tmp_path / "run")
-    assert (result.success, result.nfev, result.maxcv) == (False, 80, pytest.approx(1, abs=1e-3))
+@pytest.mark.slow_after_first
+@pytest.mark.parametrize("solve", [run, partial(mgas, bounds=BOX)])
+@pytest.mark.parametrize(
+    ("rules", "least"),
+    [
+        ([LinearConstraint([1, 1], 3), LinearConstraint([1, 1], ub=1)], 1),
+        ([LinearConstraint([1, 1], ub=1), LinearConstraint([1, 0], 6)], 1),
+        ([DISC, LinearConstraint([1, 0], 3)], (7 - 29**0.5) / 2),
+    ],
+)
+def test_rules_that_cannot_be_met_cost_no_call(solve, rules, least, tmp_path, monkeypatch):
+    monkeypatch.setattr("mgas_core.hybrid.geometry.repair.SAMPLES", 30)
+    result = solve(pytest.fail, constraints=rules, checkpoint=tmp_path / "run")
+    assert (result.success, result.nfev, result.fun) == (False, 0, math.inf)
+    assert result.maxcv == pytest.approx(least, abs=1e-3)
+    assert "constraints cannot be met" in result.message
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_feasible_set_that_only_a_search_finds_is_kept(monkeypatch):
+    def scratch(options, box, start, known):
+        if known and not start.any():
+            raise InfeasibleError
+        return original(options, box, start, known)
+
+    original, fun = Options.scratch, Recorded(sphere)
+    monkeypatch.setattr(Options, "scratch", scratch)
+    spot = NonlinearConstraint(lambda x: np.sum((x - 3) ** 2), 0, 0.01, keep_feasible=True)
+    assert run(fun, constraints=spot, maxfev=20).nfev == 20
+    assert max(spot.fun(np.array(x)) for x in fun.points) <= 0.01
+
+
+@pytest.mark.slow_after_first
+@pytest.mark.parametrize("form", ["limit", "zero", "weights"])
+@pytest.mark.parametrize("unit", [5e-9, 1e-4, 1, 3e-20, 1e5])
+def test_the_tolerance_of_an_equality_follows_its_scale(form, unit):
+    side = 1 if form == "weights" else unit
+    rule = {
+        "limit": NonlinearConstraint(sum, unit, unit),
+        "zero": {"type": "eq", "fun": lambda x: x[0] + x[1] - unit},
+        "weights": NonlinearConstraint(lambda x: unit * x.sum(), unit, unit),
+    }[form]
+    result = mgas_method(
+        lambda x: np.sum((x / side - [0.1, 0.3]) ** 2),
+        bounds=[(0, side)] * 2,
+        constraints=rule,
+        patience=0,
+    )
+    assert (result.success, result.maxcv) == (True, 0)
+    assert result.x.sum() / side == pytest.approx(1, abs=2e-7)
+    assert result.x / side == pytest.approx([0.4, 0.6], abs=1e-5)
+
+
+def test_a_tiny_limit_holds_in_wide_bounds():
+    result = run(sum, bounds=[(0, 1)] * 2, constraints=NonlinearConstraint(sum, 5e-9, 5e-9))
+    assert result.x.sum() == pytest.approx(5e-9, abs=2e-11)
+
+
+def test_a_run_with_a_wider_tolerance_resumes(tmp_path, monkeypatch):
+    options = {"constraints": NonlinearConstraint(sum, 0.02, 0.02), "checkpoint": tmp_path / "run"}
+    with monkeypatch.context() as patch:
+        patch.setattr("mgas_scipy.constraints.EQUALITY_RTOL", 1e9)
+        run(sphere, maxfev=40, **options)
+    assert run(sphere, maxfev=50, **options).nfev == 50
 
 
 @pytest.mark.slow_after_first
@@ -147,5 +207,5 @@ def test_a_checkpoint_from_before_rules_were_kept_resumes(tmp_path):
         run(fun, constraints=[LINE, LEFT, LEFT, LEFT], checkpoint=path)
     assert MGAS.load(path).nfev == 12
     result = run(fun, constraints=[LINE, LEFT], checkpoint=path, patience=0, maxfev=400)
-    assert (result.success, result.nfev) == (True, 12 + len(fun.points))
+    assert (result.success, result.nfev) == (True, 12 + len(fun.points) - 1)
     assert result.x == pytest.approx([1.5, -0.5], abs=1e-6)

@@ -107,7 +107,7 @@ def test_an_error_propagates_and_the_run_resumes(pool, tmp_path):
         run(fun, workers=pool, checkpoint=tmp_path / "run")
     assert MGAS.load(tmp_path / "run").nfev == len(fun.points) - 1
     result = run(fun, workers=pool, checkpoint=tmp_path / "run", maxfev=60)
-    assert (result.nfev, len(fun.points), len(set(fun.points))) == (60, 61, 60)
+    assert (result.nfev, len(fun.points), len(set(fun.points))) == (60, 62, 60)
 
 
 def test_timeout_is_refused_where_no_trial_can_be_stopped(pool):

@@ -18,7 +18,9 @@ def test_100_and_100_more_are_200(variant, tmp_path):
     whole, parts = Recorded(wavy), Recorded(wavy)
     expected = run(whole, maxfev=200, variant=variant)
     for budget in (100, 200, 200):
-        result = run(parts, maxfev=budget, variant=variant, checkpoint=tmp_path / "run")
+        result = run(
+            parts, maxfev=budget, variant=variant, checkpoint=tmp_path / "run", recheck=False
+        )
     assert parts.points == whole.points
     assert outcome(result) == outcome(expected)
 
@@ -65,7 +67,7 @@ def test_kill_9_at_any_moment(tmp_path):
             process.kill()
             process.wait()
     before, rest, whole = told(path), Recorded(wavy), Recorded(wavy)
-    run(rest, maxfev=len(before) + 50, checkpoint=path)
+    run(rest, maxfev=len(before) + 50, checkpoint=path, recheck=False)
     run(whole, maxfev=len(before) + 50)
     assert before + rest.points == whole.points
 

@@ -80,7 +80,7 @@ def test_a_fit_chooses_among_models():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_earlier_trials_cost_no_calls_and_are_not_repeated(seed, capsys):
+def test_earlier_trials_cost_one_call_outside_the_budget(seed, capsys):
     old = run(sphere, bounds=[(-1, 1)] * 2, maxfev=30, seed=seed).search.trials
     fun, counts = Recorded(sphere), []
 
@@ -88,10 +88,11 @@ def test_earlier_trials_cost_no_calls_and_are_not_repeated(seed, capsys):
         counts.append(intermediate_result.nfev)
 
     result = run(fun, trials=old, maxfev=24, batch_size=4, callback=callback, disp=True)
-    assert (result.nfev, len(fun.points), result.nit, result.search.nfev) == (24, 24, 6, 54)
+    assert (result.nfev, len(fun.points), result.nit, result.search.nfev) == (24, 25, 6, 54)
     assert counts == [4, 8, 12, 16, 20, 24]
     assert "24/24" in capsys.readouterr().err
-    assert not set(fun.points) & set(map(tuple, old.x.tolist()))
+    assert fun.points[0] == tuple(old.x[old.fun.argmin()])
+    assert not set(fun.points[1:]) & set(map(tuple, old.x.tolist()))
     assert result.fun < 1e-6
 
 
@@ -100,7 +101,9 @@ def test_rows_outside_the_space_are_left_out_with_one_warning():
     with pytest.warns(
         OptimizeWarning, match="3 of the 5 rows of trials are left out.*on axis"
     ) as caught:
-        result = run(sphere, trials=(x, [-1, -2, -3, -4, math.nan]), step=0.1, maxfev=5)
+        result = run(
+            sphere, trials=(x, [-1, -2, -3, -4, math.nan]), step=0.1, maxfev=5, recheck=False
+        )
     assert [warning.filename for warning in caught] == [run.__code__.co_filename]
     assert (result.x.tolist(), result.fun, result.search.nfev) == ([1.3, -2.1], -1, 7)
 
@@ -117,7 +120,7 @@ def test_earlier_trials_are_judged_by_the_present_constraints(keep):
 
 
 def test_a_resumed_run_gets_its_earlier_trials_once(tmp_path):
-    trials = [[1, 1], [1, 1], [2, 2]], [3, 3, math.nan]
+    trials = [[1, 1], [1, 1], [2, 2]], [wavy([1, 1])] * 2 + [math.nan]
     for budget in (10, 20):
         resumed = run(wavy, trials=trials, maxfev=budget, checkpoint=tmp_path / "run.jsonl")
     unbroken = run(wavy, trials=trials, maxfev=20)
@@ -127,7 +130,7 @@ def test_a_resumed_run_gets_its_earlier_trials_once(tmp_path):
 
 @pytest.mark.parametrize("trials", [MGAS([(0, 1)]).trials, ([], []), ([0.1, 0.2], [1, 2])])
 def test_one_axis_and_no_rows_need_no_special_shape(trials):
-    result = mgas_method(sphere, bounds=[(0, 1)], trials=trials, maxfev=3)
+    result = mgas_method(sphere, bounds=[(0, 1)], trials=trials, maxfev=3, recheck=False)
     assert result.search.nfev == 3 + len(trials[1])
 
 
@@ -139,6 +142,7 @@ def test_one_axis_and_no_rows_need_no_special_shape(trials):
         ({"trials": ([[0, 0]], [[1, 2]])}, "trials must have a row of 2 numbers"),
         ({"trials": ([[0, "a"]], [1])}, "trials must hold arrays of real numbers"),
         ({"trials": ([[0, math.nan]], [1])}, "trials must have finite numbers"),
+        ({"recheck": "no"}, "recheck must be True or False"),
         ({"step": -1}, r"step\[0\] must be"),
         ({"log": True}, "positive and finite for a log axis"),
     ],

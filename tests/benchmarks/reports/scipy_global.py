@@ -1,8 +1,9 @@
 """`mgas_scipy.mgas` beside SciPy's four global optimizers, each at its defaults.
 
 Every run goes on until it stops by itself. It has solved a design problem at that family's target,
-and a classic one within 1e-4 of the minimum, or of its size if that is more. The classic problems
-run in three boxes. The two spheres are left out, since `shgo` begins with all 2^N corners.
+and any other within 1e-4 of the minimum, or of its size if that is more. The classic problems run
+in three boxes, and the rugged ones in twenty. The two spheres are left out, since `shgo`
+begins with all 2^N corners.
 """
 
 import warnings
@@ -14,6 +15,7 @@ import mgas_scipy
 
 from .. import stored
 from ..harness import add_part, geometric_mean, print_table, run_all
+from ..problems import rugged
 from ..problems.classics import CLASSICS
 from ..problems.designs import FAMILIES, TARGET, TUNED
 
@@ -21,8 +23,16 @@ PEERS = ["differential_evolution", "dual_annealing", "direct", "shgo"]
 MOST_AXES = 10
 SMALL = [name for name, problem in CLASSICS.items() if len(problem.bounds) <= MOST_AXES]
 GROUPS = {
-    "tune": {"Classic": (SMALL, (1, 2, 3)), "Design": (TUNED, range(4))},
-    "report": {"Classic": (SMALL, (0, 4, 5)), "Design": (FAMILIES, range(100, 104))},
+    "tune": {
+        "Rugged": (rugged.TUNED, range(20)),
+        "Classic": (SMALL, (1, 2, 3)),
+        "Design": (TUNED, range(4)),
+    },
+    "report": {
+        "Rugged": (rugged.UNTUNED, range(20)),
+        "Classic": (SMALL, (0, 4, 5)),
+        "Design": (FAMILIES, range(100, 104)),
+    },
 }
 
 
@@ -30,9 +40,13 @@ def problem(name, seed):
     """The objective, the bounds and the value that solves it."""
     if name in FAMILIES:
         return *FAMILIES[name](seed)[:2], TARGET
-    fun, bounds, minimum, _ = CLASSICS[name]
-    growth = np.random.default_rng(seed).uniform(0, 0.3, (len(bounds), 2)) * [-1, 1] * bool(seed)
-    return fun, bounds + growth * np.diff(bounds), minimum + 1e-4 * max(1, abs(minimum))
+    if name in rugged.FAMILIES:
+        fun, bounds, minimum, _ = rugged.problem(name, seed)
+    else:
+        fun, bounds, minimum, _ = CLASSICS[name]
+        growth = np.random.default_rng(seed).uniform(0, 0.3, (len(bounds), 2)) * [-1, 1]
+        bounds = bounds + growth * bool(seed) * np.diff(bounds)
+    return fun, bounds, minimum + 1e-4 * max(1, abs(minimum))
 
 
 def outcome(method, name, seed, patience=None):
