@@ -152,13 +152,13 @@ class _Worker:
 
 def _serve(function: TrialFunction, pipe: Connection, serial: int) -> None:
     """A worker's life. For each point it sends None, and then a trial or an error."""
-    if sys.platform != "win32":
-        os.setsid()  # a group of its own, so that a simulator that it starts is killed with it
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # which `dismiss` relies on
-    _die_with_parent()
-    # Each worker gets its own stream, which still follows from a seed that the user has set.
-    np.random.seed([serial, *np.random.randint(2**31, size=4)])  # noqa: NPY002
-    with suppress(EOFError, KeyboardInterrupt):
+    with suppress(EOFError, KeyboardInterrupt):  # `dismiss` can interrupt once there is a group
+        if sys.platform != "win32":
+            os.setsid()  # a group of its own, so that a simulator that it starts is killed with it
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # which `dismiss` relies on
+        _die_with_parent()
+        # Each worker gets its own stream, which still follows from a seed that the user has set.
+        np.random.seed([serial, *np.random.randint(2**31, size=4)])  # noqa: NPY002
         while (x := pipe.recv()) is not None:
             pipe.send(None)
             try:

@@ -19,7 +19,7 @@ import pytest
 import mgas_scipy
 from mgas_core import MGAS
 from mgas_scipy import least_squares, mgas_method
-from mgas_scipy.processes import _serve
+from mgas_scipy.processes import _serve, _Worker
 from tests.core.test_interrupts import CORE, interrupt_at
 from tests.support import CENTRE, slow, spawn, sphere, wait_until
 
@@ -88,10 +88,10 @@ KINDS = {
 @pytest.fixture
 def prompt_processes(monkeypatch):
     """A trial has sent its result by the time that the run does anything else."""
-    handler = signal.getsignal(signal.SIGINT)
+    handler, send = signal.getsignal(signal.SIGINT), _Worker.send
 
     def send_and_wait(worker, x):
-        worker.pipe.send(x)
+        send(worker, x)
         assert x is None or (worker.pipe.recv() is None and worker.pipe.poll(60))
 
     monkeypatch.setattr("mgas_scipy.processes._Worker.send", send_and_wait)
@@ -121,6 +121,17 @@ def test_an_interrupt_at_each_line(kind, folder, stride, tmp_path, prompt_proces
             for child in set(multiprocessing.active_children()) - others:  # the clean-up was cut
                 child.kill()
     assert len(stored(path)) == 4
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a worker gets no signal there")
+def test_a_worker_that_is_dismissed_while_it_starts_ends_quietly(monkeypatch):
+    monkeypatch.setattr(os, "setsid", partial(signal.raise_signal, signal.SIGINT))
+    context, (_, pipe) = multiprocessing.get_context("fork"), multiprocessing.Pipe()
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    (process := context.Process(target=_serve, args=(sphere, pipe, 0))).start()
+    signal.signal(signal.SIGINT, handler)
+    process.join()
+    assert process.exitcode == 0
 
 
 def logged_residuals(path, x):
