@@ -135,7 +135,7 @@ def spins_far_away(p):
 @pytest.mark.parametrize("bounds", [(0, [9, 3]), (-np.inf, np.inf)])
 def test_a_model_that_hangs_far_away_is_ended(bounds, monkeypatch):
     assert threading.current_thread() is threading.main_thread()  # or it would spin for ever
-    monkeypatch.setattr("mgas_scipy.watchdog.LEAST_SECONDS", 0.02)
+    monkeypatch.setattr("mgas_scipy.fit.watchdog.LEAST_SECONDS", 0.02)
 
     with pytest.warns(OptimizeWarning, match="the call was ended after"):
         result = least_squares(spins_far_away, [2.4, 1.2], bounds=bounds, patience=20)

@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..constraints import Floats
+from ..objective import Trial
 from .box import Box
-from .constraints import Floats
-from .objective import Trial
 
 Evaluate = Callable[[list[Floats]], list[Trial]]
 

@@ -13,10 +13,10 @@ import numpy as np
 from scipy.sparse import issparse
 from scipy.sparse.linalg import LinearOperator
 
+from ..constraints import Floats, real_numbers
+from ..objective import Trial, TrialFunction
+from ..raised import Raised
 from .box import Box
-from .constraints import Floats, real_numbers
-from .objective import Trial, TrialFunction
-from .raised import Raised
 
 # ρ(z) and its first two derivatives, for z the square of a residual.
 LOSSES: dict[str, Callable[[Floats], Any]] = {

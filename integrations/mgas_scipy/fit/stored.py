@@ -8,7 +8,7 @@ import numpy as np
 
 from mgas_core import MGAS
 
-from .objective import Trial
+from ..objective import Trial
 
 
 def stored_trials(search: MGAS, is_linear: bool) -> dict[bytes, Trial]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mgas_core import MGAS
 
-from .constraints import Floats
+from ..constraints import Floats
 
 Mask = NDArray[np.bool_]
 

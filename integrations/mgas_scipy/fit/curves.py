@@ -13,14 +13,14 @@ import scipy.optimize
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
 from scipy.optimize import OptimizeResult
 
-from .arguments import MOST_AXES, only_item
+from ..arguments import MOST_AXES, only_item
+from ..constraints import Floats
+from ..warn import warn
 from .box import Box
-from .constraints import Floats
-from .fitting import fit, read_bounds, read_solver, read_start_and_box
-from .outcome import NOT_CONVERGED
 from .residuals import Data, Residuals
+from .result import NOT_CONVERGED
 from .solver import MINPACK_TUNING, TUNING, Solver
-from .warn import warn
+from .squares import fit, read_bounds, read_solver, read_start_and_box
 
 # Columns that are dependent to this share are so within the error of a difference.
 SINGULAR = 1e-10

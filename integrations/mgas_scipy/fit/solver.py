@@ -10,8 +10,8 @@ import numpy as np
 import scipy.optimize
 from scipy.sparse import csr_matrix, issparse
 
+from ..constraints import Floats
 from .box import Box
-from .constraints import Floats
 from .residuals import Residuals
 
 # The arguments that only tune a solver: those of `least_squares`, and those of `leastsq`.

@@ -14,14 +14,14 @@ from scipy.optimize import Bounds, OptimizeResult
 
 from mgas_core import MGAS
 
-from .arguments import MOST_AXES, check_axes, only_item, read_box, read_callback, read_limit
+from ..arguments import MOST_AXES, check_axes, only_item, read_box, read_callback, read_limit
+from ..constraints import Floats, real_numbers
+from ..ending import read_target
+from ..options import AXES, OPTIONS, Options
 from .box import Box
-from .constraints import Floats, real_numbers
-from .ending import read_target
-from .fit_run import FitRun
-from .options import AXES, OPTIONS, Options
-from .outcome import run_fit
+from .calls import FitRun
 from .residuals import Residuals
+from .result import run_fit
 from .solver import TOLERANCES, Solver
 
 # The default patience, over N + 1. More finds more global minima, and takes longer.

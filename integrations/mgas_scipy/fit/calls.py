@@ -11,17 +11,17 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from ..constraints import Floats
+from ..ending import UNLIMITED, StopReason
+from ..evaluation import Evaluator
+from ..objective import Trial
+from ..options import Options
+from ..raised import Raised
+from ..run import Run
+from ..warn import warn
 from .box import Box
-from .constraints import Floats
-from .ending import UNLIMITED, StopReason
-from .evaluation import Evaluator
-from .objective import Trial
-from .options import Options
-from .raised import Raised
 from .residuals import Residuals
-from .run import Run
 from .stored import stored_trials
-from .warn import warn
 from .watchdog import Watchdog
 
 # A cost is clearly lower than another if it is so by this share.

@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from .constraints import Floats
-from .ending import StopReason
-from .fit_run import CLEARLY, Ended, FitRun
+from ..constraints import Floats
+from ..ending import StopReason
+from ..objective import Trial
+from ..warn import warn
+from .calls import CLEARLY, Ended, FitRun
 from .jacobian import Evaluate, differences, forward_points, is_confirmed, is_refuted
-from .objective import Trial
 from .residuals import Residuals
 from .solver import Solver
-from .warn import warn
 
 # A fit has settled if a Gauss-Newton step promises less than this share of its cost.
 SETTLED = 1e-7

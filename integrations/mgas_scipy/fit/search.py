@@ -10,12 +10,12 @@ import numpy as np
 
 from mgas_core import MGAS
 
+from ..constraints import Floats
+from ..ending import StopReason
+from ..options import TRIALS_PER_AXIS
 from .box import STAGES, Box
-from .constraints import Floats
-from .ending import StopReason
-from .fit_run import CLEARLY, FAILED_AT_FIRST, Ended, FitRun
+from .calls import CLEARLY, FAILED_AT_FIRST, Ended, FitRun
 from .local import EXACT, Fit, LocalFitter
-from .options import TRIALS_PER_AXIS
 from .residuals import Residuals
 
 # Two minima of one cost are the same if they are within this share of the box on every axis.

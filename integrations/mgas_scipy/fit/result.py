@@ -7,15 +7,15 @@ import math
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from ..constraints import Floats
+from ..ending import ENDINGS, StopReason
+from ..warn import warn
 from .box import NEAR_ZERO, Box
-from .constraints import Floats
-from .ending import ENDINGS, StopReason
-from .fit_run import FitRun
+from .calls import FitRun
 from .local import Fit, LocalFitter
 from .residuals import Residuals
+from .search import Widening
 from .solver import Solver
-from .warn import warn
-from .widening import Widening
 
 # SciPy's codes: 2 says that the cost no longer falls. It has none for a time limit.
 CONVERGED, NOT_CONVERGED, MAXTIME, STOPPED = 2, 0, 5, -2
