@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,10 @@ from .hybrid.geometry.frame import Frame
 from .hybrid.geometry.repair import Repair
 from .known.given import Known, read_known
 from .known.rules import Rules
+from .known.stepped import in_counts
 from .settings import Settings
 from .space import Space
+from .steps import Steps
 
 
 def feasible_point(
@@ -24,6 +27,7 @@ def feasible_point(
     integrality: ArrayLike | None = None,
     categorical: ArrayLike | None = None,
     log: ArrayLike | None = None,
+    step: ArrayLike | Sequence[float | None] | None = None,
 ) -> Floats:
     """`x0` or the centre, or else a point near it that keeps the constraints.
 
@@ -34,7 +38,9 @@ def feasible_point(
     raises `InfeasibleError` if it finds none.
     """
     box = Space(bounds, x0, integrality, categorical, log)
-    return first_point(box, read_known(known_constraints, len(box.low)), Settings())
+    known, steps = read_known(known_constraints, len(box.low)), Steps(step, box)
+    counts = first_point(steps.space, in_counts(known, box, steps), Settings())
+    return np.asarray(steps.values(counts[None])[0])
 
 
 def first_point(box: Space, known: Known, settings: Settings) -> Floats:

@@ -218,6 +218,11 @@ class MGAS:
         return self._recorder.trials
 
     @property
+    def residuals(self) -> list[Floats | None]:
+        """For each row of `trials`, its residuals. None if it had none, or more than 512."""
+        return self._recorder.residuals
+
+    @property
     def nfev(self) -> int:
         """The number of values told."""
         return self._recorder.nfev

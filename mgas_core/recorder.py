@@ -164,6 +164,16 @@ class Recorder:
             max((c.constraints.shape[1] for c in calls if c.constraints is not None), default=0),
         )
 
+    @property
+    def residuals(self) -> list[Floats | None]:
+        rows: list[Floats | None] = []
+        for call in (call for call in self.history.calls if call.call == "tell"):
+            if call.residuals is not None and call.length == call.residuals.shape[1]:
+                rows.extend(call.residuals.copy())
+            else:
+                rows.extend([None] * len(call.trials))
+        return rows
+
     def _give_back(self, trials: list[int]) -> None:
         self.is_changing = True
         self.engine.give_back(trials)

@@ -3,6 +3,7 @@
 import sys
 
 import nevergrad as ng
+import numpy as np
 import optuna
 import pytest
 from scipy.optimize import minimize
@@ -10,6 +11,7 @@ from scipy.optimize import minimize
 import mgas_nevergrad
 import mgas_optuna
 import mgas_scipy
+from mgas_core import MGAS, feasible_point
 from tests.benchmarks.harness import Stop, drive
 from tests.support import Recorded, slow, wavy
 
@@ -83,3 +85,23 @@ def test_bounds_that_stand_for_none(door, side):
 
     with pytest.raises(Stop):
         door(bowl, {"a": side, "b": side}, {}, x0=[1.0, 1.0])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_door_gets_the_first_point_on_steps_without_a_search(seed):
+    random = np.random.default_rng(seed)
+    low, high = random.uniform(-3, -1, 3).round(2), random.uniform(1, 3, 3)
+    high[0] = np.inf if seed % 3 == 0 else high[0]
+    box, known = np.column_stack([low, high]), (lambda x: x.sum() + 0.5) if seed % 4 == 1 else None
+    given = {"step": [0.3, 0.07, None], "x0": random.uniform(-1, 1, 3) if seed % 2 else None}
+    expected = MGAS(box, known_constraints=known, **given).ask(1)[0]
+    assert feasible_point(box, known, **given).tolist() == expected.tolist()
+
+
+@pytest.mark.parametrize("length", [1, 512, 513])
+def test_a_door_gets_the_residuals_of_a_stored_run_unless_they_are_folded(length, tmp_path):
+    search, rows = MGAS([(0, 9)], checkpoint=tmp_path / "run"), np.ones((2, length)) * [[1], [2]]
+    search.tell([1], np.nan)
+    search.tell([[2], [3]], (rows**2).sum(axis=1), residuals=rows)
+    found = [row if row is None else row.tolist() for row in MGAS.load(tmp_path / "run").residuals]
+    assert found == [None, *(rows.tolist() if length <= 512 else [None, None])]

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
-from mgas_core import MGAS
+from mgas_core import feasible_point
 
 from .constraints import Floats
 from .warn import warn
@@ -65,7 +65,7 @@ def read_box(x0: Any, bounds: Any) -> tuple[Floats | None, list[Any]]:
     except (TypeError, ValueError):
         raise ValueError(f"bounds must hold (low, high) pairs, got {bounds!r}") from None
     if box:
-        MGAS(box)  # names any fault in the bounds
+        feasible_point(box, None)  # names any fault in the bounds
     if x0 is None:
         if not box:
             raise ValueError("give x0 or bounds: without either, the number of axes is unknown")

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from scipy.optimize import OptimizeResult
 
-from mgas_core import MGAS
+from mgas_core import MGAS, feasible_point
 
 from .arguments import into_box, read_seconds
 from .constraints import Floats
@@ -155,8 +155,7 @@ class Run:
     def first_point(self) -> Floats:
         if self._start is not None:
             return self._start.copy()
-        centre: Floats = MGAS(self._box, **self._options.axes).ask(1)[0]
-        return centre
+        return feasible_point(self._box, None, **self._options.axes)
 
     def _loop(self) -> StopReason:
         search, limits = self.search, self.limits

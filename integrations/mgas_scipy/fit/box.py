@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from mgas_core import MGAS
+from mgas_core import feasible_point
 
 from ..constraints import Floats
 
@@ -62,7 +62,7 @@ class Box:
         if not (moved := self.stepped & np.isfinite(x)).any():
             return x
         inside = np.clip(np.where(moved, x, 0.0), self.low, self.high)
-        return np.where(moved, MGAS(self.pairs, x0=inside, step=self.step).ask(1)[0], x)
+        return np.where(moved, feasible_point(self.pairs, None, x0=inside, step=self.step), x)
 
     def off_zero(self, sizes: Floats) -> Box:
         """This box, less the margin at each bound of 0."""

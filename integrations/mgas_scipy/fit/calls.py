@@ -1,4 +1,4 @@
-"""The calls of a fit: those that a local solver picks, and those of the global search."""
+"""The one owner of a fit's trials, whether a local solver picks them or the global search."""
 
 from __future__ import annotations
 
@@ -7,9 +7,12 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeResult
+
+from mgas_core import MGAS
 
 from ..constraints import Floats
 from ..ending import UNLIMITED, StopReason
@@ -20,16 +23,14 @@ from ..raised import Raised
 from ..run import Run
 from ..warn import warn
 from .box import Box
+from .cache import Cache
 from .residuals import Residuals
-from .stored import stored_trials
 from .watchdog import Watchdog
 
 # A cost is clearly lower than another if it is so by this share.
 CLEARLY = 1e-6
 # If the start and this many more trials all fail, the fault is in the data or the model.
 FAILED_AT_FIRST = 250
-# About how many numbers of the latest trials are kept, so that no point need be evaluated twice.
-KEPT_NUMBERS = 1e6
 
 
 class Ended(Exception):
@@ -39,12 +40,20 @@ class Ended(Exception):
         self.status = status
 
 
-class FitRun(Run):
-    """The run of a fit, which has two searches.
+class Stage(NamedTuple):
+    """A part of the global search."""
 
-    `search` is told every trial and writes the checkpoint, and `guide` picks the points of the
-    global search. They are one object if all bounds are finite. Otherwise each stage of the
-    widening has a guide of its own.
+    guide: MGAS  # picks the points
+    allowed: Box  # the model is called at its point that is nearest to the one picked
+    slack: float  # a clear fall of the value exceeds the share `CLEARLY` by this much
+    is_done: Callable[[], bool]
+
+
+class Calls(Run):
+    """Makes a fit's trials within its limits, and keeps them with their errors.
+
+    `search` is told every trial and writes the checkpoint. If all bounds are finite, it also
+    guides the global search. Otherwise each stage has a guide of its own.
     """
 
     def __init__(
@@ -57,41 +66,46 @@ class FitRun(Run):
         free = int(function.box.free.sum())
         spare = 2 * (min(1, free) if function.jac else free)  # for the Jacobian that is reported
         super().__init__(function, function.box.pairs, start, options, stops, spare=spare)
-        self.guide, self._function, self._allowed = self.search, function, function.box
-        self.best: tuple[Floats, Trial] | None = None  # of the trials whose output we have
-        self.is_at_start = True  # whether an error of the model is to propagate
-        self.is_over_budget_allowed = False
+        self.is_resumed = self.search.nfev > 0
         self.rows = 0  # the number of residuals, once it is known
-        self.idle = 0  # the trials since the cost last fell clearly
-        self.slack = 0.0  # a clear fall of the value exceeds the share `CLEARLY` by this much
+        self.idle = 0  # the trials of the global search since the cost last fell clearly
         self._level = math.inf  # the value after the last clear fall
+        self._cache = Cache(self.search, function.loss == "linear")
+        self._stage = Stage(self.search, function.box, 0.0, lambda: False)
+        self._asked: dict[bytes, list[Floats]] = {}  # the guide's points, by the ones evaluated
         self._rounds = 0  # the local steps, and the rounds of earlier guides
         self._uncounted = 0  # calls that count in `nfev`, and that the search was not told of
         self._errors, self._first_error = 0, ""
-        self._is_done: Callable[[], bool] = lambda: False
-        self._asked: dict[bytes, list[Floats]] = {}  # the guide's points, by the ones evaluated
-        self._recent: dict[bytes, Trial] = {}
-        self._at_start: dict[bytes, Trial] = {}
-        self._stored = stored_trials(self.search, function.loss == "linear")
-        self.is_resumed = bool(self._stored)
-        self.watchdog = Watchdog(inspect.unwrap(Residuals.call).__code__)
+        self._watchdog = Watchdog(inspect.unwrap(Residuals.call).__code__)
         self._begun = time.process_time()
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
-        self.watchdog.stop()
+        self._watchdog.stop()
         super().__exit__(kind, error, trace)
 
     @property
     def nfev(self) -> int:
         return self.search.nfev + self._uncounted
 
+    @property
+    def best(self) -> tuple[Floats, Trial] | None:
+        """The best of the trials whose output we have."""
+        return self._cache.best
+
+    @property
+    def has_hung(self) -> bool:
+        return self._watchdog.has_fired
+
+    def allow(self, more: int) -> None:
+        """Add so many calls to the budget."""
+        self.set_budget(self.budget + more)
+
     def check_stored(self) -> None:
         """Repeat one trial of a checkpoint, outside the budget, to see that it is of this fit."""
-        finite = ((key, each) for key, each in self._stored.items() if math.isfinite(each.value))
-        key, stored = next(finite, (b"", None))
-        if stored is None or not self._options.recheck:
+        points, values, _ = self.search.trials
+        x = next(iter(points[np.isfinite(values)]), None)
+        if x is None or not (stored := self._cache.get(x)) or not self._options.recheck:
             return
-        x = np.frombuffer(key)
         (trial,) = self.evaluate([x])
         if trial.raised:
             raise trial.raised.error
@@ -103,12 +117,18 @@ class FitRun(Run):
                 f"{stored.value / 2:g}, and is now {trial.value / 2:g}. Unless the model is noisy, "
                 "the file is for another fit."
             )
-        self._is_working, self.rows, self._stored[key] = True, len(trial.output), trial
+        self._is_working, self.rows = True, len(trial.output)
+        self._cache.keep(x, trial)
 
-    def trials_at(self, points: list[Floats]) -> list[Trial]:
-        """The trials at points of a local solver's choice. It raises `Ended` at a limit."""
+    def trials_at(
+        self, points: list[Floats], is_start: bool = False, may_pass_budget: bool = False
+    ) -> list[Trial]:
+        """The trials at points of a local solver's choice. It raises `Ended` at a limit.
+
+        At the start, any error of the model propagates.
+        """
         points = [x + 0.0 for x in points]  # −0.0 and 0.0 are one point
-        found = {x.tobytes(): self._known(x) for x in points}
+        found = {x.tobytes(): self._cache.whole(x) for x in points}
         errors: list[BaseException] = []
         for x in points:
             if trial := found[x.tobytes()]:
@@ -116,17 +136,18 @@ class FitRun(Run):
         waiting = [np.frombuffer(key).copy() for key, trial in found.items() if trial is None]
 
         def take(count: int) -> list[Floats]:
-            if not all(x.tobytes() in self._stored for x in waiting):  # repeats are not limited
-                count = 0 if errors or self._ending() else min(count, self._local_room())
+            if not all(map(self._cache.is_stored, waiting)):  # repeats are not limited
+                room = UNLIMITED if may_pass_budget else self._room()
+                count = 0 if errors or self._ending(may_pass_budget) else min(count, room)
             taken = waiting[:count]
             del waiting[:count]
             self._in_flight += len(taken)
-            self.watchdog.reset()
+            self._watchdog.reset()
             return taken
 
         def store(x: Floats, trial: Trial) -> bool:
             found[x.tobytes()] = trial = self._checked(trial)
-            if trial.raised and self.is_at_start:
+            if trial.raised and is_start:
                 errors.append(trial.raised.error)
                 return True
             if trial.lost and not self._is_working:
@@ -141,14 +162,18 @@ class FitRun(Run):
             raise errors[0]
         if None in found.values():
             # An executor drops its queued trials at the deadline, so no other limit need hold.
-            raise Ended(self._ending() or StopReason.MAXTIME)
-        return [found[x.tobytes()] or Trial() for x in points]
+            raise Ended(self._ending(may_pass_budget) or StopReason.MAXTIME)
+        trials = [found[x.tobytes()] or Trial() for x in points]
+        if is_start:
+            for x, trial in zip(points, trials):
+                self._cache.keep(x, trial)
+        return trials
 
     def last_calls(self, points: list[Floats]) -> list[Trial]:
         """Calls after the search has ended, while the budget lasts. The others fail."""
         allowed = int(max(0, min(len(points), self.calls_left())))
         self._uncounted += allowed
-        self.watchdog.stop()
+        self._watchdog.stop()
         trials = [self._checked(trial) for trial in self.evaluate(points[:allowed])]
         return trials + [Trial()] * (len(points) - allowed)
 
@@ -160,7 +185,7 @@ class FitRun(Run):
     def watch_for_hangs(self) -> None:
         """Start the watchdog, once there is a fit to return and a usual time for a call."""
         if type(self.evaluator) is Evaluator and self._options.timeout is None:
-            self.watchdog.start(
+            self._watchdog.start(
                 (time.process_time() - self._begun) / (self.limits.clock.trials or 1)
             )
 
@@ -170,20 +195,16 @@ class FitRun(Run):
         if self._report():
             raise Ended(StopReason.CALLBACK)
 
-    def explore(
-        self, box: Box, first: Floats | None, allowed: Box, is_done: Callable[[], bool]
-    ) -> StopReason:
-        """Search `box` until `is_done`, or a limit ends the run.
+    def new_guide(self, box: Box, first: Floats | None) -> MGAS:
+        return replace(self._options, checkpoint=None).search(box.pairs, first, [])
 
-        The model is called at the point of `allowed` that is nearest to the one asked for.
-        """
-        if box is not self._function.box:
-            if self.guide is not self.search:
-                self._rounds += self.guide.nit
-            self.guide = replace(self._options, checkpoint=None).search(box.pairs, first, [])
+    def explore(self, stage: Stage) -> StopReason:
+        """Search until the stage is done, or a limit ends the run."""
+        if self._stage.guide is not self.search:
+            self._rounds += self._stage.guide.nit
         untold = {x.tobytes() for x, _ in self._untold}
-        self._queue = [x for x in self.guide.pending if x.tobytes() not in untold]
-        self._allowed, self._is_done, self._asked = allowed, is_done, {}
+        self._queue = [x for x in stage.guide.pending if x.tobytes() not in untold]
+        self._stage = stage
         status = self.finish()
         self._asked = {}
         return status
@@ -201,10 +222,10 @@ class FitRun(Run):
         return OptimizeResult(x=x.copy(), fun=trial.output, cost=cost, nfev=self.nfev, nit=nit)
 
     def _nit(self) -> int:
-        return self.limits.nit(self.search, self._rounds + self.guide.nit)
+        return self.limits.nit(self.search, self._rounds + self._stage.guide.nit)
 
     def _has_waited(self) -> bool:
-        return self._is_done()
+        return self._stage.is_done()
 
     def _ask(self, count: int | None) -> list[Floats]:
         if self._start is not None and self.search.nfev > FAILED_AT_FIRST and not self.search.best:
@@ -213,33 +234,33 @@ class FitRun(Run):
                 f"Residuals are not finite in the initial point, nor in {self.search.nfev - 1} "
                 f"others. Look for NaN or inf in the data and in the model{cause}"
             )
-        return list(self.guide.ask(count))
+        return list(self._stage.guide.ask(count))
 
     def _take(self, count: int) -> list[Floats]:
-        points = []
+        points, (guide, allowed, *_) = [], self._stage
         for asked in super()._take(count):
-            x = np.clip(asked, self._allowed.low, self._allowed.high)
-            known = self._known(x) or self._stored.get(x.tobytes())
-            if known and self.guide is not self.search:
+            x = np.clip(asked, allowed.low, allowed.high)
+            known = self._cache.get(x)
+            if known and guide is not self.search:
                 self._in_flight -= 1
-                self.guide.tell(asked, known.value, residuals=known.residuals)
+                guide.tell(asked, known.value, residuals=known.residuals)
                 self.idle += 1
                 self._observe(x, known)
             else:
                 self._asked.setdefault(x.tobytes(), []).append(asked)
                 points.append(x)
-        self.watchdog.reset()
+        self._watchdog.reset()
         return points
 
     def _record(self, x: Floats, trial: Trial) -> None:
         trial, askers = self._checked(trial), self._asked.get(x.tobytes())
-        asked = askers.pop() if askers else None
-        if asked is not None and self.guide is self.search:
+        asked, guide = askers.pop() if askers else None, self._stage.guide
+        if asked is not None and guide is self.search:
             self.search.tell(x, trial.value, residuals=trial.residuals, instead_of=asked)
-        elif x.tobytes() not in self._stored:
+        elif not self._cache.is_stored(x):
             super()._record(x, trial)
-        if asked is not None and self.guide is not self.search:
-            self.guide.tell(asked, trial.value, residuals=trial.residuals)
+        if asked is not None and guide is not self.search:
+            guide.tell(asked, trial.value, residuals=trial.residuals)
         if asked is not None:
             self.idle += 1
         self._observe(x, trial)
@@ -258,33 +279,11 @@ class FitRun(Run):
         return Trial(raised=Raised(ValueError(message)))
 
     def _observe(self, x: Floats, trial: Trial) -> None:
-        """Keep the best trial, those at the start, and the latest: at least a Jacobian's worth."""
-        if self.is_at_start:
-            self._at_start[x.tobytes()] = trial
-        if trial.value < self._level * (1 - CLEARLY) - self.slack:
+        if trial.value < self._level * (1 - CLEARLY) - self._stage.slack:
             self._level, self.idle = trial.value, 0
-        least = self.best[1].value if self.best else math.inf
-        if trial.output is not None and trial.value < least:
-            self.best = x, trial
-        self._recent.pop(x.tobytes(), None)
-        self._recent[x.tobytes()] = trial
-        if len(self._recent) > max(2 * len(x) + 8, KEPT_NUMBERS / (self.rows + 100)):
-            del self._recent[next(iter(self._recent))]
+        self._cache.add(x, trial, self.rows)
 
-    def _known(self, x: Floats) -> Trial | None:
-        """The trial at a point, if it has been made and we still have all of its result."""
-        if self.best and self.best[0].tobytes() == x.tobytes():
-            return self.best[1]
-        for trials in (self._recent, self._at_start, self._stored):
-            trial = trials.get(x.tobytes())
-            if trial and (trial.output is not None or not math.isfinite(trial.value)):
-                return trial
-        return None
-
-    def _local_room(self) -> int:
-        return UNLIMITED if self.is_over_budget_allowed else self._room()
-
-    def _ending(self) -> StopReason | None:
+    def _ending(self, may_pass_budget: bool) -> StopReason | None:
         """The limit that forbids another call of a local solver, if there is one."""
         if self._stopped:
             return StopReason.CALLBACK
@@ -294,4 +293,4 @@ class FitRun(Run):
             return StopReason.MAXTIME
         if self.search.nfev and self._nit() >= self.limits.maxiter:
             return StopReason.MAXITER
-        return StopReason.MAXFEV if self._local_room() <= 0 else None
+        return None if may_pass_budget or self._room() > 0 else StopReason.MAXFEV

@@ -13,7 +13,7 @@ from ..constraints import Floats
 from ..ending import StopReason
 from ..objective import Trial
 from ..warn import warn
-from .calls import CLEARLY, Ended, FitRun
+from .calls import CLEARLY, Calls, Ended
 from .jacobian import Evaluate, differences, forward_points, is_confirmed, is_refuted
 from .residuals import Residuals
 from .solver import Solver
@@ -56,41 +56,40 @@ class Fit:
 
 
 class LocalFitter:
-    """Runs the solvers through a `FitRun`. `ending` is the limit that cut one short, if any did."""
+    """Runs the solvers on `calls`. `ending` is the limit that cut one short, if any did."""
 
-    def __init__(self, run: FitRun, function: Residuals, start: Floats) -> None:
-        self._run, self._function, self._box, self._start = run, function, function.box, start
+    def __init__(self, calls: Calls, function: Residuals, start: Floats) -> None:
+        self._calls, self._function, self._box, self._start = calls, function, function.box, start
         self.uses_jac = function.jac is not None  # until it proves wrong
         self.njev = 0
         self.has_scipy_converged = False  # whether SciPy's solver said that it had converged
         self.ending: StopReason | None = None
-        self._calls = 0  # the solvers' requests, those that a checkpoint answers included
+        self.first_calls = 0  # the requests of SciPy's solver, once it has ended by itself
+        self._is_at_start = True  # whether no step has been taken yet, so that any error propagates
+        self._may_pass_budget = False
+        self._requests = 0  # the solvers' requests, those that a checkpoint answers included
         self._is_minpack = False  # whether the first solver takes its differences as MINPACK does
         self._origin: Fit | None = None  # the first solver's first point
         self._latest: Fit | None = None  # the point that the running solver has reached
         self._last_jacobian: tuple[bytes, Floats] | None = None
 
     def first(self, solver: Solver, may_pass_budget: bool) -> Fit | None:
-        """SciPy's fit, finished if it has stopped short. None if the start has no finite cost."""
-        run, self._is_minpack = self._run, solver.method == "leastsq"
-        run.is_over_budget_allowed = may_pass_budget
+        """SciPy's fit. None if the start has no finite cost."""
+        self._is_minpack, self._may_pass_budget = solver.method == "leastsq", may_pass_budget
         try:
             self.has_scipy_converged, jacobian = self._solve(solver, self._start)
-            run.is_at_start = False
-            if may_pass_budget and solver.max_nfev is None:
-                # A solver that crawls leaves the search its share.
-                run.set_budget(run.budget + self._calls)
+            self._is_at_start, self.first_calls = False, self._requests
             if (fit := self._reached()) is None:
                 return None
-            fit = self._assess(fit, self._quick_jacobian(fit, jacobian), has_stalled=False)
+            return self._assess(fit, self._quick_jacobian(fit, jacobian), has_stalled=False)
         except Ended as ended:
             self.ending = ended.status
             return self._reached()
         finally:
-            run.is_at_start = run.is_over_budget_allowed = False
-        is_on_plateau = fit.jacobian is None or not fit.jacobian.any()
-        if self.has_scipy_converged and not is_on_plateau:
-            run.watch_for_hangs()
+            self._is_at_start = self._may_pass_budget = False
+
+    def complete(self, fit: Fit, solver: Solver) -> Fit:
+        """SciPy's fit, finished if it has stopped short."""
         was_jac_wrong = self._function.jac is not None and not self.uses_jac
         if self.has_scipy_converged and solver.has_coarse_tolerance and not was_jac_wrong:
             return replace(fit, is_settled=True)
@@ -99,10 +98,10 @@ class LocalFitter:
     def try_start(self) -> None:
         """Without a local fit, call the model once, so that a fault in it propagates."""
         try:
-            self._run.trials_at([self._start])
+            self._trials_at([self._start])
         except Ended as ended:
             self.ending = ended.status
-        self._run.is_at_start = False
+        self._is_at_start = False
 
     def finish(self, fit: Fit) -> Fit:
         """Descend from a fit by the careful solver, as far as the limits allow."""
@@ -158,13 +157,16 @@ class LocalFitter:
             target[held] = end[held]
         return target, max(0.0, float(size**2 * (1 - 2 * found.cost)))
 
+    def _trials_at(self, points: list[Floats]) -> list[Trial]:
+        return self._calls.trials_at(points, self._is_at_start, self._may_pass_budget)
+
     def _reached(self) -> Fit | None:
         """The solver's latest point, unless the sum of its squares overflows."""
         return self._latest if self._latest and math.isfinite(self._latest.trial.value) else None
 
     def _solve(self, solver: Solver, start: Floats) -> tuple[bool, Floats | None]:
         """Leave the solver's end in `_latest`. Returns its verdict, and its Jacobian if any."""
-        free, calls = self._box.free, self._calls
+        free, before = self._box.free, self._requests
         user_errors: list[Exception] = []  # raised by the user's code, and not by the solver
 
         def full(values: Floats) -> Floats:
@@ -182,7 +184,7 @@ class LocalFitter:
         def jac(values: Floats) -> Floats:
             try:
                 x = full(values)
-                return self._jacobian(Fit(x, self._run.trials_at([x])[0]))[:, free]
+                return self._jacobian(Fit(x, self._trials_at([x])[0]))[:, free]
             except Exception as error:
                 user_errors.append(error)
                 raise
@@ -198,12 +200,12 @@ class LocalFitter:
         except (ValueError, TypeError, ArithmeticError, np.linalg.LinAlgError) as error:
             if user_errors:
                 raise
-            if self._calls == calls:
+            if self._requests == before:
                 warn(f"The settings of SciPy's solver are ignored, since it refuses them: {error}")
                 return self._solve(Solver("trf", max_nfev=solver.max_nfev), start)
             return False, None  # as on differences that reach where the model has no value
         x = full(values)
-        (trial,) = self._run.trials_at([x])
+        (trial,) = self._trials_at([x])
         if not math.isfinite(trial.value):
             return False, None
         self._latest = Fit(x, trial)
@@ -215,25 +217,25 @@ class LocalFitter:
 
     def _residuals(self, x: Floats, solver: Solver) -> Floats:
         """What a solver sees at a point."""
-        run, latest, points = self._run, self._latest, [x]
-        self._calls += 1
+        latest, points = self._latest, [x]
+        self._requests += 1
         is_difference = latest is not None and _is_beside(x, latest.x)
         if latest is not None and not is_difference:
-            run.is_at_start = False
-        if latest is not None and is_difference and run.evaluator.width > 1:
+            self._is_at_start = False
+        if latest is not None and is_difference and self._calls.evaluator.width > 1:
             # The solver asks for its differences one by one. The workers make them all at once.
             expected = forward_points(latest.x, self._box, solver.method == "leastsq")
             points = expected if np.array_equal(expected[0], x) else points
-        trial = run.trials_at(points)[0] if np.isfinite(x).all() else Trial()
+        trial = self._trials_at(points)[0] if np.isfinite(x).all() else Trial()
         if latest is None:
             if trial.output is None or not np.isfinite(trial.output).all():
                 raise _BadStart
             self._latest = self._origin = Fit(x, trial)
         elif trial.value < latest.trial.value and not is_difference:
             self._latest = Fit(x, trial)
-            run.end_step()
+            self._calls.end_step()
         if trial.output is None:
-            return np.full(run.rows, np.nan)
+            return np.full(self._calls.rows, np.nan)
         return trial.output.astype(trial.precision)
 
     def _jacobian(self, fit: Fit) -> Floats:
@@ -241,9 +243,9 @@ class LocalFitter:
         if self._last_jacobian is None or self._last_jacobian[0] != fit.x.tobytes():
             self.njev += 1
             if self.uses_jac:
-                jacobian = self._function.jacobian(fit.x, len(fit.output), self._run.is_at_start)
+                jacobian = self._function.jacobian(fit.x, len(fit.output), self._is_at_start)
             else:
-                jacobian = differences(self._run.trials_at, fit.x, fit.output, self._box)
+                jacobian = differences(self._trials_at, fit.x, fit.output, self._box)
             self._last_jacobian = fit.x.tobytes(), jacobian
         return self._last_jacobian[1]
 
@@ -253,9 +255,9 @@ class LocalFitter:
             given = self._jacobian(fit)
         elif given is None:
             given = self._forward(fit)
-        if is_confirmed(given, self._run.trials_at, fit.x, fit.output, self._box):
+        if is_confirmed(given, self._trials_at, fit.x, fit.output, self._box):
             return given
-        return self.checked_jacobian(fit, self._run.trials_at)
+        return self.checked_jacobian(fit, self._trials_at)
 
     @np.errstate(all="ignore")
     def _forward(self, fit: Fit) -> Floats:
@@ -263,9 +265,7 @@ class LocalFitter:
         points = forward_points(fit.x, self._box, self._is_minpack)
         jacobian = np.zeros((len(fit.output), len(fit.x)))
         self.njev += 1
-        for axis, x, trial in zip(
-            np.flatnonzero(self._box.free), points, self._run.trials_at(points)
-        ):
+        for axis, x, trial in zip(np.flatnonzero(self._box.free), points, self._trials_at(points)):
             output = np.nan if trial.output is None else trial.output
             jacobian[:, axis] = (output - fit.output) / (x[axis] - fit.x[axis])
         return jacobian

@@ -17,6 +17,7 @@ from ..constraints import Floats, real_numbers
 from ..objective import Trial, TrialFunction
 from ..raised import Raised
 from .box import Box
+from .data import Data
 
 # ρ(z) and its first two derivatives, for z the square of a residual.
 LOSSES: dict[str, Callable[[Floats], Any]] = {
@@ -31,23 +32,6 @@ LOSSES: dict[str, Callable[[Floats], Any]] = {
 
 # What a model raises at parameters that make no sense for it. Other errors are faults in its code.
 MODEL_ERRORS = (ValueError, ArithmeticError, IndexError, RuntimeError)
-
-
-class Data:
-    """Turns what `fun` and `jac` return into residuals and their slopes.
-
-    This base class is for `least_squares`, whose functions return those already.
-    """
-
-    def misfit(self, values: Any) -> Any:
-        return values
-
-    def slopes(self, matrix: Any) -> Any:
-        return matrix
-
-    def size(self) -> float:
-        """The norm of the data, which says when a fit is as good as exact. 0 if it is not known."""
-        return 0.0
 
 
 @dataclass(frozen=True)

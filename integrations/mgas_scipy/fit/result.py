@@ -1,8 +1,9 @@
-"""The course of a fit, from the local fit over the global search to SciPy's fields."""
+"""What a fit has found, as SciPy's fields and in words."""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -11,11 +12,9 @@ from ..constraints import Floats
 from ..ending import ENDINGS, StopReason
 from ..warn import warn
 from .box import NEAR_ZERO, Box
-from .calls import FitRun
+from .calls import Calls
 from .local import Fit, LocalFitter
 from .residuals import Residuals
-from .search import Widening
-from .solver import Solver
 
 # SciPy's codes: 2 says that the cost no longer falls. It has none for a time limit.
 CONVERGED, NOT_CONVERGED, MAXTIME, STOPPED = 2, 0, 5, -2
@@ -25,44 +24,28 @@ NEAR = 1e-4
 ELSEWHERE = 0.99
 
 
-def run_fit(
-    run: FitRun, function: Residuals, solver: Solver | None, has_start: bool, is_capped: bool
-) -> OptimizeResult:
-    """Run SciPy's solver and then the global search, and build the result.
+class Outcome(NamedTuple):
+    first: Fit | None  # the fit next to the start
+    best: Fit | None
+    jacobian: Floats | None  # at the best fit
+    minima: list[tuple[float, Floats]]  # the value and the point of each
+    status: StopReason
+    is_local: bool  # whether no global search has run
 
-    `solver` is None if there is no start. Unless `is_capped`, it may pass the run's budget.
-    """
-    start = run.first_point()
-    local = LocalFitter(run, function, start)
-    run.check_stored()
-    first = None
-    if solver:
-        first = local.first(solver, not is_capped)
+
+def result_of(
+    outcome: Outcome, calls: Calls, local: LocalFitter, function: Residuals
+) -> OptimizeResult:
+    first, fit, jacobian, minima, status, is_local = outcome
+    start, minima = calls.first_point(), sorted(minima, key=lambda minimum: minimum[0])
+    if fit is None or jacobian is None:
+        result = _failure(calls, start)
     else:
-        local.try_start()
-    widening = Widening(run, local, function, start, first)
-    status = local.ending
-    is_local = status is None and first and first.is_settled and not run.limits.patience.trials
-    if status is None:
-        status = StopReason.PATIENCE if is_local else widening.search(has_start)
-    if run.is_resumed:
-        widening.adopt_best(run.search, function.box)
-    fit = widening.fit
-    if fit is None:
-        result = _failure(run, start)
-    else:
-        jacobian = fit.jacobian
-        if jacobian is None and solver and not is_capped:  # the solver may have left no calls
-            run.set_budget(run.budget + int(max(0, run.spare - run.calls_left())))
-        if jacobian is None or (not is_local and run.calls_left() >= run.spare):
-            jacobian = local.checked_jacobian(fit, run.last_calls)
         result = _fields(fit, jacobian, local, function, start)
-    run.warn_of_errors()
     # SciPy's verdict stands even if we cannot confirm it, since ours is that fit or a better one.
     success = fit is not None and (
         fit.is_settled or local.has_scipy_converged or status == StopReason.F_MIN
     )
-    minima = sorted(widening.minima, key=lambda minimum: minimum[0])
     words = _account(first, fit, minima, status)
     is_unfinished = fit is not None and not fit.is_settled and status != StopReason.F_MIN
     if success and is_unfinished and first and 2 * result.cost < ELSEWHERE * first.trial.value:
@@ -72,21 +55,21 @@ def run_fit(
     if status != StopReason.PATIENCE:
         words.append(ENDINGS[status])
     elif not is_local:
-        words.append(f"The search ended after {run.idle} trials without a gain.")
-    if run.lost:
-        words.append(f"Trials lost to a crash or to timeout: {run.lost}.")
+        words.append(f"The search ended after {calls.idle} trials without a gain.")
+    if calls.lost:
+        words.append(f"Trials lost to a crash or to timeout: {calls.lost}.")
     codes = {StopReason.CALLBACK: STOPPED, StopReason.MAXTIME: MAXTIME}
     return OptimizeResult(
         result,
         success=bool(success),
         status=codes.get(status, CONVERGED if success else NOT_CONVERGED),
         message=" ".join(words),
-        nfev=run.nfev,
+        nfev=calls.nfev,
         njev=local.njev,
-        nit=run.state().nit,
+        nit=calls.state().nit,
         xl=np.array([function.box.inside(x) for _, x in minima]).reshape(-1, len(start)),
         funl=np.array([value / 2 for value, _ in minima]),
-        search=run.search,
+        search=calls.search,
     )
 
 
@@ -141,8 +124,8 @@ def _on_bounds(x: Floats, box: Box) -> Floats:
     return np.asarray(upper.astype(int) - lower)
 
 
-def _failure(run: FitRun, start: Floats) -> OptimizeResult:
-    rows, dim = max(run.rows, 1), len(start)
+def _failure(calls: Calls, start: Floats) -> OptimizeResult:
+    rows, dim = max(calls.rows, 1), len(start)
     return OptimizeResult(
         x=start,
         cost=math.inf,

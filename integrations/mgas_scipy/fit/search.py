@@ -14,7 +14,7 @@ from ..constraints import Floats
 from ..ending import StopReason
 from ..options import TRIALS_PER_AXIS
 from .box import STAGES, Box
-from .calls import CLEARLY, FAILED_AT_FIRST, Ended, FitRun
+from .calls import CLEARLY, FAILED_AT_FIRST, Calls, Ended, Stage
 from .local import EXACT, Fit, LocalFitter
 from .residuals import Residuals
 
@@ -22,7 +22,7 @@ from .residuals import Residuals
 SAME_PLACE = 1e-3
 
 
-class Widening:
+class GlobalSearch:
     """Searches one box after another, each until its share of the patience has passed in vain.
 
     With finite bounds there is one box. `fit` is the answer so far, and `minima` has each local
@@ -30,16 +30,16 @@ class Widening:
     """
 
     def __init__(
-        self, run: FitRun, local: LocalFitter, function: Residuals, start: Floats, fit: Fit | None
+        self, calls: Calls, local: LocalFitter, function: Residuals, start: Floats, fit: Fit | None
     ) -> None:
-        self._run, self._local, self._bounds, self._start = run, local, function.box, start
+        self._calls, self._local, self._bounds, self._start = calls, local, function.box, start
         self._floor = (EXACT * function.size) ** 2
         self._allowed = self._bounds
         self.fit = fit
         self.minima = [(fit.trial.value, fit.x)] if fit and fit.is_settled else []
 
-    def search(self, has_start: bool) -> StopReason:
-        run, patience = self._run, self._run.limits.patience.trials
+    def run(self, has_start: bool) -> StopReason:
+        calls, patience = self._calls, self._calls.limits.patience.trials
         last = len(STAGES) - 1
         stage = last if self._bounds.is_finite else 0
         units = np.empty(0) if self._bounds.is_finite else self._local.units()
@@ -47,7 +47,7 @@ class Widening:
             before = self.fit
             wait = patience
             if stage < last:
-                total = min(patience, run.budget, TRIALS_PER_AXIS * len(self._start))
+                total = min(patience, calls.budget, TRIALS_PER_AXIS * len(self._start))
                 wait = total * (stage + 1) / len(STAGES)
             status = self._search_box(stage, units, wait, has_start)
             if status not in (StopReason.PATIENCE, StopReason.EXHAUSTED):
@@ -57,7 +57,7 @@ class Widening:
             if self._has_gone_too_far():
                 return StopReason.PATIENCE
             is_settled = self.fit is not None and self.fit.is_settled
-            is_spent = status == StopReason.EXHAUSTED or (is_settled and run.idle >= patience)
+            is_spent = status == StopReason.EXHAUSTED or (is_settled and calls.idle >= patience)
             is_last_over = stage == last and (is_spent or self.fit is before)
             if is_last_over or (is_settled and not patience):
                 return status if self._bounds.is_finite else StopReason.PATIENCE
@@ -83,7 +83,7 @@ class Widening:
     def _search_box(
         self, stage: int, units: Floats, patience: float, has_start: bool
     ) -> StopReason:
-        run, fit, box, start = self._run, self.fit, self._bounds, self._start
+        calls, fit, box, start = self._calls, self.fit, self._bounds, self._start
         first = None
         if not box.is_finite:
             box = box.stage(stage, start, fit.x if fit else None, units)
@@ -93,20 +93,22 @@ class Widening:
         sizes = np.abs(start) if has_start else np.minimum(np.abs(start), 1)
         sizes = np.minimum(np.where(sizes > 0, sizes, math.inf), np.abs(fit.x) if fit else 0.0)
         self._allowed = self._bounds.off_zero(sizes)
-        run.slack = fit.slack if fit else self._floor
+        guide = calls.search if box is self._bounds else calls.new_guide(box, first)
         is_last = stage == len(STAGES) - 1 or not patience
         needs_verdict = is_last and not (fit and fit.is_settled)
 
         def is_done() -> bool:
             if self._has_gone_too_far():
                 return True
-            if fit is None and run.guide.best is None and stage < len(STAGES) - 1:
-                return run.guide.nfev * len(STAGES) >= FAILED_AT_FIRST
-            return run.idle >= patience and (not needs_verdict or run.guide.converged)
+            if fit is None and guide.best is None and stage < len(STAGES) - 1:
+                return guide.nfev * len(STAGES) >= FAILED_AT_FIRST
+            return calls.idle >= patience and (not needs_verdict or guide.converged)
 
-        status = run.explore(box, first, self._allowed, is_done)
-        self.adopt_best(run.guide, box)
-        minima = run.guide.minima
+        status = calls.explore(
+            Stage(guide, self._allowed, fit.slack if fit else self._floor, is_done)
+        )
+        self.adopt_best(guide, box)
+        minima = guide.minima
         for value, x in zip(minima.fun, minima.x):
             if not box.cuts_off(x, self._bounds):
                 self._note_minimum(value, x, box)
@@ -114,14 +116,14 @@ class Widening:
 
     def _has_gone_too_far(self) -> bool:
         """Whether the model has hung in a box of our own choice, where it may well hang again."""
-        return self._run.watchdog.has_fired and not self._bounds.is_finite
+        return self._calls.has_hung and not self._bounds.is_finite
 
     def _nearest_best(self, search: MGAS, box: Box) -> Fit | None:
         """Of a search's equally good minima, the one nearest to the start.
 
         Many models fit as well with a sign flipped or a phase turned.
         """
-        best, minima, run = search.best, search.minima, self._run
+        best, minima, calls = search.best, search.minima, self._calls
         assert best is not None
         limit = best.fun * (1 + CLEARLY / 2) + self._floor
         equals = [x for x in minima.x[minima.fun <= limit] if not _is_same_place(x, best.x, box)]
@@ -130,10 +132,10 @@ class Widening:
         allowed = [np.clip(x, self._allowed.low, self._allowed.high) for x in (nearest, best.x)]
         for x in [*allowed, best.x]:
             with suppress(Ended):
-                (trial,) = run.trials_at([x])
+                (trial,) = calls.trials_at([x])
                 if trial.value <= limit:
                     return Fit(x, trial, slack=self._floor)
-        return Fit(*run.best, slack=self._floor) if run.best else None
+        return Fit(*calls.best, slack=self._floor) if calls.best else None
 
     def _note_minimum(self, value: float, x: Floats, box: Box) -> None:
         if not any(_is_same_place(x, other, box) for _, other in self.minima):

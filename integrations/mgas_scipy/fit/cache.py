@@ -1,0 +1,58 @@
+"""A fit's trials by their points, so that no call need be made twice."""
+
+from __future__ import annotations
+
+import math
+
+from mgas_core import MGAS
+
+from ..constraints import Floats
+from ..objective import Trial
+
+# About how many numbers of the latest trials are kept.
+KEPT_NUMBERS = 1e6
+
+
+class Cache:
+    """Holds a checkpoint's trials, those at the start, the best one and the latest.
+
+    A checkpoint's trial has its `output` only if that is short and the loss is linear.
+    """
+
+    def __init__(self, search: MGAS, is_linear: bool) -> None:
+        self.best: tuple[Floats, Trial] | None = None  # of the trials whose output we have
+        self._lasting: dict[bytes, Trial] = {}
+        self._recent: dict[bytes, Trial] = {}
+        for x, value, row in zip(*search.trials[:2], search.residuals):
+            trial = Trial(float(value), residuals=row, output=row if is_linear else None)
+            self._lasting.setdefault(x.tobytes(), trial)
+        self._stored = set(self._lasting)
+
+    def is_stored(self, x: Floats) -> bool:
+        """Whether the checkpoint already had this point."""
+        return x.tobytes() in self._stored
+
+    def get(self, x: Floats) -> Trial | None:
+        if self.best and self.best[0].tobytes() == x.tobytes():
+            return self.best[1]
+        return self._recent.get(x.tobytes()) or self._lasting.get(x.tobytes())
+
+    def whole(self, x: Floats) -> Trial | None:
+        """The trial at a point, if we have all of its result."""
+        trial = self.get(x)
+        is_whole = trial and (trial.output is not None or not math.isfinite(trial.value))
+        return trial if is_whole else None
+
+    def keep(self, x: Floats, trial: Trial) -> None:
+        """Hold a trial to the end of the fit."""
+        self._lasting[x.tobytes()] = trial
+
+    def add(self, x: Floats, trial: Trial, rows: int) -> None:
+        """Hold a trial among the latest, which are at least a Jacobian's worth."""
+        least = self.best[1].value if self.best else math.inf
+        if trial.output is not None and trial.value < least:
+            self.best = x, trial
+        self._recent.pop(x.tobytes(), None)
+        self._recent[x.tobytes()] = trial
+        if len(self._recent) > max(2 * len(x) + 8, KEPT_NUMBERS / (rows + 100)):
+            del self._recent[next(iter(self._recent))]

@@ -1,0 +1,86 @@
+"""The course of a fit: SciPy's solver, then the global search, and then the result."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from scipy.optimize import OptimizeResult
+
+from ..arguments import read_callback
+from ..constraints import Floats
+from ..ending import StopReason
+from .arguments import read_options
+from .calls import Calls
+from .local import LocalFitter
+from .residuals import Residuals
+from .result import Outcome, result_of
+from .search import GlobalSearch
+from .solver import Solver
+
+
+def fit(
+    function: Residuals,
+    start: Floats | None,
+    solver: Solver,
+    has_start: bool,
+    options: dict[str, Any],
+    callback: Any,
+    verbose: int,
+) -> OptimizeResult:
+    """What both fitting functions do. `has_start` says that `start` is the user's own."""
+    if verbose not in (0, 1, 2):
+        raise ValueError(f"`verbose` must be 0, 1 or 2, got {verbose!r}")
+    given = read_options({"disp": verbose == 2} | options, len(function.box.low))
+    settings = given
+    if solver.max_nfev is not None:
+        if given.maxfev not in (None, solver.max_nfev):
+            raise ValueError(
+                f"max_nfev and maxfev are one option, but got {solver.max_nfev} and {given.maxfev}"
+            )
+        settings = replace(given, maxfev=solver.max_nfev)
+    is_capped = given.maxfev is not None or given.maxfun is not None
+    with Calls(function, start, settings, read_callback(callback)) as calls:
+        result = _run(calls, function, None if start is None else solver, has_start, is_capped)
+    if verbose:
+        print(result.message)
+        print(f"Function evaluations {result.nfev}, final cost {result.cost:.4e}.")
+    return result
+
+
+def _run(
+    calls: Calls, function: Residuals, solver: Solver | None, has_start: bool, is_capped: bool
+) -> OptimizeResult:
+    """`solver` is None if there is no start. Unless `is_capped`, it may pass the budget."""
+    start = calls.first_point()
+    calls.check_stored()
+    local, first = LocalFitter(calls, function, start), None
+    if solver is None:
+        local.try_start()
+    else:
+        first = local.first(solver, may_pass_budget=not is_capped)
+        if not is_capped and solver.max_nfev is None:
+            calls.allow(local.first_calls)  # a solver that crawls leaves the search its share
+        if first and local.ending is None:
+            if local.has_scipy_converged and first.jacobian is not None and first.jacobian.any():
+                calls.watch_for_hangs()
+            first = local.complete(first, solver)
+
+    search, status = GlobalSearch(calls, local, function, start, first), local.ending
+    is_settled = first is not None and first.is_settled
+    is_local = status is None and is_settled and not calls.limits.patience.trials
+    if status is None:
+        status = StopReason.PATIENCE if is_local else search.run(has_start)
+    if calls.is_resumed:
+        search.adopt_best(calls.search, function.box)
+
+    best, jacobian = search.fit, None
+    if best is not None:
+        jacobian = best.jacobian
+        if jacobian is None and solver and not is_capped:  # the solver may have left no calls
+            calls.allow(int(max(0, calls.spare - calls.calls_left())))
+        if jacobian is None or (not is_local and calls.calls_left() >= calls.spare):
+            jacobian = local.checked_jacobian(best, calls.last_calls)
+    calls.warn_of_errors()
+    outcome = Outcome(first, best, jacobian, search.minima, status, is_local)
+    return result_of(outcome, calls, local, function)
