@@ -4,12 +4,23 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from enum import Enum, auto
 from typing import NamedTuple
 
 from .descents.protocol import Descent, Phase, Start, Status
 
 # Its pace is measured over this many times N + 1 trials. Less follows luck, and more lags.
 STRETCH = 3
+
+
+class State(Enum):
+    """Where an entrant stands in the race."""
+
+    LEADING = auto()
+    CHASING = auto()  # a rival that could still reach the leader
+    PAUSED = auto()
+    RESUMED = auto()  # a rival that is taken to its bottom, though it cannot win
+    OUT = auto()  # it has not begun, or it has ended behind the leader
 
 
 class Rank(NamedTuple):
@@ -20,11 +31,15 @@ class Rank(NamedTuple):
 
 
 class Entrant:
-    """`progress` is its descent's latest report. The race sets `priority` and `source`."""
+    """`progress` is its descent's latest report. The race alone sets the rest of its standing.
+
+    That is its `state`, its `source`, its `priority`, and whether as leader it `has_yielded`.
+    """
 
     def __init__(self, descent: Descent, start: Start, source: str) -> None:
         self.descent, self.start, self.source = descent, start, source
-        self.status, self.priority = Status.ADDED, 1.0
+        self.state, self.priority, self.has_yielded = State.OUT, 1.0, False
+        self.status = Status.ADDED  # of its latest turn
         self.spent = 0  # its trials
         self.idle = 0  # its trials since its value last fell by more than luck
         self.stretch = int(STRETCH * (len(start.view.numeric_axes(start.trial)) + 1))

@@ -14,6 +14,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from enum import Enum, auto
 
 import numpy as np
 
@@ -31,6 +32,7 @@ from .view.noise import Scatter, measure_noise
 from .view.outputs import Outputs
 from .view.precision import STALE
 from .view.stencil import Search, Stencil
+from .view.view import View
 
 # From this many continuous axes on, differences come first: models would need too many points.
 # They do not if there is a worker for every second axis.
@@ -57,6 +59,41 @@ FALLBACK_RADIUS = 1e-3
 FEASIBLE = 0.2
 
 
+class Method(Enum):
+    """The first way down."""
+
+    MODELS = auto()
+    DIFFERENCES = auto()
+    GRADIENTS = auto()  # the user's, on their own
+
+
+class Halt(Enum):
+    """Why a way down has come to an end."""
+
+    AT_REST = auto()  # no more gain is expected
+    SLOW = auto()  # it has used up its steps
+    UNSCALED = auto()  # it has shrunk, but the box gives no scale by which that is small
+    NOISE = auto()  # that hides what is left to gain, or its best trial is an outlier
+
+
+def many_axes(view: View) -> int:
+    """The number of continuous axes from which differences do better than models."""
+    return max(MANY_AXES, 2 * view.width)
+
+
+def first_method(start: Start, axes: Ints, is_constrained: bool) -> Method:
+    """The method that suits a start with these continuous axes."""
+    view, trial = start.view, start.trial
+    has_integers = len(axes) < len(view.numeric_axes(trial))
+    if not len(axes) or has_integers or view.constraints.shape[1] or trial in view.residuals:
+        return Method.MODELS
+    if view.gradient(trial) is not None and not is_constrained:
+        return Method.GRADIENTS
+    if start.explores or start.is_from_rows or len(axes) < many_axes(view):
+        return Method.MODELS
+    return Method.DIFFERENCES
+
+
 class LocalSearch(Stepwise):
     def __init__(self, start: Start) -> None:
         super().__init__(start.view)
@@ -69,7 +106,7 @@ class LocalSearch(Stepwise):
         self._measured = -1  # the trial at which it last measured the noise
         self._radius = math.inf  # the latest at which its models could see through the noise
         self._slack = 0.0  # of its verdict
-        self._is_constrained = Outputs(start.view, start.trial).count > 1
+        self._is_constrained = Outputs(start.view, start.trial).is_constrained
         # Rows that span the continuous axes, shaped like the valley, in units.
         self._rows: Floats = np.empty((0, 0))
         self._unfinished: TrustRegion | None = None  # one that has handed over before its end
@@ -98,9 +135,13 @@ class LocalSearch(Stepwise):
 
     def holds(self, trial: int) -> bool:
         if self._method is not None and self._method.holds(trial):
-            self._consider([trial])
             return True
         return trial == self._best and not self._phase.is_noisy
+
+    def take_up(self, trial: int) -> bool:
+        if self._method is not None and self._method.take_up(trial):
+            self._consider([trial])
+        return self.holds(trial)
 
     def _run(self) -> Search[None]:
         verdict = yield from self._to_verdict()
@@ -124,17 +165,17 @@ class LocalSearch(Stepwise):
     def _to_verdict(self) -> Search[Verdict]:
         """Descend and verify in turn, until a check finds nothing more to do."""
         view, rescales, is_rough = self.view, RESCALES, False
-        is_at_bottom = yield from self._descend()
+        halt = yield from self._descend()
         while True:
             while (yield from self._poll()):
-                is_at_bottom = yield from self._by_models(self._fresh_region())
+                halt = yield from self._by_models(self._fresh_region())
             if not len(self._continuous_axes()):
                 return Verdict(Finding.PROVEN)
             if view.precision.has_outliers:  # one of them would spoil any reading
                 self._scatter = Scatter.OUTLIER
             if self._scatter.is_loud:
                 return Verdict(Finding.NOISY)
-            verdict = yield from self._verify(is_at_bottom, rescales > 0)
+            verdict = yield from self._verify(halt, rescales > 0)
             finding = verdict.finding
             if finding is Finding.BETTER:
                 rescales, self._unfinished = rescales - 1, None
@@ -149,7 +190,7 @@ class LocalSearch(Stepwise):
                     # That ranks find no way down does not refute a slope that was measured.
                     is_sure = finding is Finding.ROUGH
                     return verdict if is_sure else verdict._replace(finding=Finding.HOPELESS)
-            is_at_bottom = yield from self._by_models(self._resumed_region(), not is_rough)
+            halt = yield from self._by_models(self._resumed_region(), not is_rough)
 
     def _takes_retry(self, finding: Finding) -> bool:
         """On a constraint, new models get a few more tries, and one for each that gains."""
@@ -160,68 +201,70 @@ class LocalSearch(Stepwise):
             self._retries -= 1
         return self._retries >= 0
 
-    def _descend(self) -> Search[bool]:
-        """The first way down, by the method that suits the trials. Returns as `_by_models`."""
+    def _descend(self) -> Search[Halt]:
+        """The first way down, by the method that suits the trials."""
         view, start = self.view, self._start
         trial, axes = self._best, self._continuous_axes()
-        is_plain = len(axes) == len(view.numeric_axes(trial)) and not view.constraints.shape[1]
+        method = first_method(start._replace(trial=trial), axes, self._is_constrained)
         has_gradient = view.gradient(trial) is not None
-        is_slope_given = has_gradient and not self._is_constrained
-        fewest = 1 if is_slope_given else self._many_axes()
-        by_slopes = is_plain and trial not in view.residuals and len(axes) >= fewest
-        by_slopes &= is_slope_given or not (start.explores or start.is_from_rows)
-        if self._start.may_be_luck or (by_slopes and not has_gradient):
+        if start.may_be_luck or (method is Method.DIFFERENCES and not has_gradient):
             yield from self._measure()
-        if has_gradient and not (by_slopes and is_slope_given):
+        if has_gradient and method is not Method.GRADIENTS:
             yield from check_gradient(Stencil(view, trial, axes))
         if self._scatter.is_loud:
-            return True
-        if by_slopes:
+            return Halt.NOISE
+        if method is not Method.MODELS:
             descent = QuasiNewton(view, trial, axes)
             yield from self._follow(descent)
             self._rows = descent.rows
             if descent.has_moved:
-                return False
+                return Halt.SLOW
         region = TrustRegion(start)
         if start.is_from_rows and region.radius < HANDOVER and not self._is_constrained:
             self._rows = np.diag(view.scale(trial)[axes])
-            return True
+            return Halt.AT_REST
         return (yield from self._by_models(region))
 
-    def _by_models(self, region: TrustRegion, may_hand_over: bool = True) -> Search[bool]:
-        """Run a trust region until it ends, or another method would do better.
-
-        Returns whether it has come to rest, so that no more gain is expected.
-        """
+    def _by_models(self, region: TrustRegion, may_hand_over: bool = True) -> Search[Halt]:
+        """Run a trust region until it ends, or another method would do better."""
         view, count = self.view, len(self._continuous_axes())
-        is_fit = region.centre in view.residuals and not self._is_constrained
-        steps = EXPLORING_STEPS if count >= self._many_axes() else MODEL_STEPS
-        if is_fit or self._is_constrained:
+        steps = EXPLORING_STEPS if count >= many_axes(view) else MODEL_STEPS
+        if region.centre in view.residuals or self._is_constrained:
             steps = FIT_STEPS
-        least = EDGE_HANDOVER if self._is_constrained else HANDOVER
-        due, is_small = region.steps + steps * count, False
+        due = region.steps + steps * count
         self._method, self._phase = region, Phase.DESCENDING
-        while region.advance(self.workers) is not Status.ENDED:
-            is_small = region.radius < least
-            is_small &= not is_fit or region.outlook < FIT_GAIN * view.score.item(region.centre)
-            signal = SIGNAL if self._scatter.is_loud else 1.0
-            is_blind = region.outlook < signal * region.error
-            if is_blind and self._scatter is not Scatter.NONE:
-                break
-            if self._scatter is not Scatter.NONE and self._start.may_be_luck:
-                self._radius = max(region.radius, EDGE_HANDOVER)
-            if (is_small or region.steps > due) and may_hand_over and len(region.axes) == count:
-                break
-            yield
-            yield from self._doubt(region)
-            if self._scatter is Scatter.OUTLIER:
-                break
+        halt = yield from self._advance_models(region, due, may_hand_over)
         self._method, self._unfinished = None, None if region.done else region
         self._consider([region.centre])
         axes = self._continuous_axes()
         is_whole = np.array_equal(region.axes, axes)
         self._rows = region.rows() if is_whole else np.diag(view.scale(self._best)[axes])
-        return (region.done or is_small) and not view.frame.any_loose
+        return Halt.UNSCALED if halt is Halt.AT_REST and view.frame.any_loose else halt
+
+    def _advance_models(self, region: TrustRegion, due: int, may_hand_over: bool) -> Search[Halt]:
+        """The region hands over only once it has left its integer axes behind."""
+        count = len(self._continuous_axes())
+        while region.advance(self.workers) is not Status.ENDED:
+            is_noisy, is_small = self._scatter is not Scatter.NONE, self._is_small(region)
+            signal = SIGNAL if self._scatter.is_loud else 1.0
+            if is_noisy and region.outlook < signal * region.error:
+                return Halt.AT_REST if is_small else Halt.NOISE
+            if is_noisy and self._start.may_be_luck:
+                self._radius = max(region.radius, EDGE_HANDOVER)
+            if may_hand_over and len(region.axes) == count and (is_small or region.steps > due):
+                return Halt.AT_REST if is_small else Halt.SLOW
+            yield
+            yield from self._doubt(region)
+            if self._scatter is Scatter.OUTLIER:
+                return Halt.NOISE
+        return Halt.AT_REST
+
+    def _is_small(self, region: TrustRegion) -> bool:
+        """Whether a trust region has shrunk so far that differences should take over."""
+        if self._is_constrained:
+            return region.radius < EDGE_HANDOVER
+        is_fit, value = region.centre in self.view.residuals, self.view.score.item(region.centre)
+        return region.radius < HANDOVER and (not is_fit or region.outlook < FIT_GAIN * value)
 
     def _doubt(self, region: TrustRegion) -> Search[None]:
         """Measure the noise if the models have begun to fail."""
@@ -254,7 +297,8 @@ class LocalSearch(Stepwise):
             yield from self._follow(Lattice(view, self._best))
         return not view.has_same_choices(start, self._best)
 
-    def _verify(self, is_at_bottom: bool, may_rescale: bool) -> Search[Verdict]:
+    def _verify(self, halt: Halt, may_rescale: bool) -> Search[Verdict]:
+        is_at_bottom = halt is Halt.AT_REST
         self._phase = Phase.VERIFYING if is_at_bottom else Phase.POLISHING
         yield  # so that the race weighs its first trial as that of a check
         view, axes = self.view, self._continuous_axes()
@@ -316,15 +360,11 @@ class LocalSearch(Stepwise):
         return TrustRegion(start._replace(holds_integers=self._start.holds_integers))
 
     def _resumed_region(self) -> TrustRegion:
-        if self._unfinished and self._unfinished.holds(self._best):
+        if self._unfinished and self._unfinished.take_up(self._best):
             return self._unfinished
         region = self._fresh_region()
         region.radius = max(region.radius, FALLBACK_RADIUS)  # its neighbours are differences
         return region
-
-    def _many_axes(self) -> int:
-        """The number of continuous axes from which differences do better than models."""
-        return max(MANY_AXES, 2 * self.view.width)
 
     def _continuous_axes(self) -> Ints:
         axes = self.view.numeric_axes(self._best)

@@ -25,13 +25,14 @@ from typing import NamedTuple
 
 from .basins import Basins
 from .descents.protocol import Phase, Progress, Start, Status
-from .entrant import Entrant
+from .entrant import Entrant, State
 from .local_search import LocalSearch
 from .view.view import View
 
 # The leader's trials count against the share of the source RECORD, whichever source started it.
 # Those of former leaders and of resumed descents count against that of STARTS.
 RECORD, STARTS = "record", "starts"
+RUNNING = (State.CHASING, State.RESUMED)
 
 # The leader's priority is its weight in the schedule, where the curve has 1. This is its weight
 # while it gains. Above FEW_AXES, that grows in proportion to the number of axes.
@@ -97,6 +98,11 @@ def priority(standing: Standing) -> float:
     return full_priority(dim)
 
 
+def has_yielded(standing: Standing) -> bool:
+    """Whether a leader leaves trials to the others that it would take if it were gaining."""
+    return priority(standing) < LEADING
+
+
 def full_priority(dim: int) -> float:
     """That of a leader which gains."""
     return LEADING * max(1.0, dim / FEW_AXES)
@@ -113,14 +119,14 @@ class Race:
     def __init__(self, view: View) -> None:
         self.view, self.basins = view, Basins(view)
         self.leader: Entrant | None = None
-        self.rivals: list[Entrant] = []  # those that are running
+        self._running: list[Entrant] = []  # the rivals, in the order in which they last set out
+        self._paused: list[Entrant] = []
         # The report of the latest leader that got far enough to measure the noise.
         self.noise_report: Progress | None = None
         # The value at which a former leader came to rest in another basin: inf if none has.
         self._runner_up = math.inf
-        self._paused: list[Entrant] = []
-        self._former_leaders: list[Entrant] = []  # those that have measured their noise
-        self._resumed: Entrant | None = None
+        # Former leaders that have measured their noise, in any state. The lead may go back to one.
+        self._former_leaders: list[Entrant] = []
         self._crowned_at, self._next_resume = 0, float(RESUME_FROM * view.space.dim)
 
     @property
@@ -149,17 +155,24 @@ class Race:
         violation, value = self.leader.rank
         return rank < (violation, value - self.leader.progress.slack)
 
+    def hand_over(self, trial: int) -> bool:
+        """Offer a trial to the descents that may lead. Returns whether one goes on from it."""
+        able = self.team(RECORD)
+        if not self.is_wary:
+            able += [each for each in self._running if not each.start.method]
+        return any(each.descent.take_up(trial) for each in able)
+
     def minima(self) -> list[int]:
         """The trials at the verified minima, best first."""
         moving = (Phase.DESCENDING, Phase.POLLING, Phase.POLISHING)
-        reports = [each.progress for each in (*self.team(RECORD), *self.rivals)]
+        reports = [each.progress for each in (*self.team(RECORD), *self._running)]
         return self.basins.minima([each.trial for each in reports if each.phase in moving])
 
     def team(self, source: str) -> list[Entrant]:
         """The running descents whose trials a source pays for, the oldest first."""
         if source == RECORD:
             return [self.leader] if self.leader else []
-        return [each for each in self.rivals if each.source == source]
+        return [each for each in self._running if each.source == source]
 
     def is_busy(self, source: str) -> bool:
         return any(each.is_ready for each in self.team(source))
@@ -167,11 +180,11 @@ class Race:
     def enter(self, start: Start, source: str, most: float = math.inf) -> None:
         """Start a descent. If its source has the `most` already, the slowest makes room."""
         if len(team := self.team(source)) >= most:
-            self.rivals.remove(min(team, key=attrgetter("pace")))
+            self._put(min(team, key=attrgetter("pace")), State.OUT)
         entrant = Entrant(
             (start.method or LocalSearch)(start), start, STARTS if source == RECORD else source
         )
-        self.rivals.append(entrant)
+        self._put(entrant, State.CHASING)
         self._judge(entrant, is_confirmed=source == RECORD)
 
     def advance(self, source: str) -> bool:
@@ -188,16 +201,30 @@ class Race:
 
     def update(self) -> None:
         """Judge each rival that has new results, and the leader, whose priority follows time."""
-        for entrant in [*self.team(RECORD), *self.rivals]:
+        for entrant in [*self.team(RECORD), *self._running]:
             results = entrant.collect()
             if entrant is self.leader:
                 is_due = results or not entrant.is_final
             else:
-                is_due = results and entrant in self.rivals
+                is_due = results and entrant.state in RUNNING
             if is_due:
                 entrant.read(results)
                 self._judge(entrant)
         self._resume()
+
+    def _put(self, entrant: Entrant, state: State) -> None:
+        """The one way in which a state changes. The lists only spare a search for each."""
+        if entrant.state in RUNNING:
+            self._running.remove(entrant)
+        elif entrant.state is State.PAUSED:
+            self._paused.remove(entrant)
+        entrant.state = state
+        if state in RUNNING:
+            self._running.append(entrant)
+        elif state is State.PAUSED:
+            self._paused.append(entrant)
+        elif state is State.LEADING:
+            self.leader = entrant
 
     def _judge(self, entrant: Entrant, is_confirmed: bool = False) -> None:
         if entrant.start.method:
@@ -212,26 +239,24 @@ class Race:
                         self._crown(former)
         elif (is_confirmed or not self.is_wary) and self.beats_leader(entrant.rank):
             self._crown(entrant)
-        if entrant in self.rivals:
+        if entrant.state in RUNNING:
             self._judge_rival(entrant)
         self._judge_leader()
 
     def _crown(self, entrant: Entrant) -> None:
-        former, self.leader, self._crowned_at = self.leader, entrant, self.view.size
-        for group in (self.rivals, self._paused, self._former_leaders):
-            if entrant in group:
-                group.remove(entrant)
-        if entrant is self._resumed:
-            self._resumed = None
+        former, self._crowned_at = self.leader, self.view.size
+        self._put(entrant, State.LEADING)
+        if entrant in self._former_leaders:
+            self._former_leaders.remove(entrant)
         if former is None:
             return
-        was_at_bottom = former.priority < LEADING and not former.rank.violation
+        was_at_bottom = former.has_yielded and not former.rank.violation
         if was_at_bottom and self.basins.are_apart(former.progress.trial, entrant.progress.trial):
             self._runner_up = former.rank.value
         former.source = STARTS
         if former.progress.phase.knows_noise:
             self._former_leaders.append(former)
-        self.rivals.append(former)
+        self._put(former, State.CHASING)
         self._judge_rival(former)
 
     def _judge_leader(self) -> None:
@@ -241,7 +266,7 @@ class Race:
         if found.phase.knows_noise:
             self.noise_report = found
         if leader.status is Status.ENDED:
-            leader.priority = 0.0
+            leader.priority, leader.has_yielded = 0.0, True
             return
         headroom = 0.0
         if found.trial in view.residuals:  # a sum of squares may fall to 0, and its check is cheap
@@ -257,12 +282,12 @@ class Race:
             reign=reign,
             dim=dim,
         )
-        leader.priority = priority(standing)
+        leader.priority, leader.has_yielded = priority(standing), has_yielded(standing)
 
     def _judge_rival(self, rival: Entrant) -> None:
         """Let it run on, or pause it, or end it."""
         assert self.leader is not None
-        found, is_resumed = rival.progress, rival is self._resumed
+        found, is_resumed = rival.progress, rival.state is State.RESUMED
         if is_resumed:
             rival.priority = 0.0 if self.basins.is_at_bottom(found) else 1.0
         else:
@@ -272,13 +297,11 @@ class Race:
         has_ended = has_merged or rival.status is Status.ENDED
         if rival.priority and not has_ended:
             return
-        self.rivals.remove(rival)
         if not has_merged:
             self.basins.note_stop(found.trial)
-        if is_resumed:
-            self._resumed = None
-        elif not (has_ended or rival.start.holds_integers):  # with those held, it is no minimum
-            self._paused.append(rival)
+        # With its integers held, its bottom would be no minimum.
+        is_over = has_ended or is_resumed or rival.start.holds_integers
+        self._put(rival, State.OUT if is_over else State.PAUSED)
 
     def _standing(self, rival: Entrant, leader: Entrant) -> Standing:
         """A rival gets a positive gap even where its value is the lower: it may be lucky."""
@@ -299,19 +322,20 @@ class Race:
         gap = found.value - view.score.item(view.record) if is_feasible else 0.0
         entrant.priority = min(priority(Standing(found.phase, gap, entrant.pace)), 1.0)
         if entrant.status is Status.ENDED or not entrant.priority:
-            self.rivals.remove(entrant)
+            self._put(entrant, State.OUT)
 
     def _resume(self) -> None:
         """Take up the best paused descent, if one is due and the leader has ended."""
         view, leader = self.view, self.leader
-        if self._resumed or not self._paused or view.told < self._next_resume:
+        if not self._paused or view.told < self._next_resume:
             return
         if leader is None or leader.status is not Status.ENDED:
             return
-        self._resumed = entrant = min(self._paused, key=attrgetter("rank"))
-        self._paused.remove(entrant)
-        self.rivals.append(entrant)
+        if any(each.state is State.RESUMED for each in self._running):
+            return
+        entrant = min(self._paused, key=attrgetter("rank"))
+        self._put(entrant, State.RESUMED)
         entrant.source = STARTS
         self._judge_rival(entrant)
-        if self._resumed:
+        if entrant.state is State.RESUMED:
             self._next_resume = view.told * (1 + RESUME_GROWTH * view.space.dim)

@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeWarning
 
 from ...arrays import Floats
 from ...warn import warn
-from ..view.noise import Scatter, beside, measure_noise
+from ..view.noise import Scatter, measure_noise, near_repeats
 from ..view.outputs import WALL
 from ..view.stencil import Search, Stencil, inverse_of, lengths_of
 
@@ -85,8 +85,7 @@ def _agrees(stencil: Stencil) -> Search[bool]:
     """By the mean value theorem, a change lies between what the slopes at its ends predict."""
     rounded = 100 * stencil.view.precision.resolution
     share = max(10 * DIFFERENCE, 10 * math.sqrt(_relative_error(stencil)), rounded)
-    trials = yield from stencil.evaluate(beside(stencil, min(share, 0.01)))
-    stencil.view.near_repeats.add(trials.item(0))
+    trials = yield from near_repeats(stencil, min(share, 0.01))
     here, there = (given_slope(stencil, trial) for trial in (stencil.centre, trials.item(0)))
     if here is None or there is None or (change := stencil.changes_at(trials).item(0)) >= WALL:
         return True

@@ -37,7 +37,7 @@ class Merit:
     @property
     def is_weighed(self) -> bool:
         """False until a model of the constraints has shown what a violation costs."""
-        return bool(self._weight) or self._outputs.count == 1
+        return bool(self._weight) or not self._outputs.is_constrained
 
     def resolution(self, trial: int) -> float:
         """The gain that the outputs' errors would hide."""
@@ -50,14 +50,15 @@ class Merit:
         return np.asarray(hessians[0] + np.tensordot(self._multipliers, hessians[1:], 1))
 
     def expected_gain(self, centre: int, change: Floats) -> float:
-        """The fall in merit for a modelled change. The weight rises until feasibility pays."""
-        if len(change) == 1:
-            return -float(change[0])
-        here = self._outputs.at(centre)
-        before, after = map(float, self._excess(np.vstack([here, here + change])))
+        """The fall in merit for a modelled change of the outputs."""
+        before, after = self._excesses(centre, change)
+        return self._weight * (before - after) - float(change[0])
+
+    def make_feasibility_pay(self, centre: int, change: Floats) -> None:
+        """Raise the weight until a change that mends a violation is a gain."""
+        before, after = self._excesses(centre, change)
         if before - after > 1e-3 * before:
             self._weight = min(max(self._weight, 2 * float(change[0]) / (before - after)), 1e100)
-        return self._weight * (before - after) - float(change[0])
 
     def solve(
         self,
@@ -97,6 +98,13 @@ class Merit:
         needed = 2 * max(math.hypot(*self._multipliers * self._steepness), slope, 1e-30)
         self._weight = max(needed, math.sqrt(needed) * math.sqrt(self._weight))
         return step
+
+    def _excesses(self, centre: int, change: Floats) -> list[float]:
+        """At the centre, and after a change."""
+        if not self._revealed:
+            return [0.0, 0.0]
+        here = self._outputs.at(centre)
+        return list(map(float, self._excess(np.vstack([here, here + change]))))
 
     def _excess(self, rows: Floats) -> Floats:
         """Of the revealed constraints alone, as no trial breaks a known one."""

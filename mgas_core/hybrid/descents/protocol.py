@@ -132,8 +132,12 @@ class Descent(ABC):
         """How it is doing, once it has read what has been told."""
 
     def holds(self, trial: int) -> bool:
-        """Whether a trial is its own to go on from, so that no other descent need start there."""
+        """Whether a trial is its own to go on from, by what it has read. It changes nothing."""
         return trial == self.progress().trial
+
+    def take_up(self, trial: int) -> bool:
+        """Read a told trial. Returns whether it now `holds` that, so that no other need start."""
+        return self.holds(trial)
 
 
 class Stepwise(Descent):

@@ -30,7 +30,7 @@ class QuasiNewton(Stepwise):
 
     def _run(self) -> Search[None]:
         stencil, start = self._stencil, self._stencil.centre
-        is_free = stencil.outputs.count == 1
+        is_free = not stencil.outputs.is_constrained
         domain = Domain(stencil) if is_free else ConstrainedDomain(stencil)
         rounds = FIRST_ROUNDS if is_free else LIMITED_ROUNDS * len(stencil.axes)
         basis, slope = yield from domain.first_basis()

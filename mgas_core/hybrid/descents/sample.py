@@ -61,6 +61,11 @@ class Sample:
         trials, self.pool, self.out = self.pool + self.out, [], []
         self.adopt(np.array(trials, np.intp), as_news=False)
 
+    def remember(self, model: Model) -> None:
+        """Keep a model's Hessians, from which those of the next change as little as they can."""
+        back = self._region.inverse / self._region.radius
+        self.hessians = back.T @ model.hessians @ back
+
     def fit(self, is_wide: bool) -> Model:
         view, region, outputs, dim = self._view, self._region, self._outputs, len(self._region.axes)
         most = min(int(dim * (dim + 3) // 2 + EXTRA * dim), POINTS_PER_AXIS * dim, 200 + dim)
@@ -110,7 +115,12 @@ class Sample:
         given = [(s, rows @ (g - gradient)) for s, g in zip(steps, nearest) if g is not None]
         pairs = np.reshape(given[::-1], (-1, 2, len(rows)))
         model.hessians[0] = secant_hessian(prior, pairs[:, 0], pairs[:, 1])
-        return model._replace(errors=0 * model.errors) if outputs.count == 1 else model
+        return model if outputs.is_constrained else model._replace(errors=0 * model.errors)
+
+    def add(self, point: Floats) -> int:
+        """Add one point, given as a row. Returns its trial."""
+        self.out += self._view.add(point)
+        return self.out[-1]
 
     def add_directions(self, model: Model, count: int, length: float) -> bool:
         """Add points along the model's `count` least known directions. False if none is new."""

@@ -89,7 +89,7 @@ class TrustRegion(Region, Descent):
         for _ in range(REFITS):
             self._span_rows()
             if (model := self._sample.fit(is_wide=True)).errors[0] < BLIND:
-                self._remember(model)
+                self._sample.remember(model)
                 self.reshape(self._sample.hessians[0], REFIT_RATE)
         self._span_rows()
 
@@ -97,10 +97,6 @@ class TrustRegion(Region, Descent):
         lengths = np.sort(np.linalg.norm(self.steps_to(self._sample.pool), axis=1))
         length = lengths[: len(self.axes) + 2].max() or 1.0
         self.radius = min(self.radius * length * ROW_SPAN, FIRST_RADIUS)
-
-    def _remember(self, model: Model) -> None:
-        back = self.inverse / self.radius
-        self._sample.hessians = back.T @ model.hessians @ back
 
     def progress(self) -> Progress:
         self.catch_up()
@@ -120,12 +116,14 @@ class TrustRegion(Region, Descent):
         return max(1, min(self._workers, hessian + 2 * dim))
 
     def holds(self, trial: int) -> bool:
-        """Whether a trial is this search's to refine."""
-        self.catch_up()
         if trial == self.centre:
             return True
         # Under constraints the centre may be infeasible, and the record a trial beside it.
-        return self.outputs.count > 1 and (trial == self.start or trial in self._sample.pool)
+        return self.outputs.is_constrained and (trial == self.start or trial in self._sample.pool)
+
+    def take_up(self, trial: int) -> bool:
+        self.catch_up()
+        return self.holds(trial)
 
     def advance(self, workers: int = 1) -> Status:
         view, size, self._workers = self.view, self.view.size, workers
@@ -222,7 +220,7 @@ class TrustRegion(Region, Descent):
             if not self.outputs.known:  # which may leave no room to look
                 self.resize(SHRINK)
                 return True
-        self._remember(model)
+        self._sample.remember(model)
         needs_repair = self._needs_repair and model.errors[0] > POISED
         self._needs_repair = False
         if not (needs_repair and self._repair(model, 1)):
@@ -242,8 +240,7 @@ class TrustRegion(Region, Descent):
         is_tiny = gain <= self._merit.resolution(self.centre) or length * radius < self.tol
         is_bottom = is_tiny and self._is_accurate and (length < 0.5 or gain >= 0)
         if not is_tiny and view.find(point)[0] is None:
-            self._sample.out += view.add(point)
-            self._step = Step(self._sample.out[-1], self.centre, gain, length, error)
+            self._step = Step(self._sample.add(point), self.centre, gain, length, error)
             self.steps, self._last = self.steps + 1, length * self.radius
             self._fill_quota()
         elif is_bottom and radius > FINAL_RADIUS:
@@ -287,12 +284,13 @@ class TrustRegion(Region, Descent):
         steps = self.steps_at(point := self.points(step[None]))
         (change,) = steps @ model.slopes.T + curvature(model.hessians, steps)
         change[0] += offset
+        self._merit.make_feasibility_pay(self.centre, change)
         return point, steps[0], self._merit.expected_gain(self.centre, change)
 
     def _solve(self, model: Model, below: Floats, above: Floats) -> Floats:
         """The model's best step that goes no further than these offsets."""
         shape, plane = self.radius * self.basis, self._sample.hidden.plane
-        if self.outputs.count == 1 and plane is None:
+        if not self.outputs.is_constrained and plane is None:
             step = in_ball(model.slopes[0], model.hessians[0])
             offset = shape @ step
             if (offset <= above).all() and (-offset <= below).all():
@@ -303,7 +301,7 @@ class TrustRegion(Region, Descent):
         gaps[np.abs(gaps) < 1e-12] = 0
         if plane is not None:
             faces, gaps = np.vstack([faces, plane[0]]), np.append(gaps, plane[1])
-        if self.outputs.count == 1:
+        if not self.outputs.is_constrained:
             return within_limits(model.slopes[0], model.hessians[0], faces, gaps)[0]
 
         def known_at(step: Floats) -> Floats:

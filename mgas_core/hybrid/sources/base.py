@@ -13,7 +13,8 @@ from ..view.survey import Survey
 class Source(ABC):
     """One way to find points worth a trial, or worth a descent.
 
-    It reads the race, and never changes it. The trials of its descents count as its own.
+    It reads the race, which alone starts and judges descents. The trials of its descents count
+    as its own.
     """
 
     name: str

@@ -66,13 +66,10 @@ class RecordSource(Source):
         return self.race.beats_leader(self.view.rank(trial)[:2])
 
     def _pop_challenger(self) -> int | None:
-        """The best trial that beats the leader, unless a descent that may lead holds it."""
+        """The best trial that beats the leader, unless a descent takes it up."""
         race = self.race
-        able = race.team(RECORD)
-        if not race.is_wary:
-            able += [each for each in race.rivals if not each.start.method]
         while self._challengers and self._beats_leader(trial := self._challengers.pop(0)):
-            if not any(each.descent.holds(trial) for each in able):
+            if not race.hand_over(trial):
                 return trial
             if not race.is_wary:  # the others are then behind that descent
                 break

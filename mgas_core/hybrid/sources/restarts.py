@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Mask
 from ..descents.protocol import FIRST_RADIUS, Start
-from ..race import LEADING, Race
+from ..race import Race
 from ..view.survey import Survey
 from .base import Source
 
@@ -67,7 +67,7 @@ class RestartSource(Source):
 
     def _has_yielded(self) -> bool:
         leader = self.race.leader
-        return bool(leader and leader.priority < LEADING and not leader.progress.phase.is_noisy)
+        return bool(leader and leader.has_yielded and not leader.progress.phase.is_noisy)
 
     def _eagerness(self) -> float:
         return WEIGHT / (1 + (self._misses / MISSES) ** 2)

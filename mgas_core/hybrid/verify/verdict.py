@@ -69,7 +69,7 @@ class Verification:
             return Verdict(Finding.NOISY)
         yield from check_gradient(stencil)
         stencil.recentre()
-        if stencil.outputs.count > 1:
+        if stencil.outputs.is_constrained:
             edge, error = yield from check_edge(stencil)
             if edge is Edge.BALANCED:
                 return self._proof(error + 1e-10 * abs(stencil.score) / stencil.unit)

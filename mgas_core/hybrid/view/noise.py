@@ -8,6 +8,7 @@ and their size gives its deviation.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from enum import Enum, auto
 
 import numpy as np
@@ -94,14 +95,20 @@ def beside(stencil: Stencil, share: float = 0.0) -> Floats:
     return np.array([np.where(stencil.above > stencil.below, step, -step)])
 
 
+def near_repeats(stencil: Stencil, share: float, factors: Sequence[float] = (1,)) -> Search[Ints]:
+    """Trials at multiples of the offset `beside` the centre, which no model is to use."""
+    trials = yield from stencil.evaluate(np.outer(factors, beside(stencil, share)))
+    stencil.view.near_repeats |= set(trials.tolist()) - {stencil.centre}
+    return trials
+
+
 def measure_noise(view: View, trial: int, axes: Ints, thorough: bool) -> Search[Scatter]:
     """Tell `view.precision` the noise at a trial. Exact values cost a trial, unless `thorough`."""
     precision, stencil = view.precision, Stencil(view, trial, axes)
     here, slopes = _outputs(view, np.array([trial]))[0], steepest(view, trial)
 
     def changes(share: float, *factors: float) -> Search[Floats]:
-        trials = yield from stencil.evaluate(np.outer(factors, beside(stencil, share)))
-        view.near_repeats |= set(trials.tolist()) - {trial}
+        trials = yield from near_repeats(stencil, share, factors)
         return np.asarray(_outputs(view, trials) - here)
 
     noise, smooth, open_ = np.zeros(len(here)), np.zeros(len(here)), np.ones(len(here), bool)

@@ -28,6 +28,11 @@ class Outputs:
     def count(self) -> int:
         return 1 + int(self._view.constraints.shape[1]) + self.known
 
+    @property
+    def is_constrained(self) -> bool:
+        """Whether there is any constraint but the box."""
+        return self.count > 1
+
     def at(self, trials: Ints | int) -> Floats:
         view = self._view
         scores, limit = view.score[trials].reshape(-1, 1), self.unit * WALL
