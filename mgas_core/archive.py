@@ -88,6 +88,8 @@ class Archive:
         self.revised: list[int] = []
         # Trials that were never evaluated. They have a twin's result, or have failed the rules.
         self.copies: set[int] = set()
+        # Trials that count as failed only because another point was run in their place.
+        self.passed_over: set[int] = set()
         self.cases = Cases()  # of the trials in `active`
         self._numbers: dict[bytes, int] = {}
 

@@ -120,6 +120,7 @@ class Engine:
     def answer(self, trials: list[int], report: Report) -> None:
         """Take the trials' results. Of several results for one, the best stands."""
         self._width.tell(len(trials))
+        self.archive.passed_over.difference_update(trials)
         constraints, active = report.constraints, report.active
         violations, values = _standings(report)
         if len(self.out.keys() & trials) == len(trials):
@@ -156,6 +157,7 @@ class Engine:
         for trial, run in runs.items():
             if trial not in self.out:  # another row of the same call has answered it
                 continue
+            archive.passed_over.add(trial)
             if not isinstance(self.variant, Paper) or archive.violation[run] == math.inf:
                 self._fail([trial])
             else:
@@ -164,6 +166,16 @@ class Engine:
                 self.has_lent = True
         if self._twins.expected:
             self._requeue(self._twins.release(list(runs)))
+
+    @property
+    def converged(self) -> bool:
+        """Once every point has been run, no iteration is left to say so, and none is needed."""
+        archive = self.archive
+        if self.variant.converged:
+            return True
+        has_verdicts = archive.values.shape[1] == 1 and not isinstance(self.variant, Paper)
+        is_all_run = archive.told == archive.size and not archive.passed_over
+        return has_verdicts and is_all_run and archive.record >= 0 and self._sweep.complete
 
     @property
     def exhausted(self) -> bool:

@@ -255,7 +255,7 @@ class MGAS:
 
         It stays False with several objectives and in the paper variant, which has no local search.
         """
-        return self._engine.variant.converged
+        return self._engine.converged
 
     def lower_bound(self, lipschitz: float) -> float:
         """A value that the objective stays above on the whole box (Theorem 3.2).

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..arrays import Ints
 from .descents.protocol import Phase, Progress
-from .verify.at_hand import CLOSED_IN, DISTINCT, candidates, is_crowded, is_minimum
+from .verify.at_hand import CLOSED_IN, DISTINCT, candidates, is_minimum
 from .view.view import View
 
 # A descent has run into a basin once that basin's bottom is within this many of its radii.
@@ -31,8 +33,15 @@ class Basins:
         """Note that the descent from `start` has verified a trial. It replaces an earlier one."""
         self._proven[start] = trial
 
+    def retract(self, start: int) -> None:
+        """Note that the descent from `start` has no verdict, or no longer."""
+        self._proven.pop(start, None)
+
     def are_apart(self, one: int, other: int) -> bool:
-        return bool(self._view.distances(one, np.array([other])).item(0) > DISTINCT)
+        """Whether two trials are further apart than one minimum's, and than neighbours."""
+        view = self._view
+        step = (view.frame.spacing(view.points[one]) / view.scale(one))[view.ordered]
+        return view.distances(one, np.array([other])).item(0) > DISTINCT + math.hypot(*step)
 
     def absorbs(self, rival: Progress, leader: Progress) -> bool:
         """Whether a descent is bound for a place where a better one has come to rest.
@@ -54,7 +63,7 @@ class Basins:
         if found.phase.is_proven or found.phase.is_noisy:
             return True
         has_closed_in = found.phase is Phase.VERIFYING or 0 < found.radius < CLOSED_IN / 2
-        return has_closed_in and is_minimum(self._view, found.trial, self._view.record)
+        return has_closed_in and is_minimum(self._view, found.trial)
 
     def minima(self, descending: list[int]) -> list[int]:
         """The distinct feasible minima, best first.
@@ -68,8 +77,7 @@ class Basins:
                 break
             if (view.distances(trial, np.array(kept, np.intp)) <= DISTINCT).any():
                 continue
-            is_kink = trial == view.record and is_crowded(view, trial)
-            if trial in proven or is_kink or is_minimum(view, trial, view.record):
+            if trial in proven or is_minimum(view, trial):
                 kept.append(trial)
         return kept
 

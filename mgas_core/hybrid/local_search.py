@@ -27,11 +27,12 @@ from .descents.protocol import Descent, Phase, Progress, Start, Status, Stepwise
 from .descents.quasi_newton import QuasiNewton
 from .descents.smoothing import Smoothing
 from .descents.trust_region import TrustRegion
+from .verify.on_grid import GridCheck
 from .verify.verdict import Finding, Verdict, Verification
 from .view.noise import Scatter, measure_noise
 from .view.outputs import Outputs
 from .view.precision import STALE
-from .view.stencil import Search, Stencil
+from .view.stencil import Search, Stencil, T
 from .view.view import View
 
 # From this many continuous axes on, differences come first: models would need too many points.
@@ -103,6 +104,7 @@ class LocalSearch(Stepwise):
         self._scatter = Scatter.NONE
         self._doubts = list(FIRST_DOUBTS if start.is_first else (DOUBT,))
         self._retries, self._retried_at = RETRIES, start.view.rank(start.trial)[:2]
+        self._rescales, self._is_rough = RESCALES, False  # whether it has met a kink
         self._measured = -1  # the trial at which it last measured the noise
         self._radius = math.inf  # the latest at which its models could see through the noise
         self._slack = 0.0  # of its verdict
@@ -164,33 +166,42 @@ class LocalSearch(Stepwise):
 
     def _to_verdict(self) -> Search[Verdict]:
         """Descend and verify in turn, until a check finds nothing more to do."""
-        view, rescales, is_rough = self.view, RESCALES, False
         halt = yield from self._descend()
         while True:
             while (yield from self._poll()):
                 halt = yield from self._by_models(self._fresh_region())
-            if not len(self._continuous_axes()):
-                return Verdict(Finding.PROVEN)
-            if view.precision.has_outliers:  # one of them would spoil any reading
-                self._scatter = Scatter.OUTLIER
-            if self._scatter.is_loud:
-                return Verdict(Finding.NOISY)
-            verdict = yield from self._verify(halt, rescales > 0)
-            finding = verdict.finding
-            if finding is Finding.BETTER:
-                rescales, self._unfinished = rescales - 1, None
-            elif finding not in (Finding.SLOPE, Finding.ROUGH):
+            verdict = Verdict(Finding.PROVEN)
+            if len(self._continuous_axes()):
+                verdict = yield from self._settle(halt)
+            if verdict.finding is Finding.PROVEN and not (yield from self._check_grid(verdict)):
+                verdict, self._unfinished = Verdict(Finding.BETTER), None
+            if verdict.finding not in (Finding.BETTER, Finding.SLOPE):
                 return verdict
-            elif not self._takes_retry(finding):
-                if self._scatter is not Scatter.NONE:
-                    return Verdict(Finding.HOPELESS)
-                is_rough = True
-                verdict = yield from self._without_slopes()
-                if verdict.finding is not Finding.BETTER:
-                    # That ranks find no way down does not refute a slope that was measured.
-                    is_sure = finding is Finding.ROUGH
-                    return verdict if is_sure else verdict._replace(finding=Finding.HOPELESS)
-            halt = yield from self._by_models(self._resumed_region(), not is_rough)
+            if len(self._continuous_axes()):
+                halt = yield from self._by_models(self._resumed_region(), not self._is_rough)
+
+    def _settle(self, halt: Halt) -> Search[Verdict]:
+        """The verdict on the continuous axes. With BETTER or SLOPE, models are to go on."""
+        if self.view.precision.has_outliers:  # one of them would spoil any reading
+            self._scatter = Scatter.OUTLIER
+        if self._scatter.is_loud:
+            return Verdict(Finding.NOISY)
+        verdict = yield from self._verify(halt)
+        finding = verdict.finding
+        if finding is Finding.BETTER:
+            self._rescales, self._unfinished = self._rescales - 1, None
+        if finding not in (Finding.SLOPE, Finding.ROUGH):
+            return verdict
+        if self._takes_retry(finding):
+            return Verdict(Finding.SLOPE)
+        if self._scatter is not Scatter.NONE:
+            return Verdict(Finding.HOPELESS)
+        self._is_rough = True
+        verdict = yield from self._without_slopes()
+        # That ranks find no way down does not refute a slope that was measured.
+        if verdict.finding is Finding.PROVEN and finding is Finding.SLOPE:
+            return verdict._replace(finding=Finding.HOPELESS)
+        return verdict
 
     def _takes_retry(self, finding: Finding) -> bool:
         """On a constraint, new models get a few more tries, and one for each that gains."""
@@ -297,28 +308,42 @@ class LocalSearch(Stepwise):
             yield from self._follow(Lattice(view, self._best))
         return not view.has_same_choices(start, self._best)
 
-    def _verify(self, halt: Halt, may_rescale: bool) -> Search[Verdict]:
-        is_at_bottom = halt is Halt.AT_REST
-        self._phase = Phase.VERIFYING if is_at_bottom else Phase.POLISHING
-        yield  # so that the race weighs its first trial as that of a check
+    def _verify(self, halt: Halt) -> Search[Verdict]:
         view, axes = self.view, self._continuous_axes()
         if len(self._rows) != len(axes):
             self._rows = np.diag(view.scale(self._best)[axes])
-        check = Verification(view, self._best, axes, self._rows, not is_at_bottom)
-        steps = check.run(may_rescale)
-        try:
-            while True:
-                next(steps)
-                self._phase = Phase.POLISHING if check.expects_gain else Phase.VERIFYING
-                yield
-        except StopIteration as end:
-            verdict: Verdict = end.value
+        self._phase = Phase.VERIFYING if halt is Halt.AT_REST else Phase.POLISHING
+        yield  # so that the race weighs its first trial as that of a check
+        check = Verification(view, self._best, axes, self._rows, halt is not Halt.AT_REST)
+        verdict = yield from self._watch(check, check.run(self._rescales > 0))
         self._scatter = check.scatter
         self._consider([check.best])
         # A proof does not stand against a better result that has come late.
         if verdict.finding is Finding.PROVEN and self._has_gained(check.best, verdict.slack):
             return Verdict(Finding.BETTER)
         return verdict
+
+    def _check_grid(self, verdict: Verdict) -> Search[bool]:
+        """Returns whether no point of the grid nearby is better than the `verdict` allows."""
+        if not (self.view.space.discrete & self.view.active(self._best)).any():
+            return True
+        self._phase = Phase.VERIFYING
+        yield
+        check = GridCheck(self.view, self._best, self._continuous_axes(), verdict.slack)
+        has_stood = yield from self._watch(check, check.run())
+        self._consider([check.best])
+        return has_stood and not self._has_gained(check.best, verdict.slack)
+
+    def _watch(self, check: Verification | GridCheck, steps: Search[T]) -> Search[T]:
+        """Run the steps of a check, in the phase that suits what it expects."""
+        try:
+            while True:
+                next(steps)
+                self._phase = Phase.POLISHING if check.expects_gain else Phase.VERIFYING
+                yield
+        except StopIteration as end:
+            result: T = end.value
+        return result
 
     def _without_slopes(self) -> Search[Verdict]:
         """Kinks and failures harm models less than differences, and ranks least."""
@@ -333,12 +358,16 @@ class LocalSearch(Stepwise):
         shape /= np.abs(shape).max()
         search = CMA(view, start, axes, FALLBACK_RADIUS * shape / np.linalg.norm(shape, 2))
         yield from self._follow(search)
-        slack = 1e-9 * abs(view.score.item(start))
+        value, found = view.score.item(start), search.progress()
+        slack = 1e-9 * abs(value) + view.precision.error(start)
         if 0 < search.spread < math.inf:
             slack += search.spread
         if self._has_gained(start, slack):
             return Verdict(Finding.BETTER)
-        return Verdict(Finding.PROVEN if search.feasible >= FEASIBLE else Finding.HOPELESS, slack)
+        # It may have stalled anywhere along a kink, unless it has come to the same value.
+        is_back = not view.violation[found.trial] and found.value <= value + 3 * slack
+        is_evidence = is_back and search.best >= 0 and search.feasible >= FEASIBLE
+        return Verdict(Finding.PROVEN if is_evidence else Finding.HOPELESS, slack)
 
     def _follow(self, method: Descent) -> Search[None]:
         """Run a method to its end."""

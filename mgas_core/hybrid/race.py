@@ -48,7 +48,8 @@ FIT_HEADROOM = 3.0
 OVERDUE = 600
 # Once the lead has moved between basins, it may move again. So a leader's verification then waits
 # for this many trials an axis, times the number of axes up to FEW_AXES.
-WAIT = 50
+# On more than COVERED axes the curve would find no narrow basin in that time, so it does not wait.
+WAIT, COVERED = 50, 5
 # Under noise, the leader's weight is halved after this many trials an axis without a gain. Less
 # delays its proof, which itself takes about that many.
 IDLE = 80
@@ -90,7 +91,11 @@ def priority(standing: Standing) -> float:
         return 1.0 if is_moving and not is_hopeless else 0.0
     if phase.is_noisy:
         return (YIELDING if phase.is_proven else LEADING) / (1 + (idle / IDLE) ** 2)
-    if phase is Phase.VERIFYING and headroom and reign < WAIT * min(dim, FEW_AXES):
+    if (
+        phase is Phase.VERIFYING
+        and headroom
+        and reign < WAIT * min(dim, FEW_AXES) * (dim <= COVERED)
+    ):
         return 0.0
     gains_little = phase is not Phase.POLLING and pace < SMALL * headroom
     if phase is Phase.VERIFYING or gains_little:
@@ -231,6 +236,8 @@ class Race:
             return self._judge_auxiliary(entrant)
         if entrant.progress.phase.is_proven:
             self.basins.prove(entrant.start.trial, entrant.progress.trial)
+        elif entrant.progress.phase.is_noisy:
+            self.basins.retract(entrant.start.trial)
         if entrant is self.leader:
             if entrant.progress.phase.is_noisy:  # its value may have risen as it lost its luck
                 for former in self._former_leaders[:]:

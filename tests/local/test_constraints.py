@@ -1,6 +1,4 @@
-"""How local searches weigh constraints, find hidden ones, and judge a point on their edge."""
-
-import math
+"""How local searches weigh constraints, and find hidden ones."""
 
 import numpy as np
 import pytest
@@ -9,57 +7,8 @@ from pytest import approx
 from mgas_core.hybrid.descents.hidden import HiddenConstraint
 from mgas_core.hybrid.descents.merit import Merit
 from mgas_core.hybrid.models.quadratic import Model
-from mgas_core.hybrid.verify.kkt import Differences, Edge, balance, check_edge
 from mgas_core.hybrid.view.outputs import Outputs
-from tests.local.bench import Bench, printed
-
-
-def verdict(objective, constraint, value=0.0, second=0.0, faces=(False, False), error=0.0):
-    """By the slopes of an objective and a constraint, with its value and second difference."""
-    slopes, seconds = np.array([objective, constraint], float).T, np.array([[0, second], [0, 0]])
-    found = Differences(slopes, seconds, 1e-6, np.array(faces), np.zeros(2))
-    return balance(found, np.array([1.0, value]), np.array([1e-12, error]), 1e-3)
-
-
-@pytest.mark.parametrize(
-    ("given", "edge"),
-    [
-        (([-1, -2], [3, 6]), Edge.BALANCED),
-        (([-1, -2e-9], [3, 6e-9]), Edge.BALANCED),
-        (([-1, -2], [3, 5]), Edge.UNBALANCED),
-        (([1, 2], [3, 6]), Edge.UNBALANCED),
-        (([-1, -2], [3, 6], -3), Edge.UNBALANCED),
-        (([-1e-12, 0], [3, 6], -100), Edge.INSIDE),
-        (([-1, -2], [3, 6], 0, 6), Edge.ROUGH),
-        (([5, -2], [3, 6], 0, 0, (True, False)), Edge.BALANCED),
-        (([-5, -2], [3, 6], 0, 0, (True, False)), Edge.UNBALANCED),
-    ],
-    ids=["opposed", "any units", "askew", "inward", "short", "far", "kink", "a face", "off a face"],
-)
-def test_the_balance_of_slopes(given, edge):
-    assert verdict(*given)[0] is edge
-
-
-def test_a_straight_slope_far_from_any_constraint_is_no_bottom():
-    assert verdict([-1, -2], [3, 6], -100)[0] is Edge.UNBALANCED
-    assert verdict([1, 0], [3, 6], -100, faces=(True, False))[0] is Edge.INSIDE
-
-
-def test_the_error_of_a_constraint_counts_by_its_multiplier():
-    assert verdict([-1, -2], [3, 6], error=0.03) == (Edge.BALANCED, approx(0.01))
-
-
-@pytest.mark.parametrize("form", ["%.17g", "%.6g"])
-@pytest.mark.parametrize(
-    ("point", "edge"),
-    [([0.3, 0.4], Edge.BALANCED), ([0.4, 0.3], Edge.UNBALANCED)],
-)
-def test_the_check_of_a_plane_on_a_disc(form, point, edge):
-    objective = printed(lambda x: -math.pi * (3 * x[0] + 4 * x[1]), form)
-    bench = Bench(objective, point, constraints=lambda x: [x @ x - 0.25 - 1e-15])
-    stencil = bench.stencil()
-    bench.add(np.random.default_rng(0).uniform(-0.5, 0, (5, 2)))  # which show the digits
-    assert bench.run(check_edge(stencil))[0] is edge
+from tests.local.bench import Bench
 
 
 def test_a_step_stops_at_a_constraint_and_breaking_it_does_not_pay():
@@ -95,10 +44,3 @@ def test_a_modest_jump_is_no_edge():
     _, sound, hidden = surveyed(10.0)
     assert sound.all()
     assert hidden.plane is None
-
-
-@pytest.mark.parametrize("form", ["%.17g", "%.6g"])
-def test_the_check_of_a_bowl_inside_a_disc(form):
-    objective = printed(lambda x: math.pi + (x[0] - 0.1) ** 2 + (x[1] - 0.2) ** 2, form)
-    bench = Bench(objective, [0.1, 0.2], constraints=lambda x: [x @ x - 0.25])
-    assert bench.run(check_edge(bench.stencil()))[0] is Edge.INSIDE

@@ -22,7 +22,7 @@ MISMATCH = 1e-3
 def given_slope(stencil: Stencil, trial: int) -> Floats | None:
     """The user's gradient at a trial, by the stencil's offsets."""
     gradient = stencil.outputs.gradient(trial, stencil.axes)
-    return None if gradient is None else gradient * stencil.scale
+    return None if gradient is None or not stencil.has_own_axes else gradient * stencil.scale
 
 
 def axis_length(stencil: Stencil) -> float:
@@ -58,6 +58,8 @@ def slope_along(
 
 def given_hessian(stencil: Stencil, steps: Floats) -> Search[Floats | None]:
     """The Hessian along steps that have been tried, if gradients or residuals came with them."""
+    if not stencil.has_own_axes:
+        return None
     trials = [stencil.centre, *(yield from stencil.evaluate(steps)).tolist()]
     slopes = [slope for trial in trials if (slope := given_slope(stencil, trial)) is not None]
     if (moves := stencil.outputs.residual_moves(trials[1:], trials[0])) is not None:

@@ -9,27 +9,33 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.linalg import null_space
 from scipy.spatial import KDTree
 
-from ...arrays import Ints
-from ..descents.protocol import Start
-from ..descents.sample import POINTS_PER_AXIS
-from ..descents.trust_region import TrustRegion
+from ...arrays import Floats, Ints
 from ..geometry.distance import embedded
+from ..models.subproblem import nonnegative_fit
+from ..models.taylor import Taylor, roundest
+from ..view.grid import Grid
+from ..view.outputs import WALL
+from ..view.stencil import Stencil, lengths_of
 from ..view.view import View
 
-# A minimum is known to within this share of a long step, and two that are closer are one.
+# Two minima that are closer than this share of a long step are one.
 DISTINCT = 1e-3
-# Trials that are closer than this show rounding rather than shape.
-TOO_CLOSE = (1e-4, 1e-5)
-# A point is flat if its slope is below this share of the one that it is compared with.
-FLAT = 0.25
-# A descent has closed in on a point if two other trials are this near.
-CLOSED_IN = 2e-4
-# A better trial at the next integer rules a point out if it is this near on the other axes.
+# A descent has closed in on a point if two other trials are this near. A minimum may lie that far
+# off along its flattest direction, and a constraint is active within the second share.
+CLOSED_IN, ACTIVE = 2e-4, 1e-5
+# A fit takes this many times as many trials as it has terms, and needs SPARE more than those.
+SAMPLE, SPARE = 3, 3
+# On more axes than this it takes too long.
+MOST_AXES = 25
+# This many quadratics are drawn, at that many times the fit's doubt. All must have the minimum.
+DRAWS, DOUBT = 12, 1.5
+# The bowl has to outweigh the cubic terms over this many times the way to its bottom.
+BEYOND = 10.0
+# A better trial at a neighbour on the grid rules a point out if it is this near on the other axes.
 BESIDE = 0.1
-# A search by ranks leaves this many trials an axis within that distance of its end.
-CROWD, CROWDED = 10, 1e-6
 
 
 def candidates(view: View) -> Iterator[int]:
@@ -48,67 +54,97 @@ def candidates(view: View) -> Iterator[int]:
                 yield trials.item(index)
 
 
-def is_minimum(view: View, trial: int, best: int) -> bool:
-    """Whether a model of the trials around one is flat there.
-
-    Flat is measured against the chord to `best`, a trial that is no worse. A convex function falls
-    at least as steeply as that, so no point on the side of its valley passes. Where the two all but
-    tie, it is measured against the rise to the trials around.
-    """
+def is_minimum(view: View, trial: int) -> bool:
+    """Whether the trials around one leave no doubt of that, on its discrete axes and the others."""
     axes = view.numeric_axes(trial)
     if not len(axes := axes[~view.space.discrete[axes]]):
         return _beats_its_neighbours(view, trial)
-    closest = np.array(view.around(trial, 2 * len(axes)).trials, np.intp)
-    if np.count_nonzero(view.distances(trial, closest) < CLOSED_IN) < 2:
+    count = len(axes) * (len(axes) + 3) // 2
+    others = view.around(trial, (SAMPLE + int(view.space.discrete.any())) * count + SPARE).trials
+    near = np.array([each for each in others if view.has_same_choices(each, trial)], np.intp)
+    near = near[~view.are_astray(trial, near) & (view.score[near] < view.precision.penalty)]
+    if len(axes) > MOST_AXES or len(near) < count + SPARE:
         return False
-    if _has_better_integers(view, trial):
+    if np.count_nonzero(view.distances(trial, near) < CLOSED_IN) < 2:
         return False
-    return any(_is_flat(view, trial, axes, best, least) for least in TOO_CLOSE)
-
-
-def _is_flat(view: View, trial: int, axes: Ints, best: int, least: float) -> bool:
-    near = view.around(trial, 2 * POINTS_PER_AXIS * view.space.dim, least).trials
-    near = [other for other in near if view.has_same_choices(other, trial)]
-    if len(near) <= len(axes):
+    if view.space.discrete.any() and not _beats_other_choices(view, trial):
         return False
-    shell = np.array(near)
-    rises = np.abs(view.score[shell] / 2 - view.score[trial] / 2).clip(max=1e290)
-    gap = view.score.item(trial) / 2 - view.score.item(best) / 2
-    if gap <= np.median(rises[: 2 * len(axes)]):
-        scale = np.quantile(rises / view.distances(trial, shell), 0.75)
-    else:
-        scale = gap / max(view.distances(trial, np.array([best])).item(0), DISTINCT)
-    region = TrustRegion(Start(view, trial, DISTINCT, near, holds_integers=True))
-    return bool(region.steepest_slope() / 2 <= FLAT * scale)
+    with np.errstate(all="ignore"):
+        return _is_at_bottom(Stencil(view, trial, axes), near)
 
 
-def _has_better_integers(view: View, trial: int) -> bool:
+def _is_at_bottom(stencil: Stencil, near: Ints) -> bool:
+    """The check of `verdict.py`, on fitted quadratics in place of differences."""
+    offsets, outputs = stencil.offsets_of(near), stencil.outputs
+    here = outputs.at(stencil.centre)[0]
+    changes = outputs.at(near) - here
+    if np.abs(changes).max() >= WALL / 10 or not offsets.any(axis=1).all():
+        return False
+    mix = roundest(offsets / np.abs(offsets).max()) / np.abs(offsets).max()
+    steps, back = offsets @ mix, np.linalg.inv(mix)  # offsets are steps @ back
+    steepness = np.median(np.abs(changes) / lengths_of(offsets)[:, None], axis=0)
+    errors = outputs.errors(stencil.centre) + steepness * stencil.grain.max()
+    # The faces of the box become outputs too. Only a limit that a trial has come near needs a fit.
+    gaps = np.append(-here, np.minimum(stencil.below, stencil.above))
+    changes, errors = (
+        np.hstack([changes, -offsets * stencil.inward]),
+        np.append(errors, stencil.grain),
+    )
+    limits = 1 + np.flatnonzero((gaps < np.abs(changes).max(axis=0))[1:])
+    slopes = np.array(
+        [Taylor(steps, changes[:, each], errors[each]).slope for each in (0, *limits)]
+    )
+    if not np.isfinite(slopes).all():
+        return False
+    is_active = gaps[limits] < ACTIVE * lengths_of(slopes[1:] @ mix.T)
+    sizes = lengths_of(slopes[1:][is_active])
+    normals = slopes[1:][is_active] / sizes[:, None]
+    forces = nonnegative_fit(normals.T, -slopes[0])
+    columns, weights = np.append(0, limits[is_active]), np.append(1, forces / sizes)
+    lagrangian = Taylor(steps, changes[:, columns] @ weights, float(errors[columns] @ weights))
+    normals, forces = normals[forces > 0], forces[forces > 0]
+    free = null_space(normals) if len(forces) else np.eye(len(mix))
+    for slope, hessian in lagrangian.draws(stencil.view.settings.random(6), DRAWS, DOUBT):
+        if not (np.isfinite(slope).all() and np.isfinite(hessian).all()):
+            return False
+        if len(forces) and (np.linalg.lstsq(normals.T, slope, rcond=None)[0] >= forces).any():
+            return False
+        along = free.T @ slope, free.T @ hessian @ free, free.T @ back
+        if free.size and not _is_bowl(*along, lagrangian.cubic):
+            return False
+    return True
+
+
+def _is_bowl(slope: Floats, hessian: Floats, offsets: Floats, cubic: float) -> bool:
+    """Whether a quadratic has its minimum at the centre. Its axes are those rows of `offsets`."""
+    curvatures, turn = np.linalg.eigh(hessian)
+    if not curvatures[0] > 0:
+        return False
+    rows = (turn / np.sqrt(curvatures)).T  # along which the curvature is 1
+    pull = rows @ slope
+    size, way = np.linalg.norm(pull), np.linalg.norm(pull @ rows)
+    is_near = size * np.linalg.norm(rows @ offsets, 2) < CLOSED_IN
+    return bool(is_near and cubic * BEYOND * way**3 <= size**2 / 2)
+
+
+def _beats_other_choices(view: View, trial: int) -> bool:
     space = view.space
-    if not space.discrete.any():
-        return False
     better = np.flatnonzero((view.score < view.score[trial]) & (view.violation == 0))
     steps = np.abs(view.points[better] - view.points[trial])[:, space.free]
-    steps = np.where(space.unordered, steps > 0, steps)[:, space.discrete].sum(axis=1)
+    steps = np.where(space.unordered, steps > 0, steps)[:, space.discrete].max(axis=1)
     offsets = (view.units[better] - view.units[trial]) / view.scale(trial)
-    return bool(((steps == 1) & (np.abs(offsets[:, ~space.discrete]).max(axis=1) < BESIDE)).any())
-
-
-def is_crowded(view: View, trial: int) -> bool:
-    """Whether a search by ranks has closed in on a trial, as it does at a kink."""
-    near: Ints = np.array(view.around(trial, CROWD * view.space.dim).trials, np.intp)
-    return len(near) > view.space.dim and view.distances(trial, near).max() < CROWDED
+    if ((steps == 1) & (np.abs(offsets[:, ~space.discrete]).max(axis=1) < BESIDE)).any():
+        return False
+    return _beats_its_neighbours(view, trial)
 
 
 def _beats_its_neighbours(view: View, trial: int) -> bool:
-    """Whether every next integer and other category has been tried, and none is better."""
-    space, here = view.space, view.points[trial]
-    for axis in np.flatnonzero(view.active(trial)):
-        column = space.free[axis]
-        low, high = space.low[column], space.high[column]
-        values = np.arange(low, high + 1) if space.unordered[axis] else here[column] + [-1, 1]
-        points = np.tile(here, (len(values), 1))
-        points[:, column] = np.clip(values, low, high)
-        for other in view.find(points):
-            if other is None or not view.is_told(other) or view.rank(other) < view.rank(trial):
-                return False
-    return True
+    """Whether every neighbour on the grid has been run, and none is better."""
+    grid = Grid(view, trial)
+    steps = np.vstack([np.eye(len(grid.axes)), -np.eye(len(grid.axes))])
+    singles = grid.points(steps)  # which rule out most trials, and sooner
+    return (
+        grid.is_small
+        and grid.has_no_better(singles[grid.is_allowed(singles)])
+        and grid.has_no_better(grid.neighbours())
+    )

@@ -14,6 +14,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints, Mask
 from ..descents.derivatives import given_hessian
+from ..view.noise import unequal
 from ..view.outputs import WALL
 from ..view.stencil import Search, Stencil, inverse_of, lengths_of
 
@@ -35,6 +36,8 @@ CROSS_DIMENSION = 40
 MIXES, CROSS = 5, 0.05
 # The least curvature, next to 1 along each step, at which no valley can hide between the steps.
 ROUND = 1e-2
+# A step off several faces has to climb by this share of what its parts do.
+CLIMB = 0.9
 
 
 class Reading(NamedTuple):
@@ -48,6 +51,11 @@ class Reading(NamedTuple):
     kinked: bool  # and that is sure, so the slope and the basis are of no use
     flat: bool  # some line does not bend, however long
     complete: bool  # another reading on `basis` would show nothing new
+
+    @classmethod
+    def blank(cls, rough: bool) -> Reading:
+        """That of no direction: none is free, or it is too `rough` to find any."""
+        return cls(np.empty((0, 0)), np.empty(0), 0.0, 0.0, 0.0, 0.0, rough, rough, False, True)
 
 
 class _Lines(NamedTuple):
@@ -196,6 +204,16 @@ def _are_conjugate(stencil: Stencil, lines: _Lines, inner: Ints) -> Search[bool]
     return bool((np.abs(changes - expected) < CROSS * level).all())
 
 
+def _climbs(stencil: Stencil, lines: _Lines, held: Mask) -> Search[bool]:
+    """Whether a step off several faces at once climbs as its parts do. Along a kink it does not."""
+    if (count := int(held.sum())) < 2:
+        return True
+    mix = unequal(count) * lines.slopes[held].min() / lines.slopes[held]
+    (change,) = yield from stencil.changes(mix[None] @ lines.steps[held])
+    cross = float(mix @ np.sqrt(np.abs(lines.seconds[held]))) ** 2
+    return bool(change > CLIMB * mix @ lines.slopes[held] - cross - 3 * count * stencil.error)
+
+
 def _reading(stencil: Stencil, lines: _Lines, least: float, kinked: bool) -> Search[Reading]:
     """Add the cross terms, and turn the steps to the directions that they show."""
     roots, dim, bent = np.sqrt(lines.curvatures), len(lines.steps), lines.bent
@@ -203,6 +221,8 @@ def _reading(stencil: Stencil, lines: _Lines, least: float, kinked: bool) -> Sea
     pulls = lines.slopes / roots
     free = bent & ~(lines.held & (pulls > FIT * math.hypot(*pulls[~lines.held])))
     hessian, inner = np.diag(np.where(free, np.sign(lines.seconds), 1.0)), np.flatnonzero(free)
+    is_creased = not (kinked or (yield from _climbs(stencil, lines, lines.held & ~free)))
+    kinked, rough = kinked or is_creased, lines.rough or is_creased
     needed = not kinked and len(inner) > 1
     if needed and (given := (yield from given_hessian(stencil, lines.steps[inner]))) is not None:
         hessian[np.ix_(inner, inner)] = given / np.outer(roots[inner], roots[inner])
@@ -229,4 +249,4 @@ def _reading(stencil: Stencil, lines: _Lines, least: float, kinked: bool) -> Sea
     scope = FIT * lines.level * (blur < ROUND and not flat)
     error = max(lines.error, least)
     promise = float(np.sum((mix @ np.where(lines.held & ~free, 0, lines.slopes)) ** 2)) / 2
-    return Reading(basis, slope, promise, scope, least, error, lines.rough, kinked, flat, complete)
+    return Reading(basis, slope, promise, scope, least, error, rough, kinked, flat, complete)

@@ -1,8 +1,9 @@
 """Whether one trial is a local minimum on its continuous axes, by new trials beside it.
 
-The check measures the noise first. On the edge of a constraint it then tests the Karush-Kuhn-Tucker
-conditions. Anywhere else it reads the Hessian and descends by it, until a reading promises no gain.
-It takes its own differences, so it does not rest on the user's gradient.
+The check measures the noise first. It then finds the constraints that are active, and which of them
+hold the point in place. Along all that they leave free it reads the Hessian and descends by it,
+until a reading promises no gain. It takes its own differences, so it does not rest on the user's
+gradient. Where it cannot tell, it says why, and claims nothing.
 """
 
 from __future__ import annotations
@@ -18,10 +19,11 @@ from ..descents.derivatives import check_gradient
 from ..descents.ravine import follow_ravine
 from ..geometry.frame import REACH
 from ..view.noise import Scatter, measure_noise
-from ..view.stencil import Search, Stencil
+from ..view.stencil import NEGLIGIBLE, Search, Stencil
 from ..view.view import View
+from .edge import Edge
+from .forces import find_forces
 from .hessian import Reading, read_hessian
-from .kkt import SLACK, Edge, check_edge
 from .plateau import cross_plateaus
 from .scales import correct_scales
 
@@ -29,6 +31,11 @@ from .scales import correct_scales
 ROUNDS = 4
 # Readings in a row that may bring no gain, while each shows new directions.
 READINGS = 2
+# How often it finds the forces, as it moves along an edge. Models are cheaper for a longer way.
+EDGES = 4
+# A proof may overlook this many times the error. On an edge it may also stop short of that by this
+# share of the objective.
+SLACK, SHORTFALL = 10.0, 1e-9
 
 
 class Finding(Enum):
@@ -54,8 +61,8 @@ class Verification:
     def __init__(
         self, view: View, trial: int, axes: Ints, rows: Floats, expects_gain: bool
     ) -> None:
-        self._view, self._axes, self._rows = view, axes, rows
-        self._stencil = Stencil(view, trial, axes)
+        self._view, self._axes, self._stencil = view, axes, Stencil(view, trial, axes)
+        self._rows = rows / self._stencil.scale
         self.expects_gain, self.scatter = expects_gain, Scatter.NONE
 
     @property
@@ -63,49 +70,81 @@ class Verification:
         return self._stencil.best
 
     def run(self, may_rescale: bool) -> Search[Verdict]:
-        view, stencil, edge = self._view, self._stencil, Edge.INSIDE
+        view, stencil = self._view, self._stencil
         yield from self._measure()
         if self.scatter.is_loud:
             return Verdict(Finding.NOISY)
         yield from check_gradient(stencil)
         stencil.recentre()
         if stencil.outputs.is_constrained:
-            edge, error = yield from check_edge(stencil)
-            if edge is Edge.BALANCED:
-                return self._proof(error + 1e-10 * abs(stencil.score) / stencil.unit)
-            if may_rescale and (yield from correct_scales(Stencil(view, self.best, self._axes))):
-                return Verdict(Finding.BETTER)
-            if edge is Edge.UNBALANCED:
-                return Verdict(Finding.SLOPE)
-        reading = (yield from self._polish()) if edge is Edge.INSIDE else None
+            reading = yield from self._within_constraints(may_rescale)
+            if isinstance(reading, Finding):
+                return Verdict(reading)
+        else:
+            reading = (yield from self._polish(stencil, self._rows))[0]
         self.expects_gain = False
-        if reading and reading.rough and self.best != self._measured and not self.scatter.is_loud:
+        if reading.rough and self.best != self._measured and not self.scatter.is_loud:
             yield from self._measure()  # one outlier looks like a kink
         if self.scatter.is_loud:
             return Verdict(Finding.NOISY)
-        if (not reading or reading.rough or reading.flat) and (yield from cross_plateaus(stencil)):
+        if (reading.rough or reading.flat) and (yield from cross_plateaus(stencil)):
             return Verdict(Finding.BETTER)
         is_exact = self.scatter is Scatter.NONE
-        if not reading or reading.rough:
+        if reading.rough:
             return Verdict(Finding.ROUGH if is_exact else Finding.NOISY)
         # Long steps, as noise asks for, blur a reading. That is no excuse for a clear gain.
-        return self._proof(reading.error if is_exact else reading.least)
+        slack = SLACK * max(reading.error if is_exact else reading.least, stencil.error)
+        is_inside = np.abs(view.units[self.best]).max() < REACH / 2
+        return Verdict(Finding.PROVEN if is_inside else Finding.HOPELESS, slack * stencil.unit)
+
+    def _within_constraints(self, may_rescale: bool) -> Search[Reading | Finding]:
+        """The last reading along what the constraints leave free, or why there is none."""
+        view, stencil = self._view, self._stencil
+        bases: dict[bytes, Floats] = {}  # the latest on each edge, by its axes
+        for _ in range(EDGES):
+            stencil.recentre()
+            start, is_feasible = self.best, not view.violation[self.best]
+            forces = (yield from find_forces(stencil)) if is_feasible else None
+            reading, is_stale = Reading.blank(rough=True), False
+            if forces and len(forces.touched):
+                edge = Edge(stencil, forces)
+                basis = bases.get(key := edge.axes.tobytes(), edge.section(self._rows))
+                reading, bases[key] = yield from self._polish_edge(edge, basis)
+                is_stale = edge.is_stale
+                if not (reading.rough or is_stale):
+                    return reading
+            if may_rescale and (yield from correct_scales(Stencil(view, self.best, self._axes))):
+                return Finding.BETTER
+            may_rescale = False
+            if forces and not len(forces.touched):
+                stencil.recentre()
+                reading = (yield from self._polish(stencil, self._rows))[0]
+                is_stale = reading.rough and self.best != start  # it may have met a constraint
+            if not is_feasible:
+                break
+            if not is_stale or self.scatter.is_loud:
+                return reading
+        return Finding.SLOPE
+
+    def _polish_edge(self, edge: Edge, basis: Floats) -> Search[tuple[Reading, Floats]]:
+        yield from edge.land()
+        reading = Reading.blank(rough=False)
+        if len(basis):
+            reading, basis = yield from self._polish(edge, basis)
+        yield from edge.land()
+        allowed = SHORTFALL * abs(edge.score) / edge.unit + NEGLIGIBLE**0.5 * edge.fallen
+        rough = reading.rough or edge.shortfall > SLACK * edge.error + allowed
+        least = max(reading.least, edge.error) + edge.shortfall
+        return reading._replace(least=least, error=max(reading.error, least), rough=rough), basis
 
     def _measure(self) -> Search[None]:
         self._measured = self.best
         self.scatter = yield from measure_noise(self._view, self.best, self._axes, thorough=True)
         self._stencil.recentre()
 
-    def _proof(self, error: float) -> Verdict:
-        stencil = self._stencil
-        is_inside = np.abs(self._view.units[self.best]).max() < REACH / 2
-        slack = SLACK * max(error, stencil.error) * stencil.unit
-        return Verdict(Finding.PROVEN if is_inside else Finding.HOPELESS, slack)
-
-    def _polish(self) -> Search[Reading]:
+    def _polish(self, stencil: Stencil, basis: Floats) -> Search[tuple[Reading, Floats]]:
         """Read the Hessian and descend by it, until a reading promises nothing or finds a kink."""
-        stencil, precision = self._stencil, self._view.precision
-        basis, idle = self._rows / stencil.scale, 0
+        precision, idle = self._view.precision, 0
         while True:
             before, reading = stencil.score, (yield from read_hessian(stencil, basis))
             basis, promise = reading.basis, reading.promise
@@ -115,7 +154,7 @@ class Verification:
                 basis = yield from descend(
                     Domain(stencil), basis, reading.slope, stencil.error, rounds
                 )
-                if len(stencil.path) - moves == rounds:
+                if len(stencil.path) - moves == rounds and stencil.has_own_axes:
                     basis = yield from follow_ravine(stencil, basis, rounds)
             stencil.recentre()
             gain = (before - stencil.score) / stencil.unit
@@ -124,13 +163,15 @@ class Verification:
             near = max(gain, promise) <= reading.scope and gain < 2 * promise
             idle = 0 if has_gained else idle + 1
             is_final = idle if reading.rough else reading.complete and (near or idle)
-            if reading.kinked or is_final or idle > READINGS:
-                return reading
+            is_stale = isinstance(stencil, Edge) and stencil.is_stale
+            if reading.kinked or is_final or is_stale or idle > READINGS:
+                return reading, basis
             if idle == READINGS:  # rounding can leave a basis that spans too little
                 basis = np.diag(stencil.reach)
             # Rounded inputs may show only once the value, and so its own rounding, has fallen.
             is_unsure = precision.shows_rounding and precision.is_stale(stencil.centre)
             if has_gained and (is_unsure or precision.noise(stencil.centre)):
                 yield from self._measure()
+                stencil.move_to(self.best)
                 if self.scatter.is_loud:
-                    return reading
+                    return reading, basis

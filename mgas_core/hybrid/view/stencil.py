@@ -43,6 +43,8 @@ class Stencil:
     `best` is the best trial that it has seen.
     """
 
+    has_own_axes = True  # whether its offsets run along the axes, to which derivatives refer
+
     def __init__(self, view: View, start: int, axes: Ints) -> None:
         self.view, self.axes, self.best = view, axes, start
         self.scale = view.scale(start)[axes]
@@ -116,7 +118,7 @@ class Stencil:
         trials = yield from evaluated(view, points)
         self.displaced = (view.points[trials] != points).any(axis=1)
         for _ in range(RETRIES):
-            failed = np.flatnonzero(view.violation[trials] == math.inf)
+            failed = np.flatnonzero(view.excess[trials] == math.inf)
             if not len(failed) or self._faith <= 0:
                 break
             offsets = units[failed] - self._units
@@ -139,11 +141,15 @@ class Stencil:
         return self.view.rule_values(self.centre, self.axes, self._units + offsets * self.scale)
 
     def changes_at(self, trials: Ints) -> Floats:
+        return np.where(self.view.violation[trials] == 0, self.rises_at(trials), WALL)
+
+    def rises_at(self, trials: Ints) -> Floats:
+        """The same, but for infeasible trials too."""
         limit = min(WALL * self.unit, 1e307)
         halves = np.clip(self.view.score[trials] / 2 - self.score / 2, -limit, limit)
         changes = np.minimum(halves / self.unit * 2, WALL)
         view = self.view
-        sound = (view.violation[trials] == 0) & (view.score[trials] < view.precision.penalty)
+        sound = (view.violation[trials] < math.inf) & (view.score[trials] < view.precision.penalty)
         return np.where(sound, changes, WALL)
 
     def offsets_of(self, trials: Ints) -> Floats:

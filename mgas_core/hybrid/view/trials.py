@@ -124,6 +124,10 @@ class Trials:
     def is_told(self, trial: int) -> bool:
         return self.archive.is_told(trial)
 
+    def was_run(self, trial: int) -> bool:
+        """Whether a trial has a result of its own, even a failure."""
+        return self.archive.is_told(trial) and trial not in self.archive.passed_over
+
     def is_awaited(self, trial: int) -> bool:
         """Whether a trial is untold, and its result can still be expected."""
         archive = self.archive
