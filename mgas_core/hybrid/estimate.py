@@ -32,9 +32,10 @@ def estimate(race: Race, wide: Ints) -> tuple[int, float]:
     }
     if not any(results.min() < results.max() for results in repeats.values()):
         local = race.noise_report
-        if local and not local.phase.is_noisy:
-            if view.precision.has_outliers:  # of which the record may be one
-                return local.trial, local.value
+        if not (local and local.phase.is_noisy):
+            if view.precision.outliers and race.leader:  # of which the record may be one
+                trial = (local or race.leader.progress).trial
+                return trial, archive.value.item(trial)
             local = None
         trusted = view.size > LONG_RUN or not (
             local and (is_loud(view, wide, local) or probes_scatter(view))

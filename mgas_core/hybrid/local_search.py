@@ -25,9 +25,11 @@ from .descents.lattice import Lattice
 from .descents.lines import AxisScan
 from .descents.protocol import Descent, Phase, Progress, Start, Status, Stepwise
 from .descents.quasi_newton import QuasiNewton
-from .descents.smoothing import Smoothing
+from .descents.region import Region
+from .descents.smoothing import FIRST_RADIUS, Smoothing
 from .descents.trust_region import TrustRegion
 from .verify.on_grid import GridCheck
+from .verify.scouts import scout
 from .verify.verdict import Finding, Verdict, Verification
 from .view.noise import Scatter, measure_noise
 from .view.outputs import Outputs
@@ -101,6 +103,7 @@ class LocalSearch(Stepwise):
         self._start, self._best, self._phase = start, start.trial, Phase.DESCENDING
         self._method: Descent | None = None  # the one that is at work
         self._out: list[int] = []  # its trials that have no result yet
+        self._seen = {start.trial}  # all that it has weighed as its best
         self._scatter = Scatter.NONE
         self._doubts = list(FIRST_DOUBTS if start.is_first else (DOUBT,))
         self._retries, self._retried_at = RETRIES, start.view.rank(start.trial)[:2]
@@ -153,9 +156,9 @@ class LocalSearch(Stepwise):
             return
         # A proof under faint noise stands until the regression finds more than it allowed for.
         bar = self.view.score.item(self._best) - verdict.slack if is_proven else math.inf
-        self._method = smoothing = Smoothing(
-            self.view, self._best, self._continuous_axes(), self._radius
-        )
+        radius = min(self._radius, FIRST_RADIUS)
+        region = Region(self.view, self._best, self._continuous_axes(), radius)
+        self._method = smoothing = Smoothing(region, scout)
         while True:
             status = smoothing.advance()
             found = smoothing.progress()
@@ -168,11 +171,16 @@ class LocalSearch(Stepwise):
         """Descend and verify in turn, until a check finds nothing more to do."""
         halt = yield from self._descend()
         while True:
+            if self._scatter is Scatter.OUTLIER and not self.view.precision.has_outliers:
+                halt = yield from self._leave_outlier()
+                continue
             while (yield from self._poll()):
                 halt = yield from self._by_models(self._fresh_region())
             verdict = Verdict(Finding.PROVEN)
             if len(self._continuous_axes()):
                 verdict = yield from self._settle(halt)
+            if self._scatter is Scatter.OUTLIER and not self.view.precision.has_outliers:
+                continue
             if verdict.finding is Finding.PROVEN and not (yield from self._check_grid(verdict)):
                 verdict, self._unfinished = Verdict(Finding.BETTER), None
             if verdict.finding not in (Finding.BETTER, Finding.SLOPE):
@@ -202,6 +210,15 @@ class LocalSearch(Stepwise):
         if verdict.finding is Finding.PROVEN and finding is Finding.SLOPE:
             return verdict._replace(finding=Finding.HOPELESS)
         return verdict
+
+    def _leave_outlier(self) -> Search[Halt]:
+        """Descend anew from the best of its trials that is sound."""
+        view, outliers = self.view, self.view.precision.outliers
+        repeats = np.array(sorted(filter(view.is_told, view.near_repeats - outliers)))
+        self._seen.add(repeats.item(view.distances(self._best, repeats).argmin()))
+        self._best = min(self._seen - outliers, key=view.rank)
+        self._scatter, self._unfinished = Scatter.NONE, None
+        return (yield from self._by_models(self._resumed_region()))
 
     def _takes_retry(self, finding: Finding) -> bool:
         """On a constraint, new models get a few more tries, and one for each that gains."""
@@ -279,7 +296,7 @@ class LocalSearch(Stepwise):
 
     def _doubt(self, region: TrustRegion) -> Search[None]:
         """Measure the noise if the models have begun to fail."""
-        if self.view.precision.has_outliers:
+        if self.view.precision.outliers:
             is_due = region.success < DOUBT and self._best != self._measured
         elif self._scatter is Scatter.NONE:
             is_due = bool(self._doubts) and region.success < self._doubts[0]
@@ -405,4 +422,5 @@ class LocalSearch(Stepwise):
             self._consider(told)
 
     def _consider(self, trials: Iterable[int]) -> None:
-        self._best = min(self._best, *trials, key=self.view.rank)
+        self._seen.update(trials := set(trials) - self.view.precision.outliers)
+        self._best = min([self._best, *trials], key=self.view.rank)

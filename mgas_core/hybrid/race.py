@@ -239,16 +239,24 @@ class Race:
         elif entrant.progress.phase.is_noisy:
             self.basins.retract(entrant.start.trial)
         if entrant is self.leader:
-            if entrant.progress.phase.is_noisy:  # its value may have risen as it lost its luck
-                for former in self._former_leaders[:]:
-                    violation, value = former.rank
-                    if self.beats_leader((violation, value + former.progress.slack)):
-                        self._crown(former)
+            self._restore_former_leader()
         elif (is_confirmed or not self.is_wary) and self.beats_leader(entrant.rank):
             self._crown(entrant)
         if entrant.state in RUNNING:
             self._judge_rival(entrant)
         self._judge_leader()
+
+    def _restore_former_leader(self) -> None:
+        """The leader's value rises if it loses its luck, or finds that it stood on an outlier."""
+        assert self.leader is not None
+        if self.leader.progress.phase.is_noisy:
+            others = self._former_leaders[:]
+        else:
+            others = self._former_leaders + self._paused if self.view.precision.outliers else []
+        for other in others:
+            violation, value = other.rank
+            if self.beats_leader((violation, value + other.progress.slack)):
+                self._crown(other)
 
     def _crown(self, entrant: Entrant) -> None:
         former, self._crowned_at = self.leader, self.view.size

@@ -174,3 +174,12 @@ def test_a_noisy_descent_keeps_its_shape_while_it_outruns_its_model(seed):
 
     search = run(lambda x: exact(x) * np.exp(0.02 * random.normal()), 400, [(-5, 5)] * 4)
     assert exact(search.estimate.x) < 1e-8
+
+
+@pytest.mark.parametrize("when", [5, *map(slow, (1, 2, 12, 25, 40, 60, 90))])
+def test_one_outlier_hardly_delays_the_verdict(when):
+    calls, box = iter(range(1, 10_000)), [(-2, 2)] * 3
+    search = converge(lambda x: rosen(x) / (8 if next(calls) == when else 1), box, 900)
+    assert search.converged
+    assert search.nfev < 2 * converge(rosen, box, 900).nfev
+    assert search.best.fun < 1e-12

@@ -12,9 +12,11 @@ from mgas_core.hybrid.descents.cma import CMA
 from mgas_core.hybrid.descents.lattice import Lattice
 from mgas_core.hybrid.descents.lines import AxisScan
 from mgas_core.hybrid.descents.protocol import Phase, Start
+from mgas_core.hybrid.descents.region import Region
 from mgas_core.hybrid.descents.smoothing import Smoothing
 from mgas_core.hybrid.descents.trust_region import TrustRegion
 from mgas_core.hybrid.local_search import LocalSearch
+from mgas_core.hybrid.verify.scouts import scout
 from tests.local.bench import Bench, bowl, noisy, printed, turned
 
 BOTTOM, ORIGIN = np.array([0.1, -0.2, 0.3]), np.zeros(3)
@@ -140,7 +142,7 @@ def test_a_lattice_search_shares_out_a_sum_in_long_moves():
 def test_smoothing_ends_far_closer_than_the_noise(constraints, bottom):
     exact = bowl([0.1, -0.2], np.diag([20, 100]), 1)
     bench = Bench(noisy(exact, 0.05), [-0.3, 0.3], constraints=constraints)
-    search = Smoothing(bench.view, 0, bench.axes, math.inf)
+    search = Smoothing(Region(bench.view, 0, bench.axes, 0.05), scout)
     while not search.proven and bench.view.size < 400:
         search.advance()
         bench.answer()

@@ -10,6 +10,8 @@ from __future__ import annotations
 import copy
 import math
 from collections import defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +21,7 @@ from ..models.subproblem import in_ball, within_limits
 from ..view.noise import beside
 from ..view.outputs import Outputs
 from ..view.stencil import Search, Stencil, evaluated
-from ..view.view import View
-from .protocol import Phase, Progress, Status, Stepwise
+from .protocol import Phase, Progress, Stepwise
 from .region import Region
 
 # The first radius and the largest, as shares of a long step.
@@ -51,16 +52,38 @@ REPEAT_EVERY, REPEATS, NOISE_CAP = 4, 4, 2.0
 NEAR = 3.0
 # Its model has come to rest after this many trials an axis without a gain.
 AT_REST = 10
-# Before a verdict, it looks this many radii along its longest axis, for that many trials an axis.
-SCOUTED, SCOUTING = 3.0, 15
+# Further along a valley, which has turned, the ellipsoid is cut to this many times its width.
+TURNED = 3.0
+
+
+class Bowl(NamedTuple):
+    """Where a descent has come to rest. The region's basis is its principal axes, longest first."""
+
+    region: Region
+    level: float  # the score at its bottom
+    noise: float
+    model: Callable[[int], float]  # the score that it expects of a trial
+
+
+class Sighting(NamedTuple):
+    """What lies around a bowl."""
+
+    has_risen: bool  # whether the way is known to lead up
+    lower: int | None  # a trial that is truly lower
 
 
 class Smoothing(Stepwise):
-    """A descent on a regression. `best` is the trial that the regression rates best."""
+    """A descent on a regression. `best` is the trial that the regression rates best.
 
-    def __init__(self, view: View, start: int, axes: Ints, radius: float = math.inf) -> None:
+    It is `proven` only by a `check` of the place where it has come to rest.
+    """
+
+    def __init__(
+        self, region: Region, check: Callable[[Bowl], Search[Sighting]] | None = None
+    ) -> None:
+        view, start, axes = region.view, region.centre, region.axes
         super().__init__(view)
-        self._axes, self._region = axes, Region(view, start, axes, min(radius, FIRST_RADIUS))
+        self._axes, self._region, self._check = axes, region, check
         self._outputs = Outputs(view, start)
         self._unit = self._outputs.unit
         self._pool: Ints = np.empty(0, np.intp)
@@ -137,47 +160,39 @@ class Smoothing(Stepwise):
                 allowed = max(1 - self.idle / (IDLE * dim), LEAST_MISFIT) * fit.noise
                 factor = min(max(allowed / fit.misfit, 0.5), 2) ** 0.33
             if sound:
-                factor = max(factor, min(math.sqrt(LEAST_RISE * fit.noise / fit.rise), 1.5))
+                factor = max(
+                    factor, min(math.sqrt(LEAST_RISE * fit.noise / (fit.rise + 1e-300)), 1.5)
+                )
             is_close = fit.misfit < TRUSTED * fit.noise or fit.rise < 2 * LEAST_RISE * fit.noise
             evidence += (view.size - size) * (is_close and gain < fit.noise)
             fit = self._reshape(fit, factor)
             if not seen and (unseen := unseen + 1) % REPEAT_EVERY == 0:
                 yield from self._repeat()
             self.idle += view.size - size
-            if evidence >= IDLE * dim and not self.proven and (yield from self._scout()):
-                fit, mark, evidence = None, math.inf, 0
-            self.proven = evidence >= IDLE * dim
+            if evidence >= IDLE * dim and not self.proven:
+                if (yield from self._verify()):
+                    fit, mark = None, math.inf
+                evidence = 0
             if self._region.radius < view.tol:
                 break
-        self.proven = True
+        if not self.proven:
+            yield from self._verify()
 
-    def _scout(self) -> Search[bool]:
-        """Descend from far out on its longest axis, both ways. Returns whether it has moved there.
+    def _verify(self) -> Search[bool]:
+        """Have its point checked, and move to a lower one that is found. Returns whether it has."""
+        if self._check is None or self._model is None:
+            return False
+        region, (fitted, fit) = self._region, self._model
 
-        To a straight ellipsoid, the bend of a narrow valley looks like the end of it. A scout
-        begins no longer than the valley is wide, so it finds the floor before it can slide back.
-        """
-        view, longest = self.view, np.eye(len(self._axes))[:1]
-        width = float(np.linalg.norm(self._region.basis[:, :2], axis=0).min())
-        for side in (SCOUTED, -SCOUTED):
-            start = (yield from evaluated(view, self._region.points(side * longest))).item(0)
-            if view.violation[start] == math.inf:
-                continue
-            scout, turns = Smoothing(view, start, self._axes), 0
-            scout._region = copy.copy(self._region)
-            scout._region.centre = start
-            scout._region.trim(self._region.radius * width)
-            while turns < SCOUTING * len(self._axes):
-                is_back = not self.distances(np.array([scout._region.centre])).item(0) > 1
-                size = view.size
-                if is_back or scout.advance() is Status.ENDED:
-                    break
-                turns += view.size - size
-                yield
-            if scout.score < self.score - SEEN * self.noise and not view.violation[scout.best]:
-                self._region, self._pool = scout._region, scout._pool
-                return True
-        return False
+        def model(trial: int) -> float:
+            return float(fit.at(fitted.steps_to([trial])).item(0) * self._unit)
+
+        found = yield from self._check(Bowl(region, self.score, self.noise, model))
+        self.proven = found.has_risen and found.lower is None
+        if found.lower is not None:
+            region.centre = found.lower
+            region.trim(TURNED * region.radius * float(np.linalg.norm(region.basis[:, -1])))
+        return found.lower is not None
 
     def _repeat(self) -> Search[None]:
         centre = self._region.centre

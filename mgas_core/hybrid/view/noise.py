@@ -134,7 +134,8 @@ def measure_noise(view: View, trial: int, axes: Ints, thorough: bool) -> Search[
             low, high = np.sort(line[1:, 0])[1:3].tolist()  # any one of them may be an outlier too
             is_apart = low > max(100 * (high - low), smooth[0])
             if is_apart and abs((yield from changes(share, -1)).item(0) / low - 1) < 0.01:
-                precision.has_outliers = True
+                precision.outliers.add(trial)
+                view.near_repeats.add(trial)
                 return Scatter.OUTLIER
             # On a long step, the higher differences of a smooth output change their sign too.
             orders = POINTS if share < STEPS[2] else 2

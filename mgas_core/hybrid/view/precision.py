@@ -70,7 +70,7 @@ class Precision:
         # The trials at which the noise was measured, and the deviation of each output there.
         self._measured: dict[int, Floats] = {}
         self._nearest: dict[int, int] = {}  # of those, by any trial that has been asked about
-        self.has_outliers = False
+        self.outliers: set[int] = set()  # trials whose score the trials right beside them refute
         self._digits = [Digits()]
         self._seen, self._untold, self._told = 0, list[int](), 0
         self._worst, self._ties, self._varies = -math.inf, list[int](), False
@@ -78,6 +78,11 @@ class Precision:
     def measured(self, trial: int, noise: Floats) -> None:
         """Take the standard deviation of each output, as measured at a trial."""
         self._measured[trial], self._nearest = noise, {}
+
+    @property
+    def has_outliers(self) -> bool:
+        """Whether they recur, so that any trial may be one. A single one is merely set aside."""
+        return len(self.outliers) > 1
 
     def noise(self, trial: int) -> float:
         """The objective's, by the nearest measurement. It is taken to fall with the value.

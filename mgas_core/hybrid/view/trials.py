@@ -33,7 +33,7 @@ class Trials:
     def __init__(self, archive: Archive, frame: Frame) -> None:
         self.archive, self.space, self.frame = archive, archive.space, frame
         self.ordered = np.flatnonzero(~self.space.unordered)
-        # Trials that all but repeat another. They tell the noise, and would crowd an exact model.
+        # Trials that all but repeat another. They tell the noise, and would spoil an exact model.
         self.near_repeats: set[int] = set()
         self._units: Floats = np.empty((0, self.space.dim))
         # How many trials have their units, and how many have had their unused axes reset there.
