@@ -58,8 +58,9 @@ DOUBT, FIRST_DOUBTS = 0.45, (0.7, 0.3)
 RESCALES, RETRIES = 4, 2
 # The radius at which new models, or a search by ranks, take over from what has failed.
 FALLBACK_RADIUS = 1e-3
-# Such a search is evidence only if this share of its points were feasible.
-FEASIBLE = 0.2
+# Such a search is evidence only if this share of its points were feasible, and if its first cloud
+# was no thinner than that share of its length.
+FEASIBLE, THINNEST = 0.2, 1e-3
 
 
 class Method(Enum):
@@ -372,8 +373,9 @@ class LocalSearch(Stepwise):
                 return Verdict(Finding.BETTER)  # what was rough there may be smooth here
         start, axes, self._phase = self._best, self._continuous_axes(), Phase.VERIFYING
         shape = self._rows.T / view.scale(start)[axes, None]
-        shape /= np.abs(shape).max()
-        search = CMA(view, start, axes, FALLBACK_RADIUS * shape / np.linalg.norm(shape, 2))
+        turn, lengths, back = np.linalg.svd(shape / np.abs(shape).max())
+        lengths = FALLBACK_RADIUS * np.maximum(lengths / lengths[0], THINNEST)
+        search = CMA(view, start, axes, turn * lengths @ back)
         yield from self._follow(search)
         value, found = view.score.item(start), search.progress()
         slack = 1e-9 * abs(value) + view.precision.error(start)

@@ -10,7 +10,7 @@ from mgas_core import MGAS
 from tests.benchmarks.harness import drive
 from tests.benchmarks.problems.classics import CLASSICS, rastrigin
 from tests.benchmarks.reports.classics import trials_needed
-from tests.benchmarks.reports.gkls import cost
+from tests.benchmarks.reports.gkls import PUBLISHED, cost
 from tests.support import CENTRE, Recorded, converge, sphere, wavy
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -38,6 +38,10 @@ def test_classics_to_full_precision(name):
 def test_it_beats_the_paper_on_gkls():
     hybrid, paper = (sum(cost(m, 3, n) for n in range(1, 11)) for m in ("hybrid", "paper"))
     assert 2 * hybrid < paper
+
+
+def test_it_takes_under_half_of_the_published_calls_on_gkls():
+    assert 2 * np.mean([cost("hybrid", 3, number) for number in range(1, 7)]) < PUBLISHED[3][0]
 
 
 @pytest.mark.slow

@@ -20,6 +20,9 @@ from tests.support import slow
         slow("other_edges", range(35), 0.8),
         slow("stepped", range(4, 30), 0.8),
         slow("mixed", range(8), 0.8),
+        ("noisy_bowl", range(2), 1),
+        slow("noisy_bowl", range(2, 12), 0.9),
+        slow("noisy_valley", range(8), 0.5),
     ],
 )
 def test_no_success_and_no_minimum_is_false(family, seeds, share):

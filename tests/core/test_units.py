@@ -1,5 +1,6 @@
 """The same minimum in any units, and `converged` only where it is."""
 
+import itertools
 import math
 import sys
 
@@ -45,12 +46,12 @@ def test_a_decay_with_parameters_twenty_powers_apart():
     assert search.best.x == pytest.approx(truth, rel=1e-9, abs=0)
 
 
-def best_shares(limits):
-    """Eight shares, whose sum the `limits` hold to 1. The least value is −√8."""
-    weights = np.arange(1, 9)
+def best_shares(limits, count=8):
+    """Shares, whose sum the `limits` hold to 1. The least value is −√count."""
+    weights = np.arange(1, count + 1)
     return converge(
         lambda x: -(weights @ x) / np.linalg.norm(weights * x),
-        [(0, 1)] * 8,
+        [(0, 1)] * count,
         1500,
         lambda x: np.subtract(limits(x.sum() - 1), 1e-8),
     )
@@ -58,8 +59,12 @@ def best_shares(limits):
 
 @pytest.mark.slow
 def test_a_kinked_equality_is_solved_or_not_called_converged():
-    search = best_shares(lambda gap: [abs(gap)])
-    assert not search.converged or search.best.fun == pytest.approx(-math.sqrt(8), rel=1e-6)
+    proven = 0
+    for count, width in itertools.product([2, 3, 8], [0, 1e-4, 1e-2]):
+        search = best_shares(lambda gap, width=width: [abs(gap) - width], count)
+        assert not search.converged or search.best.fun == pytest.approx(-math.sqrt(count), rel=1e-6)
+        proven += search.converged
+    assert proven >= 4
 
 
 def test_the_same_equality_without_its_kink_converges():

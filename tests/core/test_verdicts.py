@@ -25,20 +25,22 @@ def quadratic(random, dim, condition):
 
 
 @pytest.mark.slow
-@seeds(12)
-def test_the_noise_of_one_basin_gives_no_early_verdict_in_an_exact_one(seed):
-    random = np.random.default_rng(seed)
+def test_the_noise_of_one_basin_gives_no_early_verdict_in_an_exact_one():
+    def is_proven_in_exact_basin(seed):
+        random, search = np.random.default_rng(seed), MGAS([(-5, 5)] * 3, seed=seed)
 
-    def objective(x):
-        noisy, exact = 1 + x @ x, rosen(x - 2) / 20
-        return noisy + 0.05 * random.normal() if noisy < exact else exact
+        def objective(x):
+            noisy, exact = 1 + x @ x, rosen(x - 2) / 20
+            return noisy + 0.05 * random.normal() if noisy < exact else exact
 
-    search = MGAS([(-5, 5)] * 3, seed=seed)
-    while search.nfev < 1200:
-        points = search.ask()
-        search.tell(points, [objective(x) for x in points])
-        is_in_exact_basin = search.best.fun < 0.7
-        assert not (search.converged and is_in_exact_basin and search.best.fun > 1e-6)
+        while search.nfev < 2000 and not (search.converged and search.best.fun < 0.7):
+            points = search.ask()
+            search.tell(points, [objective(x) for x in points])
+        is_proven = search.converged and search.best.fun < 0.7
+        assert not is_proven or search.best.fun < 1e-6
+        return is_proven
+
+    assert sum(map(is_proven_in_exact_basin, range(12))) >= 6
 
 
 @seeds(8)
@@ -51,16 +53,21 @@ def test_a_low_trial_on_the_side_of_a_noisy_bowl_is_not_put_down_to_luck(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("steepness", [100, 300, 1000])
-@pytest.mark.parametrize("seed", range(3))
-def test_no_verdict_is_given_high_up_in_a_noisy_valley(seed, steepness):
-    random, noise = np.random.default_rng(seed), 0.15
+def test_a_verdict_is_given_low_down_in_a_noisy_valley_and_never_high_up():
+    def height_of_verdict(seed, steepness):
+        random = np.random.default_rng(seed)
 
-    def valley(x):
-        return np.sum(steepness * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2)
+        def valley(x):
+            return np.sum(steepness * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2)
 
-    search = converge(lambda x: valley(x) + noise * random.normal(), [(-2, 2)] * 3, 1500, seed=seed)
-    assert not search.converged or valley(search.estimate.x) < 6 * noise
+        box = [(-2, 2)] * 3
+        search = converge(lambda x: valley(x) + 0.15 * random.normal(), box, 3000, seed=seed)
+        return valley(search.estimate.x) / 0.15 if search.converged else np.nan
+
+    cases = itertools.product(range(3), [100, 300, 1000])
+    heights = np.array([height_of_verdict(*case) for case in cases])
+    assert not (heights >= 6).any()
+    assert np.count_nonzero(heights < 6) >= 5
 
 
 @pytest.mark.slow_after_first
@@ -116,9 +123,7 @@ def test_a_narrow_bowl_on_a_known_constraint_gets_its_verdict(seed):
     assert search.best.fun == approx(exact.fun, rel=1e-5)
 
 
-@pytest.mark.slow
-@seeds(10)
-def test_a_pressure_vessel_succeeds_only_with_its_best_plates(seed):
+def is_pressure_vessel_proven(seed):
     """Sandgren's problem, with other volumes. Thinner plates pay only once the radius follows."""
     volume = 1296000 * (np.random.default_rng(seed).uniform(0.6, 1.6) if seed else 1)
 
@@ -137,9 +142,33 @@ def test_a_pressure_vessel_succeeds_only_with_its_best_plates(seed):
         length = np.maximum(volume / np.pi / radius**2 - 4 / 3 * radius, 10)
         least = cost([shell, head, radius, length])[length <= 200].min(initial=least)
     box = [(1, 99)] * 2 + [(10, 200)] * 2
-    search = converge(cost, box, 800, limits, integrality=[1, 1, 0, 0])
+    search = converge(cost, box, 2000, limits, integrality=[1, 1, 0, 0])
     assert not search.converged or search.best.fun == approx(least, rel=1e-4)
-    assert search.best.fun < 1.02 * least
+    assert search.trials.fun[:800][search.trials.maxcv[:800] == 0].min() < 1.02 * least
+    return search.converged
+
+
+@pytest.mark.slow
+def test_a_pressure_vessel_succeeds_only_with_its_best_plates():
+    assert sum(map(is_pressure_vessel_proven, range(10))) >= 9
+
+
+@seeds(6)
+def test_on_many_axes_the_verdict_follows_soon_after_a_change_of_basin(seed):
+    random, dim = np.random.default_rng(seed), 6 + 2 * (seed % 3)
+    near, far = random.uniform(-1, 1, dim), random.uniform(-4, 4, dim)
+
+    def unlikelihood(x):
+        return -np.logaddexp(-np.sum((x - near) ** 2) * 2, 1 - np.sum((x - far) ** 2) / 8)
+
+    search = converge(unlikelihood, [(-5, 5)] * dim, 100 * dim, x0=near + 0.01)
+    search.tell(far + 0.1, unlikelihood(far + 0.1))
+    changed = search.nfev
+    while not search.converged and search.nfev < changed + 60 * dim:
+        points = search.ask()
+        search.tell(points, [unlikelihood(x) for x in points])
+    assert search.best.fun == approx(-1, abs=1e-6)
+    assert search.converged
 
 
 @seeds(6, quick=2)

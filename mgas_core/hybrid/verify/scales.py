@@ -63,6 +63,8 @@ def correct_scales(stencil: Stencil) -> Search[bool]:
         found = yield from changes(steps)
     ratios = steps / (STEP * reach)
     wrong = (np.abs(np.log(ratios)) > math.log(WRONG)) & (np.abs(misses) < math.log(LEAP))
-    wrong &= ~blocked
+    # A constraint through 0 has no scale there, so only the objective can show one to be small.
+    is_seen = np.log(found[:, 0] + 1e-300) > levels[0] - math.log(WRONG)
+    wrong &= ~blocked & (is_seen | (ratios > 1))
     view.frame.learn(stencil.axes[wrong], (steps * stencil.scale / STEP)[wrong])
     return bool(wrong.any())
