@@ -270,9 +270,11 @@ def test_integers_that_a_sum_ties_converge_only_at_their_optimum(least):
         best = min(best + np.eye(6), key=cost)
     known = LinearConstraint(np.ones(6), least, 60)
     search = MGAS([(0, 40)] * 6, integrality=True, known_constraints=known)
-    while not search.converged and search.nfev < 600:
+    # Half of the neighbours on 6 axes keep the inequality, and the verdict takes them all.
+    while not search.converged and search.nfev < 600 + (least < 60) * 3**6 / 2:
         search.tell(points := search.ask(), [cost(x) for x in points])
     assert (search.converged, search.best.x.tolist()) == (True, best.tolist())
+    assert best.tolist() in search.trials.x[:600].tolist()
 
 
 def test_equalities_may_leave_one_point():

@@ -143,8 +143,9 @@ def is_pressure_vessel_proven(seed):
         least = cost([shell, head, radius, length])[length <= 200].min(initial=least)
     box = [(1, 99)] * 2 + [(10, 200)] * 2
     search = converge(cost, box, 2000, limits, integrality=[1, 1, 0, 0])
+    _, values, rows = search.trials
     assert not search.converged or search.best.fun == approx(least, rel=1e-4)
-    assert search.trials.fun[:800][search.trials.maxcv[:800] == 0].min() < 1.02 * least
+    assert values[:800][rows[:800].max(axis=1) <= 0].min() < 1.02 * least
     return search.converged
 
 

@@ -32,6 +32,8 @@ POINTS_PER_AXIS, MOST_POINTS = 40, 160
 STRIDE = 2.0
 # A gain can be seen from this many times the noise on, and a radius rises by at least LEAST_RISE.
 SEEN, LEAST_RISE = 2.0, 3.0
+# At rest it rises by at most this many times the noise, which the fit's rounding would else hide.
+MOST_RISE = 3e3
 # How far each fit bends the ellipsoid toward its Hessian's, and the largest ratio that it heeds.
 RESHAPE, MAX_CONDITION = 0.3, 30.0
 # Curvatures below this share of the model's error count as equal.
@@ -48,6 +50,8 @@ IDLE, LEAST_MISFIT, TRUSTED = 40, 0.1, 0.25
 # A fit may take its own misfit for noise, and stall. So after this many steps of unseen gain the
 # centre is repeated, and the noise is held below a multiple of what the latest repeats show.
 REPEAT_EVERY, REPEATS, NOISE_CAP = 4, 4, 2.0
+# A fit is wrong if it misses most samples by this many times its noise and its misfit.
+WRONG = 2.0
 # A trial within this many radii is in its basin.
 NEAR = 3.0
 # Its model has come to rest after this many trials an axis without a gain.
@@ -94,6 +98,7 @@ class Smoothing(Stepwise):
         self._model: tuple[Region, Surface] | None = None  # the latest fit, with its ellipsoid
         self._limits: dict[int, Surface] = {}  # the models of the constraints that are within reach
         self._scatter: list[float] = []  # how far each repeat was from its original
+        self._unexplained = 0.0  # by how much the latest fit misses, if that is more than it knows
         self.best, self.score, self.noise = start, view.score.item(start), math.inf
         self.idle = 0  # the trials since the score last fell by half the noise
         self.proven = False
@@ -152,18 +157,18 @@ class Smoothing(Stepwise):
             if sound and fall > min(gain, 0) - 3 * fit.noise:
                 self._region.centre = trial
                 fit = fit._replace(level=fit.level - (fall if seen else gain))
+            rise = fit.rise + self._unexplained + 1e-300
             if not sound or (seen and fall < gain / 4 - fit.noise):
                 factor = SHRINK
             elif seen:
                 factor = min(max(length, 0.6), 1.6)
             else:
                 allowed = max(1 - self.idle / (IDLE * dim), LEAST_MISFIT) * fit.noise
-                factor = min(max(allowed / fit.misfit, 0.5), 2) ** 0.33
+                room = min(allowed / fit.misfit, MOST_RISE * fit.noise / rise)
+                factor = min(max(room, 0.5), 2) ** 0.33
             if sound:
-                factor = max(
-                    factor, min(math.sqrt(LEAST_RISE * fit.noise / (fit.rise + 1e-300)), 1.5)
-                )
-            is_close = fit.misfit < TRUSTED * fit.noise or fit.rise < 2 * LEAST_RISE * fit.noise
+                factor = max(factor, min(math.sqrt(LEAST_RISE * fit.noise / rise), 1.5))
+            is_close = fit.misfit < TRUSTED * fit.noise or rise < 2 * LEAST_RISE * fit.noise
             evidence += (view.size - size) * (is_close and gain < fit.noise)
             fit = self._reshape(fit, factor)
             if not seen and (unseen := unseen + 1) % REPEAT_EVERY == 0:
@@ -216,12 +221,17 @@ class Smoothing(Stepwise):
             inner = values[np.linalg.norm(steps, axis=1) < 1.01]
             level, rise = float(np.median(inner)), float(np.ptp(inner))
         else:
-            level, rise = before.level, before.rise + before.noise
+            level, rise = before.level, before.rise + self._unexplained + before.noise
         fit = self._regressions[0].fit(steps, values, level, rise + 1e-14 * abs(level) + 1e-100)
         if len(self._scatter) > 1:
             cap = NOISE_CAP * float(np.mean(self._scatter[-REPEATS:])) + 1e-3 * fit.noise
             excess = max(fit.noise - cap, 0.0)
             fit = fit._replace(noise=fit.noise - excess, misfit=fit.misfit + excess)
+        # The fit can put a steep wall down to noise that rises with the value, and see no wall.
+        misses = np.abs(values - fit.at(steps))[np.linalg.norm(steps, axis=1) < STRIDE]
+        usual = float(np.median(misses)) if len(misses) > dim else 0.0
+        self._unexplained = usual if usual > WRONG * (fit.noise + fit.misfit) else 0.0
+        fit = fit._replace(misfit=fit.misfit + self._unexplained)
         self._fit_limits(steps, trials)
         # Other sources' trials can push all those near the bottom out of a wide ellipsoid's pool.
         trials = np.append(trials, self._region.centre)

@@ -60,9 +60,7 @@ def is_minimum(view: View, trial: int) -> bool:
     if not len(axes := axes[~view.space.discrete[axes]]):
         return _beats_its_neighbours(view, trial)
     count = len(axes) * (len(axes) + 3) // 2
-    others = view.around(trial, (SAMPLE + int(view.space.discrete.any())) * count + SPARE).trials
-    near = np.array([each for each in others if view.has_same_choices(each, trial)], np.intp)
-    near = near[~view.are_astray(trial, near) & (view.score[near] < view.precision.penalty)]
+    near = _sample(view, trial, SAMPLE * count + SPARE)
     if len(axes) > MOST_AXES or len(near) < count + SPARE:
         return False
     if np.count_nonzero(view.distances(trial, near) < CLOSED_IN) < 2:
@@ -71,6 +69,17 @@ def is_minimum(view: View, trial: int) -> bool:
         return False
     with np.errstate(all="ignore"):
         return _is_at_bottom(Stencil(view, trial, axes), near)
+
+
+def _sample(view: View, trial: int, count: int) -> Ints:
+    """The nearest trials that have a value, and the same choices on the discrete axes."""
+    space, size = view.space, view.size
+    is_usable = (view.violation[:size] < np.inf) & (view.score[:size] < view.precision.penalty)
+    is_usable &= (view.units[:, space.discrete] == view.units[trial, space.discrete]).all(axis=1)
+    is_usable[[trial, *view.near_repeats]] = False
+    others = np.flatnonzero(is_usable)
+    others = others[view.distances(trial, others).argsort(kind="stable")[:count]]
+    return np.asarray(others[~view.are_astray(trial, others)])
 
 
 def _is_at_bottom(stencil: Stencil, near: Ints) -> bool:
@@ -128,14 +137,20 @@ def _is_bowl(slope: Floats, hessian: Floats, offsets: Floats, cubic: float) -> b
 
 
 def _beats_other_choices(view: View, trial: int) -> bool:
-    space = view.space
-    better = np.flatnonzero((view.score < view.score[trial]) & (view.violation == 0))
-    steps = np.abs(view.points[better] - view.points[trial])[:, space.free]
-    steps = np.where(space.unordered, steps > 0, steps)[:, space.discrete].max(axis=1)
-    offsets = (view.units[better] - view.units[trial]) / view.scale(trial)
-    if ((steps == 1) & (np.abs(offsets[:, ~space.discrete]).max(axis=1) < BESIDE)).any():
-        return False
-    return _beats_its_neighbours(view, trial)
+    """Whether each neighbour on the grid has been run beside it, and none is better nearby."""
+    space, grid = view.space, Grid(view, trial)
+    offsets = (view.units - view.units[trial])[:, ~space.discrete]
+    distances = np.abs(offsets / view.scale(trial)[~space.discrete]).max(axis=1)
+    columns, rank = space.free[space.discrete], view.rank(trial)[:2]
+    untried = set(map(bytes, grid.neighbours()[:, columns]))
+    neighbours = frozenset(untried)
+    for other in np.flatnonzero(distances < BESIDE).tolist():
+        if (cell := bytes(view.points[other, columns])) in neighbours and view.was_run(other):
+            if view.rank(other)[:2] < rank:
+                return False
+            if distances[other] < ACTIVE:
+                untried.discard(cell)
+    return grid.is_small and not untried
 
 
 def _beats_its_neighbours(view: View, trial: int) -> bool:

@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from ...arrays import Floats, Ints, Mask
+from ..descents.bfgs import Domain
 from ..view.outputs import WALL
 from ..view.stencil import Search, Stencil, inverse_of, lengths_of
 from .forces import Forces
@@ -26,6 +27,8 @@ LANDED = 0.1
 ASTRAY = 1e-6
 # The forces have to be found anew this share of a long step away.
 STALE = 1e-3
+# A descent stops for that once its points miss the edge by about this share of their way.
+TURNED = 0.03
 
 
 class Edge(Stencil):
@@ -47,6 +50,7 @@ class Edge(Stencil):
         reach = whole.reach[forces.pivots]
         spans = np.abs(self._follow / reach).max(axis=1, initial=0) * reach
         self._rates = 1 / spans[~forces.held]
+        self._doubt = 0.0  # the share of its way by which a point has lately missed the edge
         self._unreached: set[int] = set()  # trials that promised a gain, and could not be landed
         super().__init__(whole.view, whole.centre, whole.axes[self._moving])
         self.scale, self.outputs, self.unit = whole.scale[self._moving], whole.outputs, whole.unit
@@ -70,6 +74,11 @@ class Edge(Stencil):
         whole, start = self._whole, np.array([self._found_at])
         distance = np.abs(whole.offsets_of(start) / whole.reach).max()
         return bool(distance > STALE or whole.changes_at(start).item(0) > self._forces.depth / 4)
+
+    @property
+    def has_turned(self) -> bool:
+        """Whether the edge has turned so far that each step along it costs several trials."""
+        return self._doubt > TURNED and self.is_stale
 
     def land(self) -> Search[None]:
         """Move onto the limits that hold, where that is better."""
@@ -118,6 +127,7 @@ class Edge(Stencil):
         misses = np.abs(whole.offsets_of(trials) - moves) / whole.reach
         lengths = np.abs(moves / whole.reach).max(axis=1)
         self.displaced = whole.displaced & (misses.max(axis=1) > ASTRAY * lengths)
+        self._doubt = max(self._doubt, float(self.displaced.any()))
         # The objective may have no value beyond a constraint.
         due = view.excess[trials] < view.violation[trials]
         trials = yield from self._correct(trials, moves, aims, due, math.inf)
@@ -183,6 +193,7 @@ class Edge(Stencil):
             if not attempt:
                 off = np.abs(misses @ self._follow / reach[forces.pivots]).max(axis=1, initial=0)
                 doubt = 3 * off / (np.abs(moves / reach).max(axis=1) + 1e-300)
+                self._doubt = float(doubt[due].max())
             lean = np.minimum(doubt + 1e-3 * 4**attempt, 0.5)[:, None] * np.abs(misses)
             moves[due] = self._followed(moves[due], (misses + lean)[due], aims[due])
             trials[due] = yield from whole.evaluate(moves[due])
@@ -197,3 +208,16 @@ class Edge(Stencil):
         grains = self.view.precision.grain * (np.abs(whole.here) + np.abs(moves))
         errors = self.outputs.errors(whole.centre)[forces.outputs]
         return np.asarray(errors + grains @ np.abs(forces.normals).T)
+
+
+class EdgeDomain(Domain):
+    """Lets BFGS go along an edge, until that has turned."""
+
+    def __init__(self, edge: Edge) -> None:
+        super().__init__(edge)
+        self._edge = edge
+
+    def slope(self, basis: Floats, inverse: Floats, length: float) -> Search[Floats | None]:
+        if self._edge.has_turned:
+            return None
+        return (yield from super().slope(basis, inverse, length))

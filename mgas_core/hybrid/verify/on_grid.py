@@ -104,7 +104,7 @@ class GridCheck:
 
     def _try_neighbours(self) -> Search[None]:
         """One that was not run is no evidence, so the verdict waits until it has been."""
-        view, self.expects_gain = self._view, False
+        view, self.expects_gain = self._view, True  # or the other sources would triple its price
         points = self._grid.neighbours()
         if len(self._grid.axes) > 1 and len(points) and (model := self._fit()):
             points = points[model.predict(self._steps_to(points))[0][:, 0].argsort(kind="stable")]

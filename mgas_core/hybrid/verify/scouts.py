@@ -1,7 +1,7 @@
 """Whether the floor of a valley rises on both sides of a point, where noise hides single gains.
 
 To a straight ellipsoid, the bend of a narrow valley looks like the end of it. So scouts go out
-along each of its long axes. A scout holds one axis and descends on the others, which finds the
+along each of its axes. A scout holds one axis and descends on the others, which finds the
 floor and cannot slide back. They go on, ever further, until the floor has been seen to rise.
 """
 
@@ -20,26 +20,24 @@ from ..descents.smoothing import Bowl, Sighting, Smoothing
 from ..view.stencil import Search, evaluated
 
 # The first scout goes out this many radii, and each next one that many times the last way further.
-FIRST, GROW = 3.0, 1.5
+FIRST, GROW = 3.0, 2.0
 # The most scouts on one side.
 SCOUTS = 20
-# An axis is long if it is this many times the shortest.
-LONG = 2.0
 # The floor has risen by this many times the noise, and has fallen by that many.
-RISEN, FALLEN = 4.0, 1.5
-# A value that is within this share of the model's rise shows a straight bowl, and needs no scout.
+RISEN, FALLEN = 3.0, 1.5
+# Values that are within this share of the model's rise show a straight bowl, which needs no scout.
 STRAIGHT = 0.3
+# A way is along some axes if this share of its length is.
+ALONG = 0.98
 # A scout is on the floor if a stretch of this many times N + 1 trials has closed less than that
 # share of its gap. It has this many stretches.
-STRETCH, SLOW, STRETCHES = 4, 0.05, 12
+STRETCH, SLOW, STRETCHES = 3, 0.05, 16
 
 
 def scout(bowl: Bowl) -> Search[Sighting]:
-    """Look along the long axes of a region that has come to rest."""
-    lengths = np.linalg.norm(bowl.region.basis, axis=0)
-    count = max(int(np.count_nonzero(lengths > LONG * lengths[-1])), 1)
+    """Look along each axis of a region that has come to rest, the longest first."""
     is_sure = True
-    for axis in np.eye(len(lengths))[:count][::-1]:
+    for axis in np.eye(len(bowl.region.axes)):
         for side in (FIRST, -FIRST):
             found = yield from _follow_floor(bowl, side * axis)
             if found.lower is not None:
@@ -60,24 +58,39 @@ def _follow_floor(bowl: Bowl, step: Floats) -> Search[Sighting]:
         taken = view.units[start, region.axes] - view.units[last, region.axes]
         held = int(np.abs(way / region.scale).argmax())
         is_blocked = view.violation[start] == math.inf or abs(taken[held]) < abs(way[held]) / 4
-        if is_blocked or (not count and _is_straight(bowl, start)):
+        if is_blocked or (not count and (yield from _is_straight(bowl, step))):
             return Sighting(True, lower)
         floor, level = yield from _descend(bowl, start, held, lowest + RISEN * noise)
         if level is None or level > lowest + RISEN * noise:
             return Sighting(level is not None, lower)
         if level < min(lowest, bowl.level - FALLEN * noise):
             lowest, lower = level, floor
+        elif lower is None and _is_along_earlier_axes(region, floor, step):
+            return Sighting(True, None)
         way = GROW * (view.units[floor, region.axes] - view.units[last, region.axes])
         last = floor
     return Sighting(False, lower)
 
 
-def _is_straight(bowl: Bowl, trial: int) -> bool:
-    """Whether a trial is out of the bowl's bottom, and as high as its model says."""
+def _is_along_earlier_axes(region: Region, trial: int, step: Floats) -> bool:
+    """Whether a scout has merely slid into a part of the valley that others have been through."""
+    parts = region.steps_to([trial])[0] * np.linalg.norm(region.basis, axis=0)
+    return bool(np.linalg.norm(parts[: np.abs(step).argmax()]) > ALONG * np.linalg.norm(parts))
+
+
+def _is_straight(bowl: Bowl, step: Floats) -> Search[bool]:
+    """Whether the model is right a step away, well above its bottom, and at twice that too.
+
+    The wall of a bend rises with the fourth power, so it can pass for a parabola at one of them.
+    """
     view = bowl.region.view
-    rise, seen = bowl.model(trial) - bowl.level, view.score.item(trial) - bowl.level
-    is_out = bool(view.violation[trial]) or min(rise, seen) > 2 * RISEN * bowl.noise
-    return is_out and abs(seen - rise) < STRAIGHT * abs(rise) + 3 * bowl.noise
+    for times in (1, 2):
+        trial = (yield from evaluated(view, bowl.region.points(times * step[None]))).item(0)
+        rise, seen = bowl.model(trial) - bowl.level, view.score.item(trial) - bowl.level
+        is_out = bool(view.violation[trial]) or min(rise, seen) > 2 * RISEN * bowl.noise
+        if not (is_out and abs(seen - rise) < STRAIGHT * abs(rise) + 3 * bowl.noise):
+            return False
+    return True
 
 
 def _descend(bowl: Bowl, start: int, held: int, goal: float) -> Search[tuple[int, float | None]]:
@@ -99,9 +112,12 @@ def _descend(bowl: Bowl, start: int, held: int, goal: float) -> Search[tuple[int
         spent += view.size - size
         course.extend([descent.score] * (view.size - size))
         is_slow = (
-            max(course, default=0) - descent.score < SLOW * (descent.score - goal) + bowl.noise
+            max(course, default=0) - descent.score
+            < SLOW * max(descent.score - goal, 0) + bowl.noise
         )
         if has_ended or (len(course) == course.maxlen and is_slow):
-            return descent.best, math.inf if view.violation[descent.best] else descent.score
+            # A model on few samples may put the floor below all that it has seen.
+            level = max(descent.score, view.score.item(descent.best) - 2 * bowl.noise)
+            return descent.best, math.inf if view.violation[descent.best] else level
         yield
     return descent.best, None

@@ -21,7 +21,7 @@ from ..geometry.frame import REACH
 from ..view.noise import Scatter, measure_noise
 from ..view.stencil import NEGLIGIBLE, Search, Stencil
 from ..view.view import View
-from .edge import Edge
+from .edge import Edge, EdgeDomain
 from .forces import find_forces
 from .hessian import Reading, read_hessian
 from .plateau import cross_plateaus
@@ -151,9 +151,8 @@ class Verification:
             if not reading.kinked:
                 self.expects_gain |= promise > 1e6 * reading.error
                 rounds, moves = FIRST_ROUNDS + ROUNDS * len(basis), len(stencil.path)
-                basis = yield from descend(
-                    Domain(stencil), basis, reading.slope, stencil.error, rounds
-                )
+                domain = EdgeDomain(stencil) if isinstance(stencil, Edge) else Domain(stencil)
+                basis = yield from descend(domain, basis, reading.slope, stencil.error, rounds)
                 if len(stencil.path) - moves == rounds and stencil.has_own_axes:
                     basis = yield from follow_ravine(stencil, basis, rounds)
             stencil.recentre()
