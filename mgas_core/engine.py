@@ -48,8 +48,8 @@ class Variant(Protocol):
     def estimate(self) -> tuple[int, float]:
         """The trial that is believed best, and its true value. There is a record."""
 
-    def minima(self) -> list[int]:
-        """The trials at the distinct local minima that have been found, best first."""
+    def minima(self, likely: bool = False) -> list[int]:
+        """The trials at the distinct local minima, best first. `likely` adds the unproven."""
 
 
 def _standings(report: Report) -> tuple[list[float], Floats]:

@@ -35,7 +35,7 @@ def count_wells(search: MGAS) -> int:
     wide, luck = np.append(archive.value[is_wide], best.fun), abs(estimate.fun - best.fun)
     with np.errstate(over="ignore", invalid="ignore"):
         least = max(SAME_DEPTH * float(np.median(wide - best.fun)), LUCK * luck)
-        others = search.minima.fun
+        others = archive.value[search._engine.variant.minima(likely=True)]
         others = others[~np.isin(others, wide)]  # a value that a blind trial has hit is a plateau's
         depths = 1 + int((np.diff(others, prepend=best.fun) > least).sum())
         wells = 0 if luck else max(map(_wells, _lines(archive)), default=0)

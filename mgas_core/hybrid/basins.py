@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Ints
 from .descents.protocol import Phase, Progress
 from .verify.at_hand import CLOSED_IN, DISTINCT, candidates, is_minimum
+from .verify.level import is_level
 from .view.view import View
 
 # A descent has run into a basin once that basin's bottom is within this many of its radii.
@@ -65,11 +66,11 @@ class Basins:
         has_closed_in = found.phase is Phase.VERIFYING or 0 < found.radius < CLOSED_IN / 2
         return has_closed_in and is_minimum(self._view, found.trial)
 
-    def minima(self, descending: list[int]) -> list[int]:
+    def minima(self, descending: list[int], likely: bool = False) -> list[int]:
         """The distinct feasible minima, best first.
 
         Each has been verified, by a descent or by the trials at hand. The trials of descents that
-        are still `descending` are none yet.
+        are still `descending` are none yet. With `likely`, level ground counts too.
         """
         view, kept, proven = self._view, list[int](), set(self._proven.values())
         for trial in sorted(proven | (set(candidates(view)) - set(descending)), key=view.rank):
@@ -77,7 +78,8 @@ class Basins:
                 break
             if (view.distances(trial, np.array(kept, np.intp)) <= DISTINCT).any():
                 continue
-            if trial in proven or is_minimum(view, trial):
+            is_likely = likely and is_level(view, trial, view.record)
+            if trial in proven or is_likely or is_minimum(view, trial):
                 kept.append(trial)
         return kept
 

@@ -2,8 +2,8 @@
 
     DESCENDING   by a trust region, or by BFGS with gradients or on many axes
     POLLING      the discrete neighbours. A better one leads back to DESCENDING.
-    POLISHING, VERIFYING   by `verify/`. A gain elsewhere leads back to DESCENDING, and a kink to
-                 CMA-ES, which needs only ranks.
+    POLISHING, VERIFYING   by `verify/`: the continuous axes, and then the grid. A gain elsewhere
+                 leads back to DESCENDING, and a kink to CMA-ES, which needs only ranks.
     SMOOTHING, AVERAGING   in place of an end, wherever noise has shown
     PROVEN, UNPROVEN       the two ends
 
@@ -172,15 +172,14 @@ class LocalSearch(Stepwise):
         """Descend and verify in turn, until a check finds nothing more to do."""
         halt = yield from self._descend()
         while True:
-            if self._scatter is Scatter.OUTLIER and not self.view.precision.has_outliers:
+            while self._is_on_lone_outlier():
                 halt = yield from self._leave_outlier()
-                continue
             while (yield from self._poll()):
                 halt = yield from self._by_models(self._fresh_region())
             verdict = Verdict(Finding.PROVEN)
             if len(self._continuous_axes()):
                 verdict = yield from self._settle(halt)
-            if self._scatter is Scatter.OUTLIER and not self.view.precision.has_outliers:
+            if self._is_on_lone_outlier():
                 continue
             if verdict.finding is Finding.PROVEN and not (yield from self._check_grid(verdict)):
                 verdict, self._unfinished = Verdict(Finding.BETTER), None
@@ -211,6 +210,9 @@ class LocalSearch(Stepwise):
         if verdict.finding is Finding.PROVEN and finding is Finding.SLOPE:
             return verdict._replace(finding=Finding.HOPELESS)
         return verdict
+
+    def _is_on_lone_outlier(self) -> bool:
+        return self._scatter is Scatter.OUTLIER and not self.view.precision.has_outliers
 
     def _leave_outlier(self) -> Search[Halt]:
         """Descend anew from the best of its trials that is sound."""

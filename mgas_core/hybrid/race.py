@@ -167,11 +167,11 @@ class Race:
             able += [each for each in self._running if not each.start.method]
         return any(each.descent.take_up(trial) for each in able)
 
-    def minima(self) -> list[int]:
-        """The trials at the verified minima, best first."""
+    def minima(self, likely: bool = False) -> list[int]:
+        """The trials at the verified minima, and with `likely` at the others, best first."""
         moving = (Phase.DESCENDING, Phase.POLLING, Phase.POLISHING)
         reports = [each.progress for each in (*self.team(RECORD), *self._running)]
-        return self.basins.minima([each.trial for each in reports if each.phase in moving])
+        return self.basins.minima([each.trial for each in reports if each.phase in moving], likely)
 
     def team(self, source: str) -> list[Entrant]:
         """The running descents whose trials a source pays for, the oldest first."""

@@ -46,8 +46,8 @@ class Hybrid:
         self.view.add(self.view.frame.start)
         return True
 
-    def minima(self) -> list[int]:
-        return self._race.minima()
+    def minima(self, likely: bool = False) -> list[int]:
+        return self._race.minima(likely)
 
     def estimate(self) -> tuple[int, float]:
         return estimate(self._race, self._survey.wide)

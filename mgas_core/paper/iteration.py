@@ -104,6 +104,6 @@ class Paper:
         record = self.line.results.record
         return record, self.line.results.standings()[1].item(record)
 
-    def minima(self) -> list[int]:
+    def minima(self, likely: bool = False) -> list[int]:
         """No trial is known to be one, as nothing is refined."""
         return []

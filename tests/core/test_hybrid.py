@@ -190,3 +190,17 @@ def test_a_point_that_never_comes_back_stalls_nothing():
         if number not in (0, 2, 9, 30):
             search.tell(point, rosen(point))
     assert search.best.fun < 1e-8
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [None, 1, 2])
+def test_a_well_that_a_large_cloud_has_found_is_soon_taken_to_its_bottom(seed):
+    def eggholder(x):
+        a, b = x[0], x[1] + 47
+        return -b * np.sin(np.sqrt(abs(a / 2 + b))) - a * np.sin(np.sqrt(abs(a - b)))
+
+    search = MGAS([(-512, 512)] * 2, seed=seed)
+    while search.nfev < 6000:
+        search.tell(points := search.ask(), eggholder(points.T))
+    assert search.converged
+    assert search.best.x == pytest.approx([512, 404.2318], abs=1e-3)

@@ -25,8 +25,11 @@ def verify(point, objective, constraints):
     bench = Bench(objective, point, constraints=constraints)
     rows, points = np.eye(len(point)), np.random.default_rng(0).uniform(-0.3, 0, (5, len(point)))
     bench.add(points)  # which show the digits
-    check = Verification(bench.view, 0, bench.axes, rows, False)
-    return bench.run(check.run(may_rescale=False)).finding, bench.view.points[check.best]
+    finding, best = Finding.SLOPE, 0
+    while finding is Finding.SLOPE:  # a long way takes several checks, within the bench's budget
+        check = Verification(bench.view, best, bench.axes, rows, False)
+        finding, best = bench.run(check.run(may_rescale=False)).finding, check.best
+    return finding, bench.view.points[best]
 
 
 def line(x):

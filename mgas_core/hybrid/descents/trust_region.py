@@ -145,6 +145,14 @@ class TrustRegion(Region, Descent):
         self._seen = view.size
         return Status.of(view.size > size, self.done)
 
+    def steepest_slope(self) -> float:
+        """The score's steepest feasible fall at the centre, or inf if its trials cannot tell."""
+        self.catch_up()
+        model = self._sample.fit(is_wide=False)
+        model.hessians[0] = 0
+        gain = self._candidate(model)[2] if model.errors[0] < BLIND else math.inf
+        return gain * self.outputs.unit / self.radius
+
     def catch_up(self) -> None:
         """Read what has been told, and move to the best of it."""
         view = self.view

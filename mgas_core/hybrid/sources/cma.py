@@ -14,6 +14,9 @@ from .base import Source
 
 # A run's first radius, and how often a restart doubles the population.
 RADIUS, MOST_DOUBLINGS = 0.2, 6
+# It is gaining for this many trials an axis after its last record. A large cloud may then take
+# thousands more to shrink onto a well, which a descent reaches in a few.
+GAINING = 100
 
 
 class CMASource(Source):
@@ -29,7 +32,10 @@ class CMASource(Source):
         return 1.0 if self._holds_record() else self.survey.roughness
 
     def goes_first(self) -> bool:
-        return self.view.width == 1 and self._holds_record()
+        """While it gains, a descent would soon be left behind."""
+        view = self.view
+        is_gaining = view.size - view.record < GAINING * view.space.dim
+        return view.width == 1 and is_gaining and self._holds_record()
 
     def propose(self) -> list[Start]:
         view = self.view

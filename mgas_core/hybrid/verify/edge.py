@@ -59,6 +59,7 @@ class Edge(Stencil):
     def recentre(self) -> None:
         super().recentre()
         self._whole.move_to(self.best)
+        self._aims: dict[int, Floats] = {}  # the constraints' values that each trial was to have
         self._values = self._limits(np.array([self.centre]))[0]
         rounding = self._rounding(np.zeros((1, len(self._moving))))[0]
         self.error += float(np.abs(self._forces.multipliers) @ rounding)
@@ -101,23 +102,15 @@ class Edge(Stencil):
     def offsets_of(self, trials: Ints) -> Floats:
         offsets = super().offsets_of(trials)
         loose = ~self._forces.held
-        offsets[:, self._slacks] = (self._values - self._limits(trials))[:, loose] / self._rates
+        offsets[:, self._slacks] = (self._values - self._aimed(trials))[:, loose] / self._rates
         return offsets
 
     def changes_at(self, trials: Ints) -> Floats:
-        """Constraints that do not hold have no part in these, and `changes` allows for a miss."""
-        forces, rows = self._forces, self.outputs.at(trials)
-        changes = self._whole.rises_at(trials)
+        """As they would be if each trial had met the constraints as it was meant to."""
+        forces, changes = self._forces, self._whole.rises_at(trials)
         is_wall = (changes >= WALL) | np.isin(trials, list(self._unreached))
-        changes += (rows[:, forces.outputs] - self._values) @ (forces.multipliers * forces.held)
-        return np.where(is_wall, WALL, np.clip(changes, -WALL, WALL))
-
-    def changes(self, offsets: Floats) -> Search[Floats]:
-        trials = yield from self.evaluate(offsets)
-        changes, forces = self.changes_at(trials), self._forces
-        misses = (self.offsets_of(trials) - offsets)[:, self._slacks] * self._rates
-        corrected = changes - misses @ forces.multipliers[~forces.held]
-        return np.where(self.displaced | (changes >= WALL), WALL, corrected)
+        misses = self._limits(trials) - np.where(forces.held, self._values, self._aimed(trials))
+        return np.where(is_wall, WALL, np.clip(changes + misses @ forces.multipliers, -WALL, WALL))
 
     def _evaluate(self, units: Floats) -> Search[Ints]:
         view, whole = self.view, self._whole
@@ -131,11 +124,13 @@ class Edge(Stencil):
         # The objective may have no value beyond a constraint.
         due = view.excess[trials] < view.violation[trials]
         trials = yield from self._correct(trials, moves, aims, due, math.inf)
+        self._aims.update(zip(trials.tolist(), aims))
         promises = self.changes_at(trials) - self.shortfall
         row, lowest = promises.argmin(), whole.changes_at(np.array([whole.best])).item(0)
         if promises[row] < lowest + LANDED * promises[row] - self.error:
             due = np.arange(len(trials)) == row
             trials = yield from self._correct(trials, moves, aims, due, -LANDED * promises[row])
+            self._aims[trials.item(row)] = aims[row]
             if view.violation[trials[row]] and -promises[row] > self.shortfall + 10 * self.error:
                 self._unreached.add(trials.item(row))
         self.best = whole.best
@@ -198,6 +193,10 @@ class Edge(Stencil):
             moves[due] = self._followed(moves[due], (misses + lean)[due], aims[due])
             trials[due] = yield from whole.evaluate(moves[due])
         return trials
+
+    def _aimed(self, trials: Ints) -> Floats:
+        aims = map(self._aims.get, trials.tolist(), self._limits(trials))
+        return np.reshape(list(aims), (len(trials), len(self._values)))
 
     def _limits(self, trials: Ints) -> Floats:
         return self.outputs.at(trials)[:, self._forces.outputs]

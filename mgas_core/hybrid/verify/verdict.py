@@ -36,6 +36,8 @@ EDGES = 4
 # A proof may overlook this many times the error. On an edge it may also stop short of that by this
 # share of the objective.
 SLACK, SHORTFALL = 10.0, 1e-9
+# On an edge there is no proof while a promise of this many times the error has not been kept.
+UNKEPT = 1e3
 
 
 class Finding(Enum):
@@ -163,6 +165,9 @@ class Verification:
             idle = 0 if has_gained else idle + 1
             is_final = idle if reading.rough else reading.complete and (near or idle)
             is_stale = isinstance(stencil, Edge) and stencil.is_stale
+            if isinstance(stencil, Edge) and not has_gained:  # its steps may have missed the edge
+                doubt = UNKEPT * reading.error + SHORTFALL * abs(stencil.score) / stencil.unit
+                reading = reading._replace(rough=reading.rough or promise > doubt)
             if reading.kinked or is_final or is_stale or idle > READINGS:
                 return reading, basis
             if idle == READINGS:  # rounding can leave a basis that spans too little
