@@ -32,7 +32,9 @@ def check_checkpoint(run: Run, path: str, slacks: Floats) -> None:
         return
     points, results, row = table
     leeway = np.append(0.0, np.minimum(LEEWAY * slacks, EQUALITY_ATOL))
-    if (found := compare(run.evaluate, points, results, row, leeway)).has_changed:
+    if (found := compare(run.evaluate, points, results, row, leeway)).raised:
+        raise found.raised.error
+    if found.has_changed:
         raise ValueError(
             f"cannot use checkpoint {path!r}: the problem has changed. "
             f"{_account(points[row], results[row], found)} Give the new problem a new file, or "

@@ -15,6 +15,7 @@ import numpy as np
 from .constraints import Floats
 from .digits import last_place
 from .objective import Trial
+from .raised import Raised
 
 Evaluate = Callable[[list[Floats]], list[Trial]]
 
@@ -35,6 +36,7 @@ class Finding(NamedTuple):
     now: Floats  # the first result that did not fail, or NaN
     has_changed: bool
     is_noisy: bool = False  # whether the repeats differ: if some columns have changed, in all those
+    raised: Raised | None = None  # the error of the last repeat, if they have all failed
 
 
 def compare(
@@ -81,7 +83,7 @@ def _judged(
                 continue
             if trial.lost:
                 raise RuntimeError(setup_fault(count, x, trial))
-            return Finding(np.full(len(stored), np.nan), has_changed=True)
+            return Finding(np.full(len(stored), np.nan), has_changed=True, raised=trial.raised)
         gaps, scatter = np.abs(seen - stored).min(axis=0), np.ptp(seen, axis=0)
         if not len(off := np.flatnonzero(gaps > rounding + leeway + NOISE * scatter)):
             return Finding(seen[0], has_changed=False, is_noisy=bool(scatter.any()))

@@ -281,7 +281,7 @@ def test_a_long_fit_resumes_with_all_its_residuals(tmp_path):
     whole = least_squares(misfit, [1, 1], max_nfev=40, **options)
     assert (result.nfev, result.fun.tolist()) == (40, whole.fun.tolist())
     assert (result.jac == whole.jac).all()
-    with pytest.warns(OptimizeWarning, match="another fit"):
+    with pytest.raises(ValueError, match="the problem has changed"):
         least_squares(misfit, [1, 1], max_nfev=40, checkpoint=tmp_path / "run", args=(t, t))
 
 

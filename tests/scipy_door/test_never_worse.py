@@ -1,9 +1,6 @@
 """From the same arguments, a fit is SciPy's or a better one, and the search cannot spoil it."""
 
 import math
-import signal
-import sys
-import threading
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -125,25 +122,6 @@ def test_other_errors_and_those_at_the_start_propagate(error, start, workers, tm
     assert bool(MGAS.load(tmp_path / "run").nfev) == (start == [2, 1])
 
 
-def spins_far_away(p):
-    while p[1] > 1.6:
-        pass
-    return misfit(p)
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="it has no timer of processor time")
-@pytest.mark.parametrize("bounds", [(0, [9, 3]), (-np.inf, np.inf)])
-def test_a_model_that_hangs_far_away_is_ended(bounds, monkeypatch):
-    assert threading.current_thread() is threading.main_thread()  # or it would spin for ever
-    monkeypatch.setattr("mgas_scipy.fit.watchdog.LEAST_SECONDS", 0.02)
-
-    with pytest.warns(OptimizeWarning, match="the call was ended after"):
-        result = least_squares(spins_far_away, [2.4, 1.2], bounds=bounds, patience=20)
-    assert result.x == approx(scipy.optimize.least_squares(misfit, [2, 1]).x, 1e-5)
-    assert signal.getsignal(signal.SIGVTALRM) == signal.SIG_DFL
-    assert signal.getitimer(signal.ITIMER_VIRTUAL) == (0, 0)
-
-
 @pytest.mark.parametrize("signs", [(1, 1), (-1, 1), (1, -1)])
 def test_with_no_bounds_the_search_widens_by_degrees_and_keeps_the_signs(signs):
     fun = Recorded(lambda p: misfit(p * signs))
@@ -239,6 +217,19 @@ def test_f_scale_may_be_any_number(f_scale):
 def test_a_fit_is_finished_where_scipys_solver_stops_short(unit):
     result = least_squares(lambda p: unit * misfit(p), [1, 1], **LOCAL)
     assert result.success and result.x == approx(least_squares(misfit, [1, 1], **LOCAL).x, 1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:Covariance")
+@pytest.mark.parametrize("seed", range(8))
+def test_a_parameter_that_has_ceased_to_matter_stays_where_scipy_left_it(seed):
+    def model(t, height, rate, log_floor):
+        return decay(t, height, rate) + np.exp(log_floor)
+
+    y = decay(T, 2.5, 1.3) + np.random.default_rng(seed).normal(-0.05, 0.05, len(T))
+    given = (lambda p: model(T, *p) - y), [2, 1, -3]
+    theirs, ours = scipy.optimize.least_squares(*given), least_squares(*given, **BRIEF)
+    assert ours.success
+    assert ours.x.tolist() == theirs.x.tolist() or ours.cost < theirs.cost * (1 - 1e-6)
 
 
 def test_settings_that_scipy_refuses_give_a_warning():

@@ -23,9 +23,14 @@ class Cache:
         self.best: tuple[Floats, Trial] | None = None  # of the trials whose output we have
         self._lasting: dict[bytes, Trial] = {}
         self._recent: dict[bytes, Trial] = {}
-        for x, value, row in zip(*search.trials[:2], search.residuals):
-            trial = Trial(float(value), residuals=row, output=row if is_linear else None)
-            self._lasting.setdefault(x.tobytes(), trial)
+        stored = list(zip(*search.trials[:2], search.residuals))
+        while stored and not math.isfinite(stored[-1][1]):
+            stored.pop()  # the model may have broken down, so these points get another call
+        for x, value, row in stored:
+            earlier = self._lasting.get(x.tobytes())
+            if earlier is None or not math.isfinite(earlier.value):
+                output = row if is_linear else None
+                self._lasting[x.tobytes()] = Trial(float(value), residuals=row, output=output)
         self._stored = set(self._lasting)
 
     def is_stored(self, x: Floats) -> bool:

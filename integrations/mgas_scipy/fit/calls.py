@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import inspect
 import math
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -20,10 +18,13 @@ from ..evaluation import Evaluator
 from ..objective import Trial
 from ..options import Options
 from ..raised import Raised
+from ..recheck import check_checkpoint
+from ..repeats import MOST_FAILURES
 from ..run import Run
 from ..warn import warn
 from .box import Box
 from .cache import Cache
+from .errors import Errors
 from .residuals import Residuals
 from .watchdog import Watchdog
 
@@ -62,10 +63,12 @@ class Calls(Run):
         start: Floats | None,
         options: Options,
         stops: Callable[[OptimizeResult], bool] | None,
+        is_capped: bool,
     ) -> None:
         free = int(function.box.free.sum())
         spare = 2 * (min(1, free) if function.jac else free)  # for the Jacobian that is reported
         super().__init__(function, function.box.pairs, start, options, stops, spare=spare)
+        self.is_capped = is_capped  # whether the budget is the user's, and may never be passed
         self.is_resumed = self.search.nfev > 0
         self.rows = 0  # the number of residuals, once it is known
         self.idle = 0  # the trials of the global search since the cost last fell clearly
@@ -74,10 +77,12 @@ class Calls(Run):
         self._stage = Stage(self.search, function.box, 0.0, lambda: False)
         self._asked: dict[bytes, list[Floats]] = {}  # the guide's points, by the ones evaluated
         self._rounds = 0  # the local steps, and the rounds of earlier guides
-        self._uncounted = 0  # calls that count in `nfev`, and that the search was not told of
-        self._errors, self._first_error = 0, ""
-        self._watchdog = Watchdog(inspect.unwrap(Residuals.call).__code__)
-        self._begun = time.process_time()
+        # Calls that the search is not told of: those after its end, and those of `check_model`.
+        self._last_calls, self._checks = 0, 0
+        self._errors, self._watchdog = Errors(), Watchdog(function)
+        self._is_watched = type(self.evaluator) is Evaluator and options.timeout is None
+        if self._is_watched:
+            self.evaluator = Evaluator(self._watchdog)
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         self._watchdog.stop()
@@ -85,7 +90,7 @@ class Calls(Run):
 
     @property
     def nfev(self) -> int:
-        return self.search.nfev + self._uncounted
+        return self.search.nfev + self._last_calls + self._checks
 
     @property
     def best(self) -> tuple[Floats, Trial] | None:
@@ -93,32 +98,38 @@ class Calls(Run):
         return self._cache.best
 
     @property
-    def has_hung(self) -> bool:
-        return self._watchdog.has_fired
+    def is_cut_short(self) -> bool:
+        """Whether the model has hung so often that the search must end."""
+        return self._watchdog.is_spent
 
     def allow(self, more: int) -> None:
         """Add so many calls to the budget."""
         self.set_budget(self.budget + more)
 
     def check_stored(self) -> None:
-        """Repeat one trial of a checkpoint, outside the budget, to see that it is of this fit."""
-        points, values, _ = self.search.trials
-        x = next(iter(points[np.isfinite(values)]), None)
-        if x is None or not (stored := self._cache.get(x)) or not self._options.recheck:
+        """Raise if the checkpoint is of another fit."""
+        if self.is_resumed and self._options.recheck:
+            check_checkpoint(self, str(self._options.checkpoint), np.empty(0))
+            self._is_working = self.search.best is not None
+
+    def check_model(self) -> None:
+        """If the latest calls have raised, try the best point. An error there propagates."""
+        if not self._errors.in_doubt:
             return
-        (trial,) = self.evaluate([x])
-        if trial.raised:
-            raise trial.raised.error
-        if trial.output is None:
-            raise RuntimeError(f"the checkpoint's first trial, at {x}, {trial.lost}")
-        if not math.isclose(trial.value, stored.value, rel_tol=CLEARLY, abs_tol=1e-20):
-            warn(
-                f"The first cost in checkpoint {str(self._options.checkpoint)!r} was "
-                f"{stored.value / 2:g}, and is now {trial.value / 2:g}. Unless the model is noisy, "
-                "the file is for another fit."
-            )
-        self._is_working, self.rows = True, len(trial.output)
-        self._cache.keep(x, trial)
+        self._errors.clear_doubt()
+        x, raised = best.x if (best := self.search.best) else self.first_point(), None
+        for _ in range(MOST_FAILURES):  # a model may also fail now and then, by chance
+            if self.is_capped and self.nfev >= self.budget:
+                break
+            self._checks, self._withheld = self._checks + 1, self._withheld + 1
+            self.allow(0 if self.is_capped else 1)
+            if not (raised := self.evaluate([x])[0].raised):
+                return
+        if raised:
+            raise raised.error
+
+    def evaluate(self, points: list[Floats]) -> list[Trial]:
+        return [self._checked(trial) for trial in super().evaluate(points)]
 
     def trials_at(
         self, points: list[Floats], is_start: bool = False, may_pass_budget: bool = False
@@ -132,7 +143,7 @@ class Calls(Run):
         errors: list[BaseException] = []
         for x in points:
             if trial := found[x.tobytes()]:
-                self._observe(x, trial)
+                self._observe(x, self._checked(trial))
         waiting = [np.frombuffer(key).copy() for key, trial in found.items() if trial is None]
 
         def take(count: int) -> list[Floats]:
@@ -142,7 +153,6 @@ class Calls(Run):
             taken = waiting[:count]
             del waiting[:count]
             self._in_flight += len(taken)
-            self._watchdog.reset()
             return taken
 
         def store(x: Floats, trial: Trial) -> bool:
@@ -160,6 +170,8 @@ class Calls(Run):
             self._in_flight = len(self._untold)
         if errors:
             raise errors[0]
+        if self._errors.needs_check:
+            self.check_model()
         if None in found.values():
             # An executor drops its queued trials at the deadline, so no other limit need hold.
             raise Ended(self._ending(may_pass_budget) or StopReason.MAXTIME)
@@ -172,22 +184,20 @@ class Calls(Run):
     def last_calls(self, points: list[Floats]) -> list[Trial]:
         """Calls after the search has ended, while the budget lasts. The others fail."""
         allowed = int(max(0, min(len(points), self.calls_left())))
-        self._uncounted += allowed
-        self._watchdog.stop()
-        trials = [self._checked(trial) for trial in self.evaluate(points[:allowed])]
+        self._last_calls += allowed
+        trials = self.evaluate(points[:allowed])
+        for x, trial in zip(points, trials):
+            self._errors.note(x, trial)
         return trials + [Trial()] * (len(points) - allowed)
 
     def calls_left(self) -> float:
         """How many calls the budget still allows. Once time is up, only the spare ones."""
-        left = self.budget - self.nfev
-        return min(left, self.spare - self._uncounted) if self.limits.clock.is_over() else left
+        left = 0 if self._watchdog.has_given_up else self.budget - self.nfev
+        return min(left, self.spare - self._last_calls) if self.limits.clock.is_over() else left
 
     def watch_for_hangs(self) -> None:
-        """Start the watchdog, once there is a fit to return and a usual time for a call."""
-        if type(self.evaluator) is Evaluator and self._options.timeout is None:
-            self._watchdog.start(
-                (time.process_time() - self._begun) / (self.limits.clock.trials or 1)
-            )
+        if self._is_watched:
+            self._watchdog.start()
 
     def end_step(self) -> None:
         """A local solver has moved to a better point, which counts as an iteration."""
@@ -202,18 +212,22 @@ class Calls(Run):
         """Search until the stage is done, or a limit ends the run."""
         if self._stage.guide is not self.search:
             self._rounds += self._stage.guide.nit
-        untold = {x.tobytes() for x, _ in self._untold}
-        self._queue = [x for x in stage.guide.pending if x.tobytes() not in untold]
         self._stage = stage
-        status = self.finish()
+        while True:
+            untold = {x.tobytes() for x, _ in self._untold}
+            self._queue = [x for x in stage.guide.pending if x.tobytes() not in untold]
+            status = self.finish()
+            if status != StopReason.PATIENCE or not self._errors.needs_check:
+                break
+            self.check_model()
         self._asked = {}
         return status
 
     def warn_of_errors(self) -> None:
-        if self._errors:
+        if self._errors.count:
             warn(
-                f"The model failed in {self._errors} of {self.nfev} calls, all away from the "
-                f"start. They count as failed trials. The first error was {self._first_error}"
+                f"The model failed in {self._errors.count} of {self.nfev} calls, all away from the "
+                f"start. They count as failed trials. The first error was {self._errors.first}"
             )
 
     def state(self) -> OptimizeResult:
@@ -225,11 +239,14 @@ class Calls(Run):
         return self.limits.nit(self.search, self._rounds + self._stage.guide.nit)
 
     def _has_waited(self) -> bool:
-        return self._stage.is_done()
+        return self._must_pause() or self._stage.is_done()
+
+    def _must_pause(self) -> bool:
+        return self._errors.needs_check or self.is_cut_short
 
     def _ask(self, count: int | None) -> list[Floats]:
         if self._start is not None and self.search.nfev > FAILED_AT_FIRST and not self.search.best:
-            cause = f"; the first error was {self._first_error}" if self._errors else ""
+            cause = f"; the first error was {self._errors.first}" if self._errors.count else ""
             raise ValueError(
                 f"Residuals are not finite in the initial point, nor in {self.search.nfev - 1} "
                 f"others. Look for NaN or inf in the data and in the model{cause}"
@@ -237,6 +254,9 @@ class Calls(Run):
         return list(self._stage.guide.ask(count))
 
     def _take(self, count: int) -> list[Floats]:
+        if self._must_pause():
+            self._queue = []  # they stay pending in the guide
+            return []
         points, (guide, allowed, *_) = [], self._stage
         for asked in super()._take(count):
             x = np.clip(asked, allowed.low, allowed.high)
@@ -249,7 +269,6 @@ class Calls(Run):
             else:
                 self._asked.setdefault(x.tobytes(), []).append(asked)
                 points.append(x)
-        self._watchdog.reset()
         return points
 
     def _record(self, x: Floats, trial: Trial) -> None:
@@ -264,9 +283,7 @@ class Calls(Run):
         if asked is not None:
             self.idle += 1
         self._observe(x, trial)
-        if trial.raised:
-            self._errors += 1
-            self._first_error = self._first_error or f"{trial.raised.error!r}, at {x}."
+        self._errors.note(x, trial)
 
     def _checked(self, trial: Trial) -> Trial:
         """The trial, or a failed one if it has another number of residuals than the first."""
@@ -289,6 +306,8 @@ class Calls(Run):
             return StopReason.CALLBACK
         if self.best and self.best[1].value <= self.limits.target:
             return StopReason.F_MIN
+        if self._watchdog.has_given_up:
+            return StopReason.PATIENCE
         if self.limits.clock.is_over():
             return StopReason.MAXTIME
         if self.search.nfev and self._nit() >= self.limits.maxiter:

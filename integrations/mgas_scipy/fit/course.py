@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ..arguments import read_callback
@@ -40,8 +41,9 @@ def fit(
             )
         settings = replace(given, maxfev=solver.max_nfev)
     is_capped = given.maxfev is not None or given.maxfun is not None
-    with Calls(function, start, settings, read_callback(callback)) as calls:
-        result = _run(calls, function, None if start is None else solver, has_start, is_capped)
+    stops = read_callback(callback)
+    with np.errstate(all="ignore"), Calls(function, start, settings, stops, is_capped) as calls:
+        result = _run(calls, function, None if start is None else solver, has_start)
     if verbose:
         print(result.message)
         print(f"Function evaluations {result.nfev}, final cost {result.cost:.4e}.")
@@ -49,22 +51,21 @@ def fit(
 
 
 def _run(
-    calls: Calls, function: Residuals, solver: Solver | None, has_start: bool, is_capped: bool
+    calls: Calls, function: Residuals, solver: Solver | None, has_start: bool
 ) -> OptimizeResult:
-    """`solver` is None if there is no start. Unless `is_capped`, it may pass the budget."""
+    """`solver` is None if there is no start."""
     start = calls.first_point()
     calls.check_stored()
     local, first = LocalFitter(calls, function, start), None
     if solver is None:
         local.try_start()
     else:
-        first = local.first(solver, may_pass_budget=not is_capped)
-        if not is_capped and solver.max_nfev is None:
+        first = local.first(solver, may_pass_budget=not calls.is_capped)
+        if not calls.is_capped and solver.max_nfev is None:
             calls.allow(local.first_calls)  # a solver that crawls leaves the search its share
-        if first and local.ending is None:
-            if local.has_scipy_converged and first.jacobian is not None and first.jacobian.any():
-                calls.watch_for_hangs()
-            first = local.complete(first, solver)
+    calls.watch_for_hangs()  # SciPy's solver has run without, as it does in SciPy
+    if solver and first and local.ending is None:
+        first = local.complete(first, solver)
 
     search, status = GlobalSearch(calls, local, function, start, first), local.ending
     is_settled = first is not None and first.is_settled
@@ -74,13 +75,15 @@ def _run(
     if calls.is_resumed:
         search.adopt_best(calls.search, function.box)
 
+    calls.check_model()
     best, jacobian = search.fit, None
     if best is not None:
         jacobian = best.jacobian
-        if jacobian is None and solver and not is_capped:  # the solver may have left no calls
+        if jacobian is None and solver and not calls.is_capped:  # the solver may have left no calls
             calls.allow(int(max(0, calls.spare - calls.calls_left())))
         if jacobian is None or (not is_local and calls.calls_left() >= calls.spare):
             jacobian = local.checked_jacobian(best, calls.last_calls)
+    calls.check_model()
     calls.warn_of_errors()
     outcome = Outcome(first, best, jacobian, search.minima, status, is_local)
     return result_of(outcome, calls, local, function)

@@ -89,11 +89,16 @@ class LocalFitter:
             self._is_at_start = self._may_pass_budget = False
 
     def complete(self, fit: Fit, solver: Solver) -> Fit:
-        """SciPy's fit, finished if it has stopped short."""
+        """SciPy's fit, finished if it has stopped clearly short."""
         was_jac_wrong = self._function.jac is not None and not self.uses_jac
         if self.has_scipy_converged and solver.has_coarse_tolerance and not was_jac_wrong:
             return replace(fit, is_settled=True)
-        return fit if fit.is_settled else self.finish(fit)
+        if fit.is_settled:
+            return fit
+        finished = self.finish(fit)
+        if self.has_scipy_converged and finished.trial.value >= fit.trial.value * (1 - CLEARLY):
+            return replace(fit, is_settled=finished.is_settled, slack=finished.slack)
+        return finished
 
     def try_start(self) -> None:
         """Without a local fit, call the model once, so that a fault in it propagates."""

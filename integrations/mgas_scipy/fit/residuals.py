@@ -34,6 +34,11 @@ LOSSES: dict[str, Callable[[Floats], Any]] = {
 MODEL_ERRORS = (ValueError, ArithmeticError, IndexError, RuntimeError)
 
 
+def _quiet_errstate() -> dict[str, Any]:
+    """The user's settings, less the warnings: a global search makes most models overflow."""
+    return {kind: "ignore" if mode == "warn" else mode for kind, mode in np.geterr().items()}
+
+
 @dataclass(frozen=True)
 class Residuals(TrialFunction):
     """What a fit was given. A trial's value is twice SciPy's cost."""
@@ -46,6 +51,7 @@ class Residuals(TrialFunction):
     args: tuple[Any, ...] = ()
     kwargs: dict[str, Any] = field(default_factory=dict)
     data: Data = field(default_factory=Data)
+    errstate: dict[str, Any] = field(default_factory=_quiet_errstate)
 
     def __post_init__(self) -> None:
         names = ["linear", *LOSSES]
@@ -58,10 +64,9 @@ class Residuals(TrialFunction):
     def size(self) -> float:
         return self.data.size()
 
-    @np.errstate(all="ignore")  # a global search is bound to make most models overflow somewhere
     def call(self, x: Floats) -> Any:
         try:
-            return self.fun(self.box.inside(x), *self.args, **self.kwargs)
+            return self._run(self.fun, x)
         except MODEL_ERRORS as error:
             return Raised(error)
 
@@ -79,7 +84,7 @@ class Residuals(TrialFunction):
         """The user's Jacobian, as a dense matrix. Away from the start, an error makes it NaN."""
         assert self.jac is not None
         try:
-            given = self.jac(self.box.inside(x), *self.args, **self.kwargs)
+            given = self._run(self.jac, x)
             if issparse(given) or isinstance(given, LinearOperator):
                 given = given @ np.eye(given.shape[1])
             matrix = np.array(self.data.slopes(given), float)
@@ -106,6 +111,10 @@ class Residuals(TrialFunction):
         _, slope, bend = self._rho(raw)
         weights = np.maximum(slope + 2 * bend * (raw / self.f_scale) ** 2, np.finfo(float).eps)
         return (slope * raw) @ jacobian, np.sqrt(weights)[:, None] * jacobian
+
+    def _run(self, function: Callable[..., Any], x: Floats) -> Any:
+        quiet = np.errstate(**self.errstate)(function)
+        return quiet(self.box.inside(x), *self.args, **self.kwargs)
 
     def _trial(self, given: Any) -> Trial:
         raw = real_numbers(given)

@@ -52,9 +52,11 @@ def result_of(
         warn(f"The parameters may not be optimal: {' '.join(words)} {ENDINGS[status]}")
     if on_bound := np.flatnonzero(result.active_mask).tolist():
         words.append(f"The parameters at these indices lie on a bound: {on_bound}.")
+    if calls.is_cut_short:
+        words.append("The search was cut short, since the model hangs at some parameters.")
     if status != StopReason.PATIENCE:
         words.append(ENDINGS[status])
-    elif not is_local:
+    elif not (is_local or calls.is_cut_short):
         words.append(f"The search ended after {calls.idle} trials without a gain.")
     if calls.lost:
         words.append(f"Trials lost to a crash or to timeout: {calls.lost}.")

@@ -54,7 +54,7 @@ class GlobalSearch:
                 return status
             if self._local.ending is not None:
                 return self._local.ending
-            if self._has_gone_too_far():
+            if calls.is_cut_short:
                 return StopReason.PATIENCE
             is_settled = self.fit is not None and self.fit.is_settled
             is_spent = status == StopReason.EXHAUSTED or (is_settled and calls.idle >= patience)
@@ -98,8 +98,6 @@ class GlobalSearch:
         needs_verdict = is_last and not (fit and fit.is_settled)
 
         def is_done() -> bool:
-            if self._has_gone_too_far():
-                return True
             if fit is None and guide.best is None and stage < len(STAGES) - 1:
                 return guide.nfev * len(STAGES) >= FAILED_AT_FIRST
             return calls.idle >= patience and (not needs_verdict or guide.converged)
@@ -113,10 +111,6 @@ class GlobalSearch:
             if not box.cuts_off(x, self._bounds):
                 self._note_minimum(value, x, box)
         return status
-
-    def _has_gone_too_far(self) -> bool:
-        """Whether the model has hung in a box of our own choice, where it may well hang again."""
-        return self._calls.has_hung and not self._bounds.is_finite
 
     def _nearest_best(self, search: MGAS, box: Box) -> Fit | None:
         """Of a search's equally good minima, the one nearest to the start.

@@ -2,55 +2,96 @@
 
 from __future__ import annotations
 
+import math
 import signal
 import sys
 import threading
-from types import CodeType, FrameType
+import time
+from types import FrameType
+from typing import Any
 
-# A call is ended once it has taken this many times the processor time of a usual one, and no less
-# than these seconds. Less gives up sooner on a hang, and on more calls that are only slow.
-TIMES, LEAST_SECONDS = 100, 1.0
+from ..constraints import Floats
+from ..objective import Trial, TrialFunction
+
+# No call is ended before it has taken this many times as long as a usual one.
+TIMES = 100
+# Until the model has hung once, a call may be only slow, and gets the first of these seconds.
+# Later ones get the second, so that a rare hang does not cost the search. The search ends before
+# the hangs have taken the third in all.
+FIRST_SECONDS, LATER_SECONDS, ALL_SECONDS = 20.0, 1.0, 28.0
 
 
-class Watchdog:
-    """Raises `RuntimeError` inside whatever the function with the given `code` has called.
+class _Hung(BaseException):
+    """Raised inside the model. Like Ctrl-C, it passes `except Exception`."""
 
-    It goes by the timer of processor time, so a call that waits for a simulator is left alone, and
-    so is the user's `signal.alarm`. That needs the main thread, and no Windows.
+
+class Watchdog(TrialFunction):
+    """`function`, whose trial is lost if a call hangs after `start`.
+
+    It goes by this thread's processor time, so a call that waits for a simulator is left alone,
+    and so is the user's `signal.alarm`. That needs the main thread, and no Windows.
     """
 
-    def __init__(self, code: CodeType) -> None:
-        self._code, self._seconds = code, 0.0
-        self.has_fired = False
+    def __init__(self, function: TrialFunction) -> None:
+        self._function, self._is_on = function, False
+        self._returned, self._seconds = 0, 0.0  # the calls that did not hang, and their time
+        self._wasted = 0.0  # the time of the others
+        self._begun, self._deadline = 0.0, math.inf  # of the running call
+        self._has_fired = False  # whether it has been told to end
+        self.is_spent = False  # whether the search must not risk another hang
+        self.has_given_up = False  # whether a call has hung even so, and no more are to be made
 
-    def start(self, usual_seconds: float) -> None:
+    def start(self) -> None:
         is_main = threading.current_thread() is threading.main_thread()
         if (
             sys.platform != "win32"
             and is_main
             and signal.getsignal(signal.SIGVTALRM) == signal.SIG_DFL
         ):
-            self._seconds = max(TIMES * usual_seconds, LEAST_SECONDS)
-            signal.signal(signal.SIGVTALRM, self._end_call)
-
-    def reset(self) -> None:
-        """A call begins. The timer repeats, in case the model catches the error and goes on."""
-        if self._seconds:
-            signal.setitimer(signal.ITIMER_VIRTUAL, self._seconds, self._seconds)
+            self._is_on = True
+            signal.signal(signal.SIGVTALRM, self._check)
+            signal.siginterrupt(signal.SIGVTALRM, False)  # the model's system calls go on
 
     def stop(self) -> None:
-        if self._seconds:
+        if self._is_on:
             signal.setitimer(signal.ITIMER_VIRTUAL, 0)
             signal.signal(signal.SIGVTALRM, signal.SIG_DFL)
-            self._seconds = 0.0
+            self._is_on = False
 
-    def _end_call(self, number: int, frame: FrameType | None) -> None:
-        caller = frame.f_back if frame else None
+    def call(self, x: Floats) -> Any:
+        self._begun, self._has_fired = time.thread_time(), False
+        try:
+            if self._is_on and self._returned:
+                self._deadline = self._begun + self._limit()
+                signal.setitimer(signal.ITIMER_VIRTUAL, LATER_SECONDS, LATER_SECONDS / 10)
+            return self._function.call(x)
+        except (_Hung, Exception):
+            if not self._has_fired:
+                raise
+
+    def read(self, returned: Any) -> Trial:
+        seconds, self._deadline = time.thread_time() - self._begun, math.inf
+        if not self._has_fired:
+            self._returned, self._seconds = self._returned + 1, self._seconds + seconds
+            return self._function.read(returned)
+        # What a model returns once it has caught the exception is no result.
+        self._wasted += seconds
+        self.has_given_up = self.is_spent
+        self.is_spent |= self._wasted + self._limit() > ALL_SECONDS
+        return Trial(lost=f"was ended as hung after {seconds:.3g} s, which timeout=inf would allow")
+
+    def _limit(self) -> float:
+        least = LATER_SECONDS if self._wasted else FIRST_SECONDS
+        return max(least, TIMES * self._seconds / self._returned)
+
+    def _check(self, number: int, frame: FrameType | None) -> None:
+        """The timer counts all threads' time, so it only says when to look at this one's.
+
+        It repeats, in case the model catches the exception and goes on.
+        """
+        caller = frame.f_back if frame and time.thread_time() >= self._deadline else None
         while caller is not None:
-            if caller.f_code is self._code:
-                self.has_fired = True
-                raise RuntimeError(
-                    f"the call was ended after {self._seconds:.3g} s, over {TIMES} times as long "
-                    "as those of the local fit; timeout=inf would allow it"
-                )
+            if caller.f_code is Watchdog.call.__code__:
+                self._has_fired = True
+                raise _Hung
             caller = caller.f_back
