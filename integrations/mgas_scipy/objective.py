@@ -24,6 +24,7 @@ class Trial(NamedTuple):
     gradient: Floats | None = None
     residuals: Floats | None = None  # their sum of squares is the value
     output: Floats | None = None  # the residuals as the user gave them, before any loss
+    masked: bytes | None = None  # the indices of the residuals that a mask has left out of it
     precision: type = float  # of that output, by which SciPy picks the steps of its differences
     lost: str = ""  # why its process gave nothing
     raised: Raised | None = None  # an error that need not end the run

@@ -132,14 +132,13 @@ def goes_down(calls, fun=wave_misfit):
 
 
 @pytest.mark.slow_after_first
-@pytest.mark.filterwarnings("ignore:The parameters may not be optimal")
 @pytest.mark.parametrize(
     "options",
     [
         {},
         {"bounds": (0, 20)},
         {"method": "lm"},
-        {"maxfev": 80},
+        {"maxfev": 45},
         {"maxiter": 40},
         {"workers": map},
         {"workers": ThreadPoolExecutor(3)},

@@ -219,7 +219,6 @@ def test_a_fit_is_finished_where_scipys_solver_stops_short(unit):
     assert result.success and result.x == approx(least_squares(misfit, [1, 1], **LOCAL).x, 1e-5)
 
 
-@pytest.mark.filterwarnings("ignore:Covariance")
 @pytest.mark.parametrize("seed", range(8))
 def test_a_parameter_that_has_ceased_to_matter_stays_where_scipy_left_it(seed):
     def model(t, height, rate, log_floor):

@@ -48,7 +48,7 @@ def read_bounds(bounds: Any, dim: int | None) -> tuple[Floats, Floats]:
     low, high = map(real_numbers, ends)
     if low is None or high is None:
         raise ValueError(f"`bounds` must hold real numbers, with inf for no bound, got {bounds!r}")
-    check_axes(dim := dim or max(low.size, high.size))
+    dim = dim or max(low.size, high.size)
     if {low.size, high.size} - {1, dim}:
         raise ValueError(
             f"`bounds` must have one lower and one upper end, or {dim} of each, "
@@ -62,6 +62,7 @@ def read_bounds(bounds: Any, dim: int | None) -> tuple[Floats, Floats]:
 def read_start_and_box(x0: Any, bounds: Any, given: dict[str, Any]) -> tuple[Floats | None, Box]:
     start = None if x0 is None else read_box(x0, None)[0]
     low, high = read_bounds(bounds, None if start is None else len(start))
+    check_axes(len(low))
     if start is None and not np.isfinite([low, high]).all():
         raise ValueError("`x0` is needed unless all `bounds` are finite")
     if start is not None and not ((low <= start) & (start <= high)).all():
@@ -76,7 +77,7 @@ def read_start_and_box(x0: Any, bounds: Any, given: dict[str, Any]) -> tuple[Flo
     return None if start is None else first, replace(box, high=box.on_steps(box.high))
 
 
-def read_options(given: dict[str, Any], dim: int) -> Options:
+def read_options(given: dict[str, Any], dim: int, unit: float) -> Options:
     if unknown := sorted(given.keys() - (OPTIONS - {"vectorized", "trials"})):
         raise TypeError(f"got an unexpected keyword argument {unknown[0]!r}")
     options = Options(**given)
@@ -84,5 +85,6 @@ def read_options(given: dict[str, Any], dim: int) -> Options:
     if options.patience is None and options.variant != "paper":
         patience = PATIENCE * (dim + 1) if dim <= MOST_SEARCHED else 0
         options = replace(options, patience=patience)
-    # `f_min` is a cost, and the search sees twice that.
-    return replace(options, f_min=2 * read_target(options.f_min, options.f_min_rtol), f_min_rtol=0)
+    # `f_min` is a cost, and the search sees twice that, in the data's `unit`.
+    target = 2 * read_target(options.f_min, options.f_min_rtol) / unit / unit
+    return replace(options, f_min=target, f_min_rtol=0)

@@ -17,7 +17,6 @@ from ..ending import UNLIMITED, StopReason
 from ..evaluation import Evaluator
 from ..objective import Trial
 from ..options import Options
-from ..raised import Raised
 from ..recheck import check_checkpoint
 from ..repeats import MOST_FAILURES
 from ..run import Run
@@ -25,6 +24,7 @@ from ..warn import warn
 from .box import Box
 from .cache import Cache
 from .errors import Errors
+from .layout import Layout
 from .residuals import Residuals
 from .watchdog import Watchdog
 
@@ -68,9 +68,10 @@ class Calls(Run):
         free = int(function.box.free.sum())
         spare = 2 * (min(1, free) if function.jac else free)  # for the Jacobian that is reported
         super().__init__(function, function.box.pairs, start, options, stops, spare=spare)
+        self._function = function
         self.is_capped = is_capped  # whether the budget is the user's, and may never be passed
         self.is_resumed = self.search.nfev > 0
-        self.rows = 0  # the number of residuals, once it is known
+        self.layout = Layout()
         self.idle = 0  # the trials of the global search since the cost last fell clearly
         self._level = math.inf  # the value after the last clear fall
         self._cache = Cache(self.search, function.loss == "linear")
@@ -129,7 +130,7 @@ class Calls(Run):
             raise raised.error
 
     def evaluate(self, points: list[Floats]) -> list[Trial]:
-        return [self._checked(trial) for trial in super().evaluate(points)]
+        return [self.layout.checked(trial) for trial in super().evaluate(points)]
 
     def trials_at(
         self, points: list[Floats], is_start: bool = False, may_pass_budget: bool = False
@@ -143,7 +144,7 @@ class Calls(Run):
         errors: list[BaseException] = []
         for x in points:
             if trial := found[x.tobytes()]:
-                self._observe(x, self._checked(trial))
+                self._observe(x, self.layout.checked(trial))
         waiting = [np.frombuffer(key).copy() for key, trial in found.items() if trial is None]
 
         def take(count: int) -> list[Floats]:
@@ -156,7 +157,7 @@ class Calls(Run):
             return taken
 
         def store(x: Floats, trial: Trial) -> bool:
-            found[x.tobytes()] = trial = self._checked(trial)
+            found[x.tobytes()] = trial = self.layout.checked(trial)
             if trial.raised and is_start:
                 errors.append(trial.raised.error)
                 return True
@@ -232,8 +233,9 @@ class Calls(Run):
 
     def state(self) -> OptimizeResult:
         x, trial = self.best or (self.first_point(), Trial(math.inf))
-        cost, nit = trial.value / 2, self._nit()
-        return OptimizeResult(x=x.copy(), fun=trial.output, cost=cost, nfev=self.nfev, nit=nit)
+        fun = None if trial.output is None else trial.output * self._function.data.unit
+        cost = self._function.cost(trial.value)
+        return OptimizeResult(x=x.copy(), fun=fun, cost=cost, nfev=self.nfev, nit=self._nit())
 
     def _nit(self) -> int:
         return self.limits.nit(self.search, self._rounds + self._stage.guide.nit)
@@ -272,7 +274,7 @@ class Calls(Run):
         return points
 
     def _record(self, x: Floats, trial: Trial) -> None:
-        trial, askers = self._checked(trial), self._asked.get(x.tobytes())
+        trial, askers = self.layout.checked(trial), self._asked.get(x.tobytes())
         asked, guide = askers.pop() if askers else None, self._stage.guide
         if asked is not None and guide is self.search:
             self.search.tell(x, trial.value, residuals=trial.residuals, instead_of=asked)
@@ -285,20 +287,10 @@ class Calls(Run):
         self._observe(x, trial)
         self._errors.note(x, trial)
 
-    def _checked(self, trial: Trial) -> Trial:
-        """The trial, or a failed one if it has another number of residuals than the first."""
-        if trial.output is None:
-            return trial
-        self.rows = self.rows or len(trial.output)
-        if len(trial.output) == self.rows:
-            return trial
-        message = f"the residuals must have length {self.rows} as at first, got {len(trial.output)}"
-        return Trial(raised=Raised(ValueError(message)))
-
     def _observe(self, x: Floats, trial: Trial) -> None:
         if trial.value < self._level * (1 - CLEARLY) - self._stage.slack:
             self._level, self.idle = trial.value, 0
-        self._cache.add(x, trial, self.rows)
+        self._cache.add(x, trial, self.layout.rows)
 
     def _ending(self, may_pass_budget: bool) -> StopReason | None:
         """The limit that forbids another call of a local solver, if there is one."""

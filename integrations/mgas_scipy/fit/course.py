@@ -13,6 +13,7 @@ from ..constraints import Floats
 from ..ending import StopReason
 from .arguments import read_options
 from .calls import Calls
+from .covariance import covariance_of
 from .local import LocalFitter
 from .residuals import Residuals
 from .result import Outcome, result_of
@@ -28,11 +29,17 @@ def fit(
     options: dict[str, Any],
     callback: Any,
     verbose: int,
+    absolute_sigma: bool | None = None,
 ) -> OptimizeResult:
-    """What both fitting functions do. `has_start` says that `start` is the user's own."""
+    """What both fitting functions do. `has_start` says that `start` is the user's own.
+
+    Given `absolute_sigma`, the result has `pcov` too.
+    """
     if verbose not in (0, 1, 2):
         raise ValueError(f"`verbose` must be 0, 1 or 2, got {verbose!r}")
-    given = read_options({"disp": verbose == 2} | options, len(function.box.low))
+    given = read_options(
+        {"disp": verbose == 2} | options, len(function.box.low), function.data.unit
+    )
     settings = given
     if solver.max_nfev is not None:
         if given.maxfev not in (None, solver.max_nfev):
@@ -43,7 +50,7 @@ def fit(
     is_capped = given.maxfev is not None or given.maxfun is not None
     stops = read_callback(callback)
     with np.errstate(all="ignore"), Calls(function, start, settings, stops, is_capped) as calls:
-        result = _run(calls, function, None if start is None else solver, has_start)
+        result = _run(calls, function, None if start is None else solver, has_start, absolute_sigma)
     if verbose:
         print(result.message)
         print(f"Function evaluations {result.nfev}, final cost {result.cost:.4e}.")
@@ -51,7 +58,11 @@ def fit(
 
 
 def _run(
-    calls: Calls, function: Residuals, solver: Solver | None, has_start: bool
+    calls: Calls,
+    function: Residuals,
+    solver: Solver | None,
+    has_start: bool,
+    absolute_sigma: bool | None,
 ) -> OptimizeResult:
     """`solver` is None if there is no start."""
     start = calls.first_point()
@@ -76,14 +87,21 @@ def _run(
         search.adopt_best(calls.search, function.box)
 
     calls.check_model()
-    best, jacobian = search.fit, None
+    best, jacobian, other = search.fit, None, None
     if best is not None:
         jacobian = best.jacobian
         if jacobian is None and solver and not calls.is_capped:  # the solver may have left no calls
             calls.allow(int(max(0, calls.spare - calls.calls_left())))
         if jacobian is None or (not is_local and calls.calls_left() >= calls.spare):
             jacobian = local.checked_jacobian(best, calls.last_calls)
+        if absolute_sigma is not None:
+            calls.allow(0 if calls.is_capped else calls.spare)
+            has_room = calls.calls_left() >= calls.spare
+            other = local.other_jacobian(best, jacobian, calls.last_calls) if has_room else jacobian
     calls.check_model()
     calls.warn_of_errors()
     outcome = Outcome(first, best, jacobian, search.minima, status, is_local)
-    return result_of(outcome, calls, local, function)
+    result = result_of(outcome, calls, local, function)
+    if best and jacobian is not None and other is not None:
+        result.pcov = covariance_of(best, jacobian, other, function, bool(absolute_sigma))
+    return result

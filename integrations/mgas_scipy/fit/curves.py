@@ -5,19 +5,18 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
-import scipy.optimize
 
 from ..arguments import MOST_AXES, only_item
-from ..constraints import Floats
 from ..warn import warn
 from .arguments import read_bounds, read_solver, read_start_and_box
 from .course import fit
-from .covariance import covariance_of
-from .data import Observed, read_data
+from .covariance import warn_if_undetermined
+from .data import read_data
+from .large import large_curve_fit
+from .predictors import Model
 from .residuals import Residuals
 from .result import NOT_CONVERGED
 from .solver import MINPACK_TUNING, TUNING, Solver
@@ -58,43 +57,43 @@ def curve_fit(
     if "args" in kwargs:
         raise ValueError("'args' is not a supported keyword argument: bind them to `f`")
     low, high = read_bounds(bounds, _count_parameters(f) if p0 is None else np.size(p0))
-    if len(low) > MOST_AXES:
-        checks = {"check_finite": check_finite, "nan_policy": nan_policy}
-        kwargs |= {name: value for name, value in checks.items() if value is not None}
-        kwargs |= {"bounds": bounds, "method": method, "jac": jac, "full_output": full_output}
-        return tuple(scipy.optimize.curve_fit(f, xdata, ydata, p0, sigma, absolute_sigma, **kwargs))
     guess = [_default_start(*ends) for ends in zip(low, high)] if p0 is None else np.ravel(p0)
+    by_rows = bool(kwargs.pop("col_deriv", False))
+    x, data = read_data(xdata, ydata, sigma, check_finite, nan_policy, by_rows)
+    model, slopes = Model(f, x), Model(jac, x) if callable(jac) else None
+    if len(low) > MOST_AXES:
+        kwargs |= {"bounds": (low, high), "method": method, "absolute_sigma": absolute_sigma}
+        kwargs |= {"full_output": full_output}
+        return large_curve_fit(model, slopes or jac, data, guess, kwargs)
     start, box = read_start_and_box(guess, (low, high), kwargs)
-    x, y, errors = read_data(xdata, ydata, sigma, check_finite, nan_policy)
     solver = _read_solver(method, jac, bool(np.isinf([low, high]).all()), kwargs)
-    if 1 < y.size < len(low) and solver.method == "leastsq":
+    if 1 < (count := len(data.targets)) < len(low) and solver.method == "leastsq":
         raise TypeError(
-            f"The number of func parameters={len(low)} is above the {y.size} data points"
+            f"The number of func parameters={len(low)} is above the {count} data points"
         )
     function = Residuals(
-        partial(_call, f, x),
-        partial(_call, jac, x) if callable(jac) else None,
+        model,
+        slopes,
         box,
         kwargs.pop("loss", "linear"),
         only_item(kwargs.pop("f_scale", 1.0)),
         kwargs=kwargs.pop("kwargs", None) or {},
-        data=Observed(y, errors, bool(kwargs.pop("col_deriv", False))),
+        data=data.scaled(),
     )
     callback, verbose = kwargs.pop("callback", None), kwargs.pop("verbose", 0)
-    result = fit(function, start, solver, p0 is not None, kwargs, callback, verbose)
-    if result.status == NOT_CONVERGED or not np.isfinite(result.cost):
+    has_start = p0 is not None
+    result = fit(
+        function, start, solver, has_start, kwargs, callback, verbose, bool(absolute_sigma)
+    )
+    if result.status == NOT_CONVERGED or not np.isfinite(result.fun).all():
         raise RuntimeError(f"Optimal parameters not found: {result.message}")
     if not result.success:
         warn(f"The parameters may not be optimal: {result.message}")
-    covariance = covariance_of(result, box, absolute_sigma)
+    warn_if_undetermined(result.pcov)
     if not full_output:
-        return result.x, covariance
+        return result.x, result.pcov
     details = {"fvec": result.fun} | {key: result[key] for key in ("nfev", "xl", "funl", "search")}
-    return result.x, covariance, details, result.message, result.status
-
-
-def _call(f: Callable[..., Any], x: Any, parameters: Floats, **kwargs: Any) -> Any:
-    return f(x, *parameters, **kwargs)
+    return result.x, result.pcov, details, result.message, result.status
 
 
 def _read_solver(method: Any, jac: Any, is_unbounded: bool, kwargs: dict[str, Any]) -> Solver:

@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.linalg import LinAlgError, cholesky, solve_triangular
+from numpy.typing import NDArray
+from scipy.linalg import LinAlgError, block_diag, cholesky, solve_triangular
 
 from ..constraints import Floats
+from .box import Mask
+from .predictors import gaps_in, numbers_of, only_points
+
+# Data beyond this size, or below its inverse, are scaled, as their squares would leave the floats.
+EXTREME = 1e140
 
 
 class Data:
-    """Turns what `fun` and `jac` return into residuals and their slopes.
+    """Turns what `fun` and `jac` return into residuals and their slopes, in multiples of `unit`.
 
     This base class is for `least_squares`, whose functions return those already.
     """
+
+    unit = 1.0
 
     def misfit(self, values: Any) -> Any:
         return values
@@ -30,11 +39,13 @@ class Data:
 
 @dataclass(frozen=True)
 class Observed(Data):
-    """The misfit in units of `sigma`: the errors, or their covariance's Cholesky factor."""
+    """The data of `curve_fit`. Complex ones give their real parts, and then the imaginary ones."""
 
-    y: Floats
-    sigma: Floats | None
+    y: NDArray[Any]
+    used: Mask | None  # which of the flattened points count, unless all do
+    sigma: Floats | None  # each residual's error, or the Cholesky factor of their covariance
     by_rows: bool  # `jac` has a row for each parameter
+    unit: float = 1.0
 
     def misfit(self, values: Any) -> Any:
         values = np.asanyarray(values)
@@ -42,16 +53,41 @@ class Observed(Data):
             values = values.reshape(self.y.shape)
         elif 1 not in (values.size, self.y.size) and values.shape != self.y.shape[-values.ndim :]:
             raise ValueError(f"`f` must return shape {self.y.shape} as `ydata`, got {values.shape}")
-        return self._whiten(np.ravel(values - self.y))
+        if np.iscomplexobj(values) and not np.iscomplexobj(self.y):
+            raise ValueError("`f` must return real numbers, since `ydata` has no imaginary part")
+        return self._rows(np.ravel(np.ma.filled(values - self.y, np.nan)))
 
     def slopes(self, matrix: Any) -> Any:
-        matrix = np.asarray(matrix)
-        return self._whiten(matrix.T if self.by_rows else matrix)
+        matrix = np.asarray(matrix).T if self.by_rows else np.asarray(matrix)
+        if matrix.shape[:-1] == self.y.shape:  # an image, with the slopes at each pixel
+            matrix = matrix.reshape(self.y.size, -1)
+        if self.used is not None and len(matrix) != self.y.size:
+            raise ValueError(f"`jac` must return {self.y.size} rows, got shape {matrix.shape}")
+        return self._rows(matrix)
+
+    @property
+    def targets(self) -> Floats:
+        """The data that count, as the residuals have them."""
+        return np.asarray(self._rows(self.y.ravel()))
 
     def size(self) -> float:
-        return float(np.linalg.norm(self._whiten(self.y.ravel())))
+        return float(np.linalg.norm(self.targets))
 
-    def _whiten(self, rows: Any) -> Any:
+    def scaled(self) -> Observed:
+        """The same data, in a unit in which their squares are floats."""
+        largest = float(np.abs(self.targets).max())
+        if 1 / EXTREME < largest < EXTREME or not 0 < largest < math.inf:
+            return self
+        return replace(self, unit=2.0 ** math.floor(math.log2(largest)))  # which rounds nothing
+
+    def _rows(self, rows: Any) -> Any:
+        """From a row for each point to a real one for each residual, over its error."""
+        if self.used is not None:
+            rows = rows[self.used]
+        if np.iscomplexobj(self.y):
+            rows = np.concatenate([rows.real, rows.imag])
+        if self.unit != 1:
+            rows = rows / self.unit
         if self.sigma is None:
             return rows
         if self.sigma.ndim == 1:
@@ -60,57 +96,71 @@ class Observed(Data):
 
 
 def read_data(
-    x: Any, y: Any, sigma: Any, check_finite: bool | None, nan_policy: str | None
-) -> tuple[Any, Floats, Floats | None]:
-    """The data as doubles, without what `nan_policy` omits. Any other `x` goes to `f` as it is."""
+    xdata: Any,
+    ydata: Any,
+    sigma: Any,
+    check_finite: bool | None,
+    nan_policy: str | None,
+    by_rows: bool,
+) -> tuple[Any, Observed]:
+    """The `x` for the model, and the data to compare its values with.
+
+    The model does not get the points whose `x` is masked, nor, as in SciPy, those that `nan_policy`
+    omits from a row of data. It gets all others, even if they do not count: it may need its grid.
+    """
     if nan_policy == "propagate":
         raise ValueError("`nan_policy='propagate'` is not supported by this function.")
     if nan_policy not in (None, "raise", "omit"):
         raise ValueError(f"nan_policy must be one of {{None, 'raise', 'omit'}}, got {nan_policy!r}")
-    y = np.asarray(y, float)
-    x = np.asarray(x, float) if isinstance(x, (list, tuple, np.ndarray)) else x
+    y, is_hidden = numbers_of("ydata", ydata)
     if not y.size:
         raise ValueError("`ydata` must not be empty!")
+    x, x_gaps = xdata, np.zeros((), bool)
+    if isinstance(xdata, (list, tuple, np.ndarray)):
+        x, x_gaps = numbers_of("xdata", xdata, keep_complex=np.iscomplexobj(y))
     if check_finite or (check_finite is None and nan_policy is None):
-        for name, data in (("xdata", x), ("ydata", y)):
-            if isinstance(data, np.ndarray) and not np.isfinite(data).all():
+        for name, data, is_masked in (("xdata", x, x_gaps), ("ydata", y, is_hidden)):
+            if isinstance(data, np.ndarray) and not (np.isfinite(data) | is_masked).all():
                 raise ValueError(f"`{name}` must not contain infs or NaNs; see `nan_policy`")
-    keep = np.ones(y.shape, bool)
-    if nan_policy is not None and (np.isnan(np.asarray(x, float)).any() or np.isnan(y).any()):
-        if nan_policy == "raise":
+
+    y_gaps = np.zeros(y.shape, bool)
+    if nan_policy is not None:
+        x_nan, y_gaps = gaps_in(x) & ~x_gaps, np.isnan(y) & ~is_hidden
+        if nan_policy == "raise" and (x_nan.any() or y_gaps.any()):
             raise ValueError("The input contains nan values, and nan_policy is 'raise'")
-        x, keep = _without_nan(x, y)
-        y = y[keep]
-    return x, y, None if sigma is None else _read_sigma(np.asarray(sigma, float), keep.ravel())
+        x_gaps = x_gaps | x_nan
+    x, is_given = only_points(x, x_gaps, y_gaps)
+
+    is_used, errors = is_given & ~is_hidden & ~y_gaps, None
+    if sigma is not None:
+        errors, is_used = _read_sigma(sigma, is_used, np.iscomplexobj(y))
+    if not is_used.any():
+        raise ValueError("no data is left once the masked points and the omitted NaNs are left out")
+    if not is_given.all():
+        y, is_used = y[is_given], is_used[is_given]
+    return x, Observed(y, None if is_used.all() else is_used.ravel(), errors, by_rows)
 
 
-def _without_nan(x: Any, y: Floats) -> tuple[Any, Any]:
-    """The points of `x` that are free of NaN, in `y` too, and a mask of them."""
-    gaps = np.isnan(np.asarray(x, float))
-    if gaps.shape[gaps.ndim - y.ndim :] == y.shape:  # SciPy's layout: a row for each predictor
-        keep = ~(np.isnan(y) | gaps.reshape(-1, *y.shape).any(axis=0))
-        x = x[keep] if gaps.shape == y.shape else np.asarray(x)[..., keep]
-    elif gaps.shape[:1] == y.shape:  # a table, with a row for each point
-        keep = ~(np.isnan(y) | gaps.reshape(len(y), -1).any(axis=1))
-        x = x[keep]
-    else:
-        raise ValueError(f"nan_policy cannot match `xdata` of {gaps.shape} to `ydata` of {y.shape}")
-    if not keep.any():
-        raise ValueError("no data is left once nan_policy has omitted the NaNs")
-    return x, keep
-
-
-def _read_sigma(sigma: Floats, keep: Any) -> Floats:
-    if sigma.size == 1 or sigma.shape == keep.shape:
-        errors: Floats = sigma.ravel() if sigma.size == 1 else sigma[keep]
-        if not (np.abs(errors) > 0).all():
-            raise ValueError("`sigma` must not contain zeros or NaNs")
-        return errors
-    if sigma.shape != keep.shape * 2:
+def _read_sigma(given: Any, is_used: Mask, is_complex: bool) -> tuple[Floats, Mask]:
+    """The `sigma` of `Observed`, and the points that are used less those whose error is masked."""
+    (sigma, is_masked), shape, count = numbers_of("sigma", given), is_used.shape, is_used.size
+    is_matrix = sigma.shape == (count, count) != shape
+    if not (is_matrix or sigma.size == 1 or sigma.shape in (shape, (count,), (count, 1))):
         raise ValueError(
-            f"`sigma` has incorrect shape {sigma.shape}: give {keep.shape} or {keep.shape * 2}"
+            f"`sigma` has incorrect shape {sigma.shape}: give {shape} or {(count, count)}"
         )
-    try:
-        return np.asarray(cholesky(sigma[np.ix_(keep, keep)], lower=True))
-    except LinAlgError as error:
-        raise ValueError("`sigma` must be positive definite.") from error
+    if np.iscomplexobj(sigma) and (is_matrix or not is_complex):
+        raise ValueError("`sigma` must be real, or the errors of both parts of complex `ydata`")
+    used = is_used.ravel() & ~(is_masked.diagonal() if is_matrix else is_masked.ravel())
+    if is_matrix:
+        try:
+            root = np.asarray(cholesky(sigma[np.ix_(used, used)], lower=True))
+        except (LinAlgError, ValueError) as error:
+            raise ValueError("`sigma` must be positive definite.") from error
+        return block_diag(root, root) if is_complex else root, used.reshape(shape)
+    errors = np.broadcast_to(sigma.ravel(), count)[used]
+    if is_complex:
+        errors = np.r_[errors.real, errors.imag if np.iscomplexobj(errors) else errors]
+    if not (np.abs(errors) > 0).all():
+        raise ValueError("`sigma` must not contain zeros or NaNs")
+    return errors, used.reshape(shape)

@@ -18,8 +18,25 @@ Evaluate = Callable[[list[Floats]], list[Trial]]
 STEPS = [(1e-5, 0), (1e-3, 0), (1e-7, 0), (3e-2, 0), (1e-9, 0), (0, 1e-5), (0, 1e-2), (0, 1e-11)]
 # A step is good if its two one-sided slopes agree to this share of their size.
 AGREEMENT = 1e-3
+# Columns that are dependent to this share are so within the error of the best differences.
+SINGULAR = 1e-10
 # The relative step of SciPy's forward differences.
 FORWARD = np.finfo(float).eps ** 0.5
+
+
+def lengths(columns: Floats) -> Floats:
+    """The norm of each column, even if its squares would leave the floats."""
+    scales = np.ldexp(0.5, np.frexp(np.abs(columns).max(axis=0))[1])
+    return np.asarray(np.linalg.norm(columns / scales, axis=0) * scales)
+
+
+def least_effect(columns: Floats) -> float:
+    """The least singular value of the columns that are not 0, as a share of the largest."""
+    norms = np.abs(columns).max(axis=0)
+    if not (np.isfinite(norms).all() and norms.any()):
+        return np.inf
+    values = np.linalg.svd(columns[:, norms > 0] / norms[norms > 0], compute_uv=False)
+    return float(values[-1] / values[0])
 
 
 def forward_points(x: Floats, box: Box, is_minpack: bool) -> list[Floats]:
@@ -38,7 +55,7 @@ def is_confirmed(
 ) -> bool:
     """Whether one call shows a Jacobian to be so exact that the covariance can be taken from it."""
     columns = jacobian[:, box.free]
-    norms = np.linalg.norm(columns, axis=0)
+    norms = lengths(columns)
     if not (len(norms) and np.isfinite(norms).all() and norms.all()):
         return False
     # Each step moves the model about as far as the others, so that a fault in any column shows.
@@ -56,19 +73,22 @@ def is_confirmed(
     return bool(miss < AGREEMENT * np.linalg.svd(columns * steps[box.free], compute_uv=False)[-1])
 
 
-def differences(evaluate: Evaluate, x: Floats, residuals: Floats, box: Box) -> Floats:
+def differences(
+    evaluate: Evaluate, x: Floats, residuals: Floats, box: Box, share: float = 1.0
+) -> tuple[Floats, float]:
     """Second-order differences inside the bounds. A parameter that is not free has a column of 0.
 
     Rounding and curvature both show as a gap between the slopes to a step's two points, so an axis
     tries step after step until that gap is small, and otherwise keeps its best. A column that no
-    step gave is NaN.
+    step gave is NaN. The steps are a `share` of the usual ones. It also returns the largest gap of
+    a column that is not 0, which bounds their relative error.
     """
     axes, low, high = np.flatnonzero(box.free).tolist(), box.low, box.high
     jacobian = np.zeros((len(residuals), len(x)))
     jacobian[:, axes] = np.nan
     gaps = dict.fromkeys(axes, math.inf)
     for relative, absolute in STEPS:
-        steps = relative * np.abs(x) + absolute
+        steps = share * (relative * np.abs(x) + absolute)
         wanted = [i for i in axes if gaps[i] > AGREEMENT and steps[i] > 0]
         points = [point for i in wanted for point in _pair(x, i, steps[i], low[i], high[i])]
         rows = zip(points, [trial.output for trial in evaluate(points)])
@@ -78,7 +98,7 @@ def differences(evaluate: Evaluate, x: Floats, residuals: Floats, box: Box) -> F
             )
             if gap < gaps[i]:
                 jacobian[:, i], gaps[i] = column, gap
-    return jacobian
+    return jacobian, max((gaps[i] for i in axes if jacobian[:, i].any()), default=0.0)
 
 
 def is_refuted(

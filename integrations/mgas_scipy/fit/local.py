@@ -14,7 +14,16 @@ from ..ending import StopReason
 from ..objective import Trial
 from ..warn import warn
 from .calls import CLEARLY, Calls, Ended
-from .jacobian import Evaluate, differences, forward_points, is_confirmed, is_refuted
+from .jacobian import (
+    SINGULAR,
+    Evaluate,
+    differences,
+    forward_points,
+    is_confirmed,
+    is_refuted,
+    least_effect,
+    lengths,
+)
 from .residuals import Residuals
 from .solver import Solver
 
@@ -71,6 +80,7 @@ class LocalFitter:
         self._is_minpack = False  # whether the first solver takes its differences as MINPACK does
         self._origin: Fit | None = None  # the first solver's first point
         self._latest: Fit | None = None  # the point that the running solver has reached
+        self._gaps: dict[bytes, float] = {}  # by point, a bound on the error of its differences
         self._last_jacobian: tuple[bytes, Floats] | None = None
 
     def first(self, solver: Solver, may_pass_budget: bool) -> Fit | None:
@@ -128,7 +138,7 @@ class LocalFitter:
         units = np.full(len(self._start), math.inf)
         with suppress(Ended), np.errstate(all="ignore"):
             if origin := self._origin:
-                norms = np.linalg.norm(self._forward(origin), axis=0)
+                norms = lengths(self._forward(origin))
                 units = np.linalg.norm(origin.output) / norms
         return np.where(units > 0, units, math.inf)
 
@@ -141,13 +151,21 @@ class LocalFitter:
             self.uses_jac, self._last_jacobian = False, None
             warn("jac is ignored from here on: its gradients do not match the changes of the model")
         self.njev += 1
-        return differences(*around)
+        return self._differences(fit, evaluate)
+
+    def other_jacobian(self, fit: Fit, jacobian: Floats, evaluate: Evaluate) -> Floats:
+        """Differences with shorter steps, if the usual ones' error could hide a dependence."""
+        gap = self._gaps.get(fit.x.tobytes(), 0.0)
+        if not (gap and SINGULAR < least_effect(jacobian[:, self._box.free]) < gap):
+            return jacobian
+        self.njev += 1
+        return differences(evaluate, fit.x, fit.output, self._box, share=0.5)[0]
 
     def step(self, fit: Fit, jacobian: Floats) -> tuple[Floats, float]:
         """Where a Gauss-Newton step within the bounds leads, and the gain that it promises."""
         weights, box = self._function.weights(fit.output), self._box
         scaled, residuals = weights[:, None] * jacobian, weights * fit.output
-        norms, size = np.linalg.norm(scaled, axis=0), np.linalg.norm(residuals)
+        norms, size = lengths(scaled), np.linalg.norm(residuals)
         target, axes = fit.x.copy(), np.flatnonzero(box.free & (norms > 0))
         if not (size and len(axes)):
             return target, 0.0
@@ -240,7 +258,7 @@ class LocalFitter:
             self._latest = Fit(x, trial)
             self._calls.end_step()
         if trial.output is None:
-            return np.full(self._calls.rows, np.nan)
+            return np.full(self._calls.layout.rows, np.nan)
         return trial.output.astype(trial.precision)
 
     def _jacobian(self, fit: Fit) -> Floats:
@@ -248,11 +266,15 @@ class LocalFitter:
         if self._last_jacobian is None or self._last_jacobian[0] != fit.x.tobytes():
             self.njev += 1
             if self.uses_jac:
-                jacobian = self._function.jacobian(fit.x, len(fit.output), self._is_at_start)
+                jacobian = self._function.jacobian(fit.x, self._calls.layout, self._is_at_start)
             else:
-                jacobian = differences(self._trials_at, fit.x, fit.output, self._box)
+                jacobian = self._differences(fit, self._trials_at)
             self._last_jacobian = fit.x.tobytes(), jacobian
         return self._last_jacobian[1]
+
+    def _differences(self, fit: Fit, evaluate: Evaluate) -> Floats:
+        jacobian, self._gaps[fit.x.tobytes()] = differences(evaluate, fit.x, fit.output, self._box)
+        return jacobian
 
     def _quick_jacobian(self, fit: Fit, given: Floats | None) -> Floats:
         """The cheapest Jacobian that one more call confirms, or else a checked one."""
@@ -278,7 +300,7 @@ class LocalFitter:
     @np.errstate(all="ignore")
     def _assess(self, fit: Fit, jacobian: Floats, has_stalled: bool) -> Fit:
         """The fit with what its Jacobian says of it. `has_stalled` if no solver gets further."""
-        if not np.isfinite(np.linalg.norm(jacobian)):
+        if not np.isfinite(lengths(jacobian)).all():
             return fit
         target, gain = self.step(fit, jacobian)
         rounding = (ROUNDING * float(np.linalg.norm(np.abs(jacobian) @ np.abs(fit.x)))) ** 2

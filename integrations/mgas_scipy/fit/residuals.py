@@ -18,6 +18,7 @@ from ..objective import Trial, TrialFunction
 from ..raised import Raised
 from .box import Box
 from .data import Data
+from .layout import Layout
 
 # ρ(z) and its first two derivatives, for z the square of a residual.
 LOSSES: dict[str, Callable[[Floats], Any]] = {
@@ -41,7 +42,7 @@ def _quiet_errstate() -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Residuals(TrialFunction):
-    """What a fit was given. A trial's value is twice SciPy's cost."""
+    """What a fit was given. A trial's value is twice SciPy's cost, in the data's unit."""
 
     fun: Callable[..., Any]
     jac: Callable[..., Any] | None
@@ -64,6 +65,14 @@ class Residuals(TrialFunction):
     def size(self) -> float:
         return self.data.size()
 
+    @property
+    def margin(self) -> float:
+        """`f_scale` in the data's unit."""
+        return self.f_scale / self.data.unit
+
+    def cost(self, value: float) -> float:
+        return float(value) / 2 * self.data.unit * self.data.unit
+
     def call(self, x: Floats) -> Any:
         try:
             return self._run(self.fun, x)
@@ -80,23 +89,24 @@ class Residuals(TrialFunction):
             return Trial(raised=Raised(error))
 
     @np.errstate(all="ignore")
-    def jacobian(self, x: Floats, rows: int, is_start: bool) -> Floats:
+    def jacobian(self, x: Floats, layout: Layout, is_start: bool) -> Floats:
         """The user's Jacobian, as a dense matrix. Away from the start, an error makes it NaN."""
         assert self.jac is not None
+        rows = layout.rows + len(layout.masked)
         try:
             given = self._run(self.jac, x)
             if issparse(given) or isinstance(given, LinearOperator):
                 given = given @ np.eye(given.shape[1])
             matrix = np.array(self.data.slopes(given), float)
             if matrix.size == rows * len(x) and 1 in (rows, len(x)):
-                return matrix.reshape(rows, len(x))
+                matrix = matrix.reshape(rows, len(x))
             if matrix.shape != (rows, len(x)):
                 raise ValueError(f"`jac` must return shape {(rows, len(x))}, got {matrix.shape}")
         except MODEL_ERRORS:
             if is_start:
                 raise
-            return np.full((rows, len(x)), np.nan)
-        return matrix
+            return np.full((layout.rows, len(x)), np.nan)
+        return np.delete(matrix, layout.masked, axis=0) if len(layout.masked) else matrix
 
     @np.errstate(all="ignore")
     def weights(self, raw: Floats) -> Floats:
@@ -109,7 +119,7 @@ class Residuals(TrialFunction):
         if self.loss == "linear":
             return raw @ jacobian, jacobian
         _, slope, bend = self._rho(raw)
-        weights = np.maximum(slope + 2 * bend * (raw / self.f_scale) ** 2, np.finfo(float).eps)
+        weights = np.maximum(slope + 2 * bend * (raw / self.margin) ** 2, np.finfo(float).eps)
         return (slope * raw) @ jacobian, np.sqrt(weights)[:, None] * jacobian
 
     def _run(self, function: Callable[..., Any], x: Floats) -> Any:
@@ -122,19 +132,23 @@ class Residuals(TrialFunction):
             got = repr(given) if raw is None else f"shape {np.shape(given)}"
             raise ValueError(f"`fun` must return a 1-D array of real numbers, got {got}")
         precision = np.float32 if getattr(given, "dtype", None) == np.float32 else float
+        trial = Trial(output=raw, masked=b"", precision=precision)
+        if np.ma.is_masked(given):
+            if (mask := np.ma.getmaskarray(given)).all():
+                return Trial()
+            raw = raw[~mask]
+            trial = trial._replace(output=raw, masked=np.flatnonzero(mask).tobytes())
         if not np.isfinite(raw).all():
-            return Trial(output=raw, precision=precision)
+            return trial
         if self.loss == "linear":
-            value, residuals = raw @ raw, raw
-        else:
-            rho = self._rho(raw)[0]
-            value = self.f_scale**2 * rho.sum()
-            residuals = np.copysign(self.f_scale * np.sqrt(rho), raw)
-        return Trial(float(value), residuals=residuals, output=raw, precision=precision)
+            return trial._replace(value=float(raw @ raw), residuals=raw)
+        rho = self._rho(raw)[0]
+        residuals = np.copysign(self.margin * np.sqrt(rho), raw)
+        return trial._replace(value=float(self.margin**2 * rho.sum()), residuals=residuals)
 
     def _rho(self, raw: Floats) -> Floats:
         loss = self.loss if callable(self.loss) else LOSSES[self.loss]
-        rho = np.asarray(loss((raw / self.f_scale) ** 2), float)
+        rho = np.asarray(loss((raw / self.margin) ** 2), float)
         if rho.shape != (3, len(raw)):
             raise ValueError(f"`loss` must return shape {(3, len(raw))}, got {rho.shape}")
         return rho

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -46,9 +47,15 @@ def result_of(
     success = fit is not None and (
         fit.is_settled or local.has_scipy_converged or status == StopReason.F_MIN
     )
-    words = _account(first, fit, minima, status)
+    words = _account(first, fit, minima, status, function.cost)
     is_unfinished = fit is not None and not fit.is_settled and status != StopReason.F_MIN
-    if success and is_unfinished and first and 2 * result.cost < ELSEWHERE * first.trial.value:
+    if (
+        success
+        and is_unfinished
+        and first
+        and fit
+        and fit.trial.value < ELSEWHERE * first.trial.value
+    ):
         warn(f"The parameters may not be optimal: {' '.join(words)} {ENDINGS[status]}")
     if on_bound := np.flatnonzero(result.active_mask).tolist():
         words.append(f"The parameters at these indices lie on a bound: {on_bound}.")
@@ -70,29 +77,33 @@ def result_of(
         njev=local.njev,
         nit=calls.state().nit,
         xl=np.array([function.box.inside(x) for _, x in minima]).reshape(-1, len(start)),
-        funl=np.array([value / 2 for value, _ in minima]),
+        funl=np.array([function.cost(value) for value, _ in minima]),
         search=calls.search,
     )
 
 
 def _account(
-    first: Fit | None, fit: Fit | None, minima: list[tuple[float, Floats]], status: StopReason
+    first: Fit | None,
+    fit: Fit | None,
+    minima: list[tuple[float, Floats]],
+    status: StopReason,
+    cost_of: Callable[[float], float],
 ) -> list[str]:
     """What the search bought, in sentences."""
     if fit is None:
         return ["No trial gave a finite value."]
-    cost = f"{fit.trial.value / 2:.6g}"
+    cost = f"{cost_of(fit.trial.value):.6g}"
     if first is None:
         words = [f"The best fit that the search found has a cost of {cost}."]
     elif first.is_beaten_by(fit.trial.value):
         words = [
             f"The search found a better fit than the one next to the start: its cost is {cost}, "
-            f"against {first.trial.value / 2:.6g}."
+            f"against {cost_of(first.trial.value):.6g}."
         ]
     else:
         words = [f"The fit next to the start is the best that was found, with a cost of {cost}."]
         if others := [value for value, x in minima if x is not first.x and x is not fit.x]:
-            words.append(f"The best minimum found elsewhere has {others[0] / 2:.6g}.")
+            words.append(f"The best minimum found elsewhere has {cost_of(others[0]):.6g}.")
     if not fit.is_settled and status != StopReason.F_MIN:
         words.append("It is not confirmed to have converged.")
     return words
@@ -111,8 +122,8 @@ def _fields(
     is_held = (active * gradient < 0) | ~function.box.free
     return OptimizeResult(
         x=function.box.inside(fit.x),
-        cost=fit.trial.value / 2,
-        fun=fit.output.copy(),
+        cost=function.cost(fit.trial.value),
+        fun=fit.output * function.data.unit,
         jac=scaled,
         grad=gradient,
         optimality=float(np.abs(np.where(is_held, 0.0, gradient)).max()),
@@ -127,7 +138,7 @@ def _on_bounds(x: Floats, box: Box) -> Floats:
 
 
 def _failure(calls: Calls, start: Floats) -> OptimizeResult:
-    rows, dim = max(calls.rows, 1), len(start)
+    rows, dim = max(calls.layout.rows, 1), len(start)
     return OptimizeResult(
         x=start,
         cost=math.inf,

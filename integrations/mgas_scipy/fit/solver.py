@@ -68,7 +68,7 @@ class Solver:
                 (low, high),
                 method,
                 loss=function.loss,
-                f_scale=function.f_scale,
+                f_scale=function.margin,
                 max_nfev=limit,
                 **self._tuning(TUNING, box),
             )

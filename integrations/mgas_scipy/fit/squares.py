@@ -6,15 +6,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.optimize
 from scipy.optimize import OptimizeResult
 
 from ..arguments import MOST_AXES, only_item
 from ..constraints import Floats
 from .arguments import read_solver, read_start_and_box
 from .course import fit
+from .large import large_least_squares
 from .residuals import Residuals
-from .solver import TOLERANCES
 
 
 def least_squares(
@@ -62,15 +61,11 @@ def least_squares(
     """
     tuning = {"ftol": ftol, "xtol": xtol, "gtol": gtol, "x_scale": x_scale, "diff_step": diff_step}
     tuning |= {"tr_solver": tr_solver, "tr_options": tr_options, "jac_sparsity": jac_sparsity}
-    if x0 is not None and np.size(x0) > MOST_AXES and not (options or workers or callback):
-        # None turns a tolerance off. For any other option it asks for SciPy's default.
-        given = {
-            name: value for name, value in tuning.items() if value is not None or name in TOLERANCES
-        }
-        given |= {"max_nfev": max_nfev, "verbose": verbose, "args": args, "kwargs": kwargs or {}}
-        return scipy.optimize.least_squares(
-            fun, x0, jac, bounds, method, loss=loss, f_scale=f_scale, **given
-        )
+    if x0 is not None and np.size(x0) > MOST_AXES:
+        given = {"jac": jac, "bounds": bounds, "method": method, "loss": loss, "f_scale": f_scale}
+        given |= {"max_nfev": max_nfev, "verbose": verbose, "args": args, "kwargs": kwargs}
+        given |= {"callback": callback, "workers": workers}
+        return large_least_squares(fun, x0, given | tuning | options)
     solver = read_solver(method, tuning, jac, "max_nfev", max_nfev)
     start, box = read_start_and_box(x0, bounds, options)
     slopes = jac if callable(jac) else None
