@@ -140,7 +140,10 @@ class Calls(Run):
         At the start, any error of the model propagates.
         """
         points = [x + 0.0 for x in points]  # −0.0 and 0.0 are one point
-        found = {x.tobytes(): self._cache.whole(x) for x in points}
+        # A solver that has been given NaN may ask for it. That fails without a call.
+        found = {
+            x.tobytes(): self._cache.whole(x) if np.isfinite(x).all() else Trial() for x in points
+        }
         errors: list[BaseException] = []
         for x in points:
             if trial := found[x.tobytes()]:

@@ -249,7 +249,7 @@ class LocalFitter:
             # The solver asks for its differences one by one. The workers make them all at once.
             expected = forward_points(latest.x, self._box, solver.method == "leastsq")
             points = expected if np.array_equal(expected[0], x) else points
-        trial = self._trials_at(points)[0] if np.isfinite(x).all() else Trial()
+        trial = self._trials_at(points)[0]
         if latest is None:
             if trial.output is None or not np.isfinite(trial.output).all():
                 raise _BadStart
