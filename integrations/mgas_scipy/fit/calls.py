@@ -254,7 +254,8 @@ class Calls(Run):
             cause = f"; the first error was {self._errors.first}" if self._errors.count else ""
             raise ValueError(
                 f"Residuals are not finite in the initial point, nor in {self.search.nfev - 1} "
-                f"others. Look for NaN or inf in the data and in the model{cause}"
+                "others. Look for NaN, inf or numbers too large to square in the data and in the "
+                f"model{cause}"
             )
         return list(self._stage.guide.ask(count))
 
