@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Ints
 from .descents.protocol import Phase, Progress
-from .verify.at_hand import CLOSED_IN, DISTINCT, candidates, is_minimum
+from .verify.at_hand import DISTINCT, candidates, is_minimum
 from .verify.level import is_level
 from .view.view import View
 
@@ -63,8 +63,7 @@ class Basins:
         """Whether more trials would add nothing to what `minima` says of a descent's basin."""
         if found.phase.is_proven or found.phase.is_noisy:
             return True
-        has_closed_in = found.phase is Phase.VERIFYING or 0 < found.radius < CLOSED_IN / 2
-        return has_closed_in and is_minimum(self._view, found.trial)
+        return is_minimum(self._view, found.trial)
 
     def minima(self, descending: list[int], likely: bool = False) -> list[int]:
         """The distinct feasible minima, best first.
