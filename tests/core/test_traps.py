@@ -17,6 +17,7 @@ from tests.support import slow
         ("stepped", range(4), 0.8),
         slow("continuous", range(15, 60), 0.9),
         slow("other_shapes", range(20), 0.9),
+        slow("other_shapes", range(7040, 7045), 0.8),
         slow("other_edges", range(35), 0.8),
         slow("stepped", range(4, 30), 0.8),
         slow("mixed", range(8), 0.8),

@@ -37,9 +37,9 @@ class Taylor:
         first, second = np.triu_indices(dim)
         terms = np.hstack([steps, steps[:, first] * steps[:, second]])
         cubes = np.linalg.norm(steps, axis=1) ** 3
-        self.cubic = float(np.median(np.abs(changes) / cubes))  # the size of those terms
+        cubic = float(np.median(np.abs(changes) / cubes))  # the size of those terms
         for _ in range(ROUNDS):
-            deviations = np.hypot(self.cubic * cubes, error + 1e-150)
+            deviations = np.hypot(cubic * cubes, error + 1e-150)
             rows = terms / deviations[:, None] * deviations.min()
             norms = np.repeat(
                 [np.abs(each).max() for each in np.split(rows, [dim], 1)], [dim, len(first)]
@@ -51,8 +51,9 @@ class Taylor:
             self._mean = self._spread @ (turn[: len(rows)].T @ (changes / deviations))
             misses = (changes - terms @ self._mean) / deviations
             misfit = float(np.linalg.norm(misses)) / (len(rows) - len(norms)) ** 0.5
-            self.cubic *= max(misfit, 1e-4)
-        self._spread *= misfit if misfit > 1 else 1.0
+            cubic *= max(misfit, 1e-4)
+        self._spread *= max(misfit, 1.0)
+        self.deviations: Floats = deviations * max(misfit, 1.0)  # of each value from the quadratic
 
     @property
     def slope(self) -> Floats:

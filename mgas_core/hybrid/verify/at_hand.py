@@ -28,12 +28,14 @@ DISTINCT = 1e-3
 CLOSED_IN, ACTIVE = 2e-4, 1e-5
 # A fit takes this many times as many trials as it has terms, and needs SPARE more than those.
 SAMPLE, SPARE = 3, 3
+# It adds a few that are further off, up to this share of a long step.
+FURTHEST = 0.03
 # On more axes than this it takes too long.
 MOST_AXES = 25
 # This many quadratics are drawn, at that many times the fit's doubt. All must have the minimum.
 DRAWS, DOUBT = 12, 1.5
-# The bowl has to outweigh the cubic terms over this many times the way to its bottom.
-BEYOND = 10.0
+# A trial is well beyond a bowl's bottom at this many times the way there.
+BEYOND = 4.0
 # A better trial at a neighbour on the grid rules a point out if it is this near on the other axes.
 BESIDE = 0.1
 
@@ -72,13 +74,18 @@ def is_minimum(view: View, trial: int) -> bool:
 
 
 def _sample(view: View, trial: int, count: int) -> Ints:
-    """The nearest trials that have a value, and the same choices on the discrete axes."""
+    """The nearest trials with a value and the same discrete choices, and a few at each scale."""
     space, size = view.space, view.size
     is_usable = (view.violation[:size] < np.inf) & (view.score[:size] < view.precision.penalty)
     is_usable &= (view.units[:, space.discrete] == view.units[trial, space.discrete]).all(axis=1)
     is_usable[[trial, *view.near_repeats]] = False
     others = np.flatnonzero(is_usable)
-    others = others[view.distances(trial, others).argsort(kind="stable")[:count]]
+    distances = view.distances(trial, others)
+    nearest, rest = np.split(distances.argsort(kind="stable"), [count])
+    # The nearest may crowd at a few places, through which a quadratic fits any cubic.
+    scales = np.unique(np.rint(3 * np.log2(distances[rest] + 1e-300)), return_index=True)[1]
+    further = rest[scales][distances[rest[scales]] < FURTHEST]
+    others = others[np.append(nearest, further)]
     return np.asarray(others[~view.are_astray(trial, others)])
 
 
@@ -118,22 +125,26 @@ def _is_at_bottom(stencil: Stencil, near: Ints) -> bool:
             return False
         if len(forces) and (np.linalg.lstsq(normals.T, slope, rcond=None)[0] >= forces).any():
             return False
-        along = free.T @ slope, free.T @ hessian @ free, free.T @ back
-        if free.size and not _is_bowl(*along, lagrangian.cubic):
+        along = free.T @ slope, free.T @ hessian @ free, free.T @ back, steps @ free
+        if free.size and not _is_bowl(*along, lagrangian.deviations):
             return False
     return True
 
 
-def _is_bowl(slope: Floats, hessian: Floats, offsets: Floats, cubic: float) -> bool:
-    """Whether a quadratic has its minimum at the centre. Its axes are those rows of `offsets`."""
+def _is_bowl(slope: Floats, hessian: Floats, rows: Floats, steps: Floats, doubts: Floats) -> bool:
+    """Whether a quadratic has its minimum at the centre. Its axes are those `rows` of offsets.
+
+    A terrace looks like a bowl from just above it. So along each principal axis, a trial well
+    beyond the bottom must show the rise. The trials lie at `steps`, and `doubts` are their errors.
+    """
     curvatures, turn = np.linalg.eigh(hessian)
     if not curvatures[0] > 0:
         return False
-    rows = (turn / np.sqrt(curvatures)).T  # along which the curvature is 1
-    pull = rows @ slope
-    size, way = np.linalg.norm(pull), np.linalg.norm(pull @ rows)
-    is_near = size * np.linalg.norm(rows @ offsets, 2) < CLOSED_IN
-    return bool(is_near and cubic * BEYOND * way**3 <= size**2 / 2)
+    roots = np.sqrt(curvatures)  # in whose units each curvature is 1
+    bottom, places = -slope @ turn / roots, steps @ turn * roots
+    is_near = np.linalg.norm(bottom) * np.linalg.norm(turn.T @ rows / roots[:, None], 2) < CLOSED_IN
+    shows = (places * bottom >= BEYOND * bottom**2) & (places**2 / 2 > doubts[:, None])
+    return bool(is_near and shows.any(axis=0).all())
 
 
 def _beats_other_choices(view: View, trial: int) -> bool:

@@ -28,7 +28,7 @@ RUNS = {
     "noisy_valley": 200,
     "noisy_bowl": 60,
 }
-FIRST_SEED = {"tune": 0, "report": 7000}
+FIRST_SEED = {"tune": 0, "report": 14_000}
 OUTCOMES = ("right", "false", "unsaid", "unsolved")
 DEVIATIONS = 6
 
