@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Ints
 from .descents.protocol import Phase, Progress
-from .verify.at_hand import DISTINCT, candidates, is_minimum
+from .verify.at_hand import CLOSED_IN, DISTINCT, candidates, is_minimum
 from .verify.level import is_level
 from .view.view import View
 
@@ -64,6 +64,11 @@ class Basins:
         if found.phase.is_proven or found.phase.is_noisy:
             return True
         return is_minimum(self._view, found.trial)
+
+    def is_down(self, found: Progress) -> bool:
+        """Whether a descent has come down to level ground, so that only a proof is left to gain."""
+        has_closed_in = found.phase is Phase.VERIFYING or 0 < found.radius < CLOSED_IN / 2
+        return has_closed_in and is_level(self._view, found.trial, self._view.record)
 
     def minima(self, descending: list[int], likely: bool = False) -> list[int]:
         """The distinct feasible minima, best first.

@@ -33,13 +33,15 @@ class Rank(NamedTuple):
 class Entrant:
     """`progress` is its descent's latest report. The race alone sets the rest of its standing.
 
-    That is its `state`, its `source`, its `priority`, and whether as leader it `has_yielded`.
+    That is its `state`, its `source`, its `priority`, its `resumptions`, and whether as leader
+    it `has_yielded`.
     """
 
     def __init__(self, descent: Descent, start: Start, source: str) -> None:
         self.descent, self.start, self.source = descent, start, source
         self.state, self.priority, self.has_yielded = State.OUT, 1.0, False
         self.status = Status.ADDED  # of its latest turn
+        self.resumptions = 0
         self.spent = 0  # its trials
         self.idle = 0  # its trials since its value last fell by more than luck
         self.stretch = int(STRETCH * (len(start.view.numeric_axes(start.trial)) + 1))

@@ -64,6 +64,8 @@ CONTESTED_SHARE = 0.25
 RESUME_FROM = 100
 # The next follows when the trials have grown by a factor of 1 + N times this.
 RESUME_GROWTH = 0.125
+# One that lacks only its proof comes after the others, until there are this many trials an axis.
+PROVE_FROM = 1000
 
 
 class Standing(NamedTuple):
@@ -302,9 +304,12 @@ class Race:
     def _judge_rival(self, rival: Entrant) -> None:
         """Let it run on, or pause it, or end it."""
         assert self.leader is not None
-        found, is_resumed = rival.progress, rival.state is State.RESUMED
-        if is_resumed:
-            rival.priority = 0.0 if self.basins.is_at_bottom(found) else 1.0
+        found, is_listed = rival.progress, False
+        if rival.state is State.RESUMED:
+            # A proof costs more than the way down, so it waits for a turn of its own.
+            is_listed = self.basins.is_at_bottom(found)
+            waits = is_listed or (rival.resumptions == 1 and self.basins.is_down(found))
+            rival.priority = 0.0 if waits else 1.0
         else:
             rival.priority = priority(self._standing(rival, self.leader))
         may_merge = not rival.start.holds_integers and found.value >= self.leader.rank.value
@@ -315,7 +320,7 @@ class Race:
         if not has_merged:
             self.basins.note_stop(found.trial)
         # With its integers held, its bottom would be no minimum.
-        is_over = has_ended or is_resumed or rival.start.holds_integers
+        is_over = has_ended or is_listed or rival.start.holds_integers
         self._put(rival, State.OUT if is_over else State.PAUSED)
 
     def _standing(self, rival: Entrant, leader: Entrant) -> Standing:
@@ -348,9 +353,10 @@ class Race:
             return
         if any(each.state is State.RESUMED for each in self._running):
             return
-        entrant = min(self._paused, key=attrgetter("rank"))
+        is_late = view.told > PROVE_FROM * view.space.dim
+        entrant = min(self._paused, key=lambda each: (each.resumptions and not is_late, each.rank))
         self._put(entrant, State.RESUMED)
-        entrant.source = STARTS
+        entrant.source, entrant.resumptions = STARTS, entrant.resumptions + 1
         self._judge_rival(entrant)
         if entrant.state is State.RESUMED:
             self._next_resume = view.told * (1 + RESUME_GROWTH * view.space.dim)
