@@ -10,6 +10,7 @@ import sys
 import threading
 import time
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -19,7 +20,7 @@ import pytest
 import mgas_scipy
 from mgas_core import MGAS
 from mgas_scipy import least_squares, mgas_method
-from mgas_scipy.processes import _serve, _Worker
+from mgas_scipy.processes import _serve
 from tests.core.test_interrupts import CORE, interrupt_at
 from tests.support import CENTRE, slow, spawn, sphere, wait_until
 
@@ -88,10 +89,12 @@ KINDS = {
 @pytest.fixture
 def prompt_processes(monkeypatch):
     """A trial has sent its result by the time that the run does anything else."""
-    handler, send = signal.getsignal(signal.SIGINT), _Worker.send
+    handler = signal.getsignal(signal.SIGINT)
 
     def send_and_wait(worker, x):
-        send(worker, x)
+        # The real `send` is traced, and an injection on its last line would skip the wait.
+        with suppress(OSError):
+            worker.pipe.send(x)
         assert x is None or (worker.pipe.recv() is None and worker.pipe.poll(60))
 
     monkeypatch.setattr("mgas_scipy.processes._Worker.send", send_and_wait)
