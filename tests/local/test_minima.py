@@ -51,3 +51,15 @@ def test_the_trials_at_hand_show_a_bottom_but_not_differences_on_a_slope(seed):
     bench.add(bench.x + 1e-4 * random.normal(size=(4, 3)))
     assert Basins(bench.view).minima([]) == [bench.view.record]
     assert Basins(bench.view).minima([bench.view.record]) == []
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_minimum_on_a_face_is_shown_by_trials_that_mostly_lie_on_it(seed):
+    random = np.random.default_rng(seed)
+    bench = Bench(
+        lambda x: 1 + x[0] + x[1] ** 2 + 2 * x[2] ** 2, np.zeros(3), [(0, 1), (-1, 1), (-1, 1)]
+    )
+    points = 1e-4 * random.normal(size=(30, 3))
+    points[:, 0] = np.abs(points[:, 0]) * (np.arange(30) < 8)
+    bench.add([*points, [0, 1e-200, 0]])
+    assert Basins(bench.view).minima([]) == [0]

@@ -37,7 +37,9 @@ class Taylor:
         first, second = np.triu_indices(dim)
         terms = np.hstack([steps, steps[:, first] * steps[:, second]])
         cubes = np.linalg.norm(steps, axis=1) ** 3
-        cubic = float(np.median(np.abs(changes) / cubes))  # the size of those terms
+        # The size of those terms. Most changes may be 0, as are those along a face of the box.
+        ratios = np.abs(changes) / cubes
+        cubic = float(np.median(ratios[ratios > 0])) if ratios.any() else 0.0
         for _ in range(ROUNDS):
             deviations = np.hypot(cubic * cubes, error + 1e-150)
             rows = terms / deviations[:, None] * deviations.min()
@@ -46,7 +48,8 @@ class Taylor:
             )
             ridge = RIDGE * np.eye(len(norms))
             turn, triangle = np.linalg.qr(np.vstack([rows / norms, ridge]))
-            self._spread = solve_triangular(triangle, np.eye(len(norms))) * deviations.min()
+            self._spread = solve_triangular(triangle, np.eye(len(norms)), check_finite=False)
+            self._spread *= deviations.min()
             self._spread /= norms[:, None]
             self._mean = self._spread @ (turn[: len(rows)].T @ (changes / deviations))
             misses = (changes - terms @ self._mean) / deviations

@@ -30,6 +30,8 @@ CLOSED_IN, ACTIVE = 2e-4, 1e-5
 SAMPLE, SPARE = 3, 3
 # It adds a few that are further off, up to this share of a long step.
 FURTHEST = 0.03
+# It takes none that are closer than this, whose powers would underflow.
+CLOSEST = 1e-30
 # On more axes than this it takes too long.
 MOST_AXES = 25
 # This many quadratics are drawn, at that many times the fit's doubt. All must have the minimum.
@@ -80,6 +82,7 @@ def _sample(view: View, trial: int, count: int) -> Ints:
     is_usable &= (view.units[:, space.discrete] == view.units[trial, space.discrete]).all(axis=1)
     is_usable[[trial, *view.near_repeats]] = False
     others = np.flatnonzero(is_usable)
+    others = others[view.distances(trial, others) > CLOSEST]
     distances = view.distances(trial, others)
     nearest, rest = np.split(distances.argsort(kind="stable"), [count])
     # The nearest may crowd at a few places, through which a quadratic fits any cubic.
