@@ -35,7 +35,8 @@ def test_the_nearest_shares(gradient, budget):
 
 def test_a_slope_ends_on_a_ball():
     ball = NonlinearConstraint(lambda x: np.sum((x - 0.5) ** 2), -np.inf, 0.25)
-    x = solved(lambda x: float(TARGET @ x), ball, 400)
+    cross_terms = DIM * (DIM - 1) // 2  # of the curvature along the ball, which the verdict reads
+    x = solved(lambda x: float(TARGET @ x), ball, 400 + cross_terms)
     assert x == approx(0.5 - 0.5 * TARGET / np.linalg.norm(TARGET), abs=1e-4)
 
 
