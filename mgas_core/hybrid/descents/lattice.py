@@ -13,6 +13,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ...arrays import Floats, Ints, Mask
+from ..view.grid import Grid
 from ..view.stencil import Search, evaluated
 from ..view.view import View
 from .protocol import Progress, Stepwise
@@ -38,9 +39,7 @@ class Lattice(Stepwise):
     def __init__(self, view: View, start: int) -> None:
         super().__init__(view)
         space = view.space
-        # Two categories are as good as the integers 0 and 1.
-        whole = space.discrete & (~space.unordered | (space.side <= 2))
-        self.centre, self._axes = start, np.flatnonzero(whole & view.active(start))
+        self.centre, self._axes = start, Grid(view, start).axes
         self._columns = space.free[self._axes]
         self._low, self._high = space.low[self._columns], space.high[self._columns]
         self._radius = 2 * float(np.minimum(self._high / 2 - self._low / 2, 2.0**20).max(initial=0))

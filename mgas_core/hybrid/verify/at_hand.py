@@ -82,8 +82,8 @@ def _sample(view: View, trial: int, count: int) -> Ints:
     is_usable &= (view.units[:, space.discrete] == view.units[trial, space.discrete]).all(axis=1)
     is_usable[[trial, *view.near_repeats]] = False
     others = np.flatnonzero(is_usable)
-    others = others[view.distances(trial, others) > CLOSEST]
     distances = view.distances(trial, others)
+    others, distances = others[distances > CLOSEST], distances[distances > CLOSEST]
     nearest, rest = np.split(distances.argsort(kind="stable"), [count])
     # The nearest may crowd at a few places, through which a quadratic fits any cubic.
     scales = np.unique(np.rint(3 * np.log2(distances[rest] + 1e-300)), return_index=True)[1]

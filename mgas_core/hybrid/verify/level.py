@@ -1,6 +1,7 @@
 """Whether the trials at hand show level ground at a point: a sign of a well, and no proof of one.
 
-It needs far fewer trials than `at_hand.py`, and serves only to say how long a search should wait.
+It needs far fewer trials than `at_hand.py`, and lists no minimum. It says how long a search should
+wait, and when a resumed descent may rest.
 """
 
 from __future__ import annotations

@@ -22,6 +22,7 @@ class Grid:
 
     def __init__(self, view: View, centre: int) -> None:
         space, active = view.space, view.active(centre)
+        # Two categories are as good as the integers 0 and 1.
         whole = space.discrete & (~space.unordered | (space.side <= 2))
         self.view, self.centre, self.axes = view, centre, np.flatnonzero(whole & active)
         self._labelled = space.free[space.discrete & ~whole & active]
