@@ -79,6 +79,8 @@ class Archive:
         # Gradients are in the user's units, on all axes.
         self.residuals: dict[int, Floats] = {}
         self.gradients: dict[int, Floats] = {}
+        # Matrices of one shape, whose rows' maxima add up to the value. Padding is −1e300.
+        self.terms: dict[int, Floats] = {}
         self.width = 1  # how many points are wanted at once
         # The axes that a trial depended on, if not all.
         self.active: dict[int, Mask] = {}
@@ -147,8 +149,8 @@ class Archive:
             self.repeats.setdefault(trial, [old[1]]).append(values[0].tolist())
         if (violation, values[0].tolist()) < old:
             self.told -= 1
-            self.residuals.pop(trial, None)
-            self.gradients.pop(trial, None)
+            for table in (self.residuals, self.gradients, self.terms):
+                table.pop(trial, None)
             if self.violation.item(trial) == math.inf:
                 self.constraints[trial], self.has_limits[trial] = 0.0, False
             self.store([trial], [violation], values, rows)
@@ -158,7 +160,7 @@ class Archive:
         """Give an untold trial the result of its twin."""
         rows = self.constraints[[twin]] if self.has_limits[twin] else None
         self.store([trial], [self.violation.item(twin)], self.values[[twin]], rows)
-        for table in (self.residuals, self.gradients):
+        for table in (self.residuals, self.gradients, self.terms):
             if twin in table:
                 table[trial] = table[twin]
         self.active[trial] = self.active[twin]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import compress, islice
 from typing import Protocol
 
@@ -137,6 +137,9 @@ class Engine:
             self._attach(self.archive.residuals, report.residuals, trials, violations, values)
         if report.gradients is not None:
             self._attach(self.archive.gradients, report.gradients, trials, violations, values)
+        if report.terms is not None:
+            matrices = (m if m is None else np.maximum(m, -1e300) for m in report.terms)
+            self._attach(self.archive.terms, matrices, trials, violations, values)
         if active is not None:
             if report.breaches is not None:  # its twins may keep the rules that a point breaks
                 active = active | (report.breaches > 0)[:, None]
@@ -200,7 +203,7 @@ class Engine:
     def _attach(
         self,
         table: dict[int, Floats],
-        rows: Floats,
+        rows: Iterable[Floats | None],
         trials: list[int],
         violations: list[float],
         values: Floats,
@@ -208,7 +211,7 @@ class Engine:
         """Keep the finite rows that came with the results that stand."""
         for trial, row, violation, value in zip(trials, rows, violations, values[:, 0].tolist()):
             stands = self.archive.rank(trial) == (violation, value, trial)
-            if stands and violation < math.inf and np.isfinite(row).all():
+            if stands and violation < math.inf and row is not None and np.isfinite(row).all():
                 table.setdefault(trial, row)
 
     def _partial(self, trials: list[int], active: Mask) -> list[tuple[int, Mask]]:

@@ -140,6 +140,7 @@ class MGAS:
         constraints: ArrayLike | None = None,
         *,
         active: ArrayLike | None = None,
+        terms: ArrayLike | Sequence[ArrayLike | None] | None = None,
         residuals: ArrayLike | None = None,
         gradients: ArrayLike | None = None,
         instead_of: ArrayLike | None = None,
@@ -153,13 +154,15 @@ class MGAS:
                 only a failed trial may lack them.
             active: For conditional spaces, the variables that the results depended on. Points that
                 differ only in the others count as tried.
+            terms: For each point, a row whose maximum is its value, or a matrix whose rows' maxima
+                add up to it. The shape is the same throughout a run, and −inf pads a short row.
             residuals: A row for each point, whose sum of squares is its value.
             gradients: A row for each point: the objective's slope in every variable.
             instead_of: For each point, the one that was asked for, where what was run differs
                 from it. Those are then no longer pending, and are not asked again.
         """
         self._recorder.tell(
-            points, values, constraints, active, residuals, None, gradients, None, instead_of
+            points, values, constraints, active, residuals, None, gradients, None, terms, instead_of
         )
 
     def cancel(self, points: ArrayLike) -> None:
@@ -221,6 +224,11 @@ class MGAS:
     def residuals(self) -> list[Floats | None]:
         """For each row of `trials`, its residuals. None if it had none, or more than 512."""
         return self._recorder.residuals
+
+    @property
+    def terms(self) -> list[Floats | None]:
+        """For each row of `trials`, its terms as a matrix. None if it had none, or no value."""
+        return self._recorder.terms
 
     @property
     def nfev(self) -> int:

@@ -19,6 +19,7 @@ from .report import Report, TrialTable, read_active, read_rows, read_values, tab
 from .steps import Steps
 from .storage.history import Call, History
 from .storage.sketch import SIZE, sketched
+from .terms import check_values, read_terms
 
 MAX_ASK = 10_000_000
 
@@ -48,6 +49,7 @@ class Recorder:
         self.is_changing = False
         self.nfev = 0
         self._residual_count = 0  # the length of a row of residuals, once one has been told
+        self._first_terms: Floats | None = None
 
     def ask(self, n: int | None) -> Floats:
         count = None if n is None else as_count("n", n, 0, MAX_ASK)
@@ -76,6 +78,7 @@ class Recorder:
         length: int | None,
         gradients: ArrayLike | None,
         breaches: ArrayLike | None,
+        terms: ArrayLike | Sequence[ArrayLike | None] | None,
         instead_of: ArrayLike | None,
         *,
         is_stored: bool = False,
@@ -87,9 +90,9 @@ class Recorder:
         """
         rows, objectives = self._read_points(points), self.problem.settings.objectives
         (count, axes), archive = rows.shape, self.engine.archive
-        if objectives > 1 and (residuals is not None or gradients is not None):
-            name = "gradients" if residuals is None else "residuals"
-            raise ValueError(f"{name} need one objective, but objectives is {objectives}")
+        for name, given in (("residuals", residuals), ("gradients", gradients), ("terms", terms)):
+            if objectives > 1 and given is not None:
+                raise ValueError(f"{name} need one objective, but objectives is {objectives}")
         report = Report(
             read_values(values, count, objectives),
             read_rows("constraints", constraints, count, archive.constraints.shape[1]),
@@ -98,6 +101,7 @@ class Recorder:
             read_rows("gradients", gradients, count, axes),
             self._breaches(rows, breaches),
         )
+        report = self._with_terms(report, terms, is_stored)
         lacks_limits = report.constraints is None and archive.constraints.shape[1]
         if lacks_limits and not is_stored and np.isfinite(report.values).all(axis=1).any():
             self.problem.steps.space.check("points", rows)  # a fault in those is named first
@@ -117,6 +121,8 @@ class Recorder:
         self.nfev += count
         if report.length and archive.residuals:
             self._residual_count = report.length
+        if report.terms and self._first_terms is None:
+            self._first_terms = next(matrix for matrix in report.terms if matrix is not None)
         stored = report.values if objectives > 1 else report.values.flatten()
         self._end_change(Call("tell", trials, None, stored, *report[1:], asked))
         self.history.flush()
@@ -173,6 +179,12 @@ class Recorder:
             else:
                 rows.extend([None] * len(call.trials))
         return rows
+
+    @property
+    def terms(self) -> list[Floats | None]:
+        calls = (call for call in self.history.calls if call.call == "tell")
+        told = (matrix for call in calls for matrix in call.terms or [None] * len(call.trials))
+        return [matrix if matrix is None else matrix.copy() for matrix in told]
 
     def _give_back(self, trials: list[int]) -> None:
         self.is_changing = True
@@ -240,6 +252,20 @@ class Recorder:
             raise ValueError(f"{name} must have shape ({axes},) or (k, {axes}), got {rows.shape}")
         rows += 0.0  # −0.0 and 0.0 are one point
         return self.problem.steps.counts(name, rows)
+
+    def _with_terms(self, report: Report, given: object, is_stored: bool) -> Report:
+        """The report with its terms. Those of a stored call have been checked against it before."""
+        values, first = report.values[:, 0], self._first_terms
+        terms = None if given is None else read_terms(given, values, first)
+        has_residuals = report.residuals is not None and np.isfinite(report.residuals).any()
+        if (terms or first is not None) and (has_residuals or self._residual_count):
+            raise ValueError(
+                "terms and residuals cannot both be given in one run: the value is either a sum "
+                "of maxima or a sum of squares"
+            )
+        if terms and not is_stored:
+            check_values(terms, values, first)
+        return report._replace(terms=terms) if terms else report
 
     def _read_residuals(
         self, residuals: ArrayLike | None, length: int | None, count: int

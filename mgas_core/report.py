@@ -21,6 +21,7 @@ class Report(NamedTuple):
     length: int | None = None  # of the residuals as they were told
     gradients: Floats | None = None
     breaches: Floats | None = None  # how far each point breaks the known constraints, if any does
+    terms: list[Floats | None] | None = None  # a matrix for each trial that has one
 
     def scaled(self, scales: Floats) -> Report:
         """The same for a search whose unit on each axis is so many of the user's."""

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-VERSION = 4
+VERSION = 5
 _SETTINGS = {"bounds", "variant", "x0", "integrality", "categorical", "log", "step"}
 _SETTINGS |= {"level", "eta", "eps", "tol", "seed", "objectives"}
 _SETTINGS |= {"linear_constraints", "constraint_functions"}
@@ -23,6 +23,7 @@ _ADDED_SETTINGS: dict[int, dict[str, Any]] = {
     2: {"seed": None, "objectives": 1},
     3: {"linear_constraints": [], "constraint_functions": False},
     4: {"step": None},
+    5: {},
 }
 # The fields of each call, besides its points.
 FIELDS = {
@@ -32,7 +33,7 @@ FIELDS = {
     "reserve": ("active",),
 }
 # The fields that a `tell` has only where they say something.
-OPTIONAL = ("residuals", "length", "gradients", "breaches", "instead_of")
+OPTIONAL = ("residuals", "length", "gradients", "breaches", "terms", "instead_of")
 _SEAL = b',"crc":"%08x"}'
 _SEAL_SIZE = len(_SEAL % 0)
 _ANY_SEAL = re.compile(rb',"crc":".{8}"}')

@@ -30,6 +30,7 @@ class Call(NamedTuple):
     length: int | None = None
     gradients: Floats | None = None
     breaches: Floats | None = None
+    terms: list[Floats | None] | None = None
     instead_of: Floats | None = None
 
 

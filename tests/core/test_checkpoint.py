@@ -34,7 +34,7 @@ def test_the_file_is_strict_json_lines(path):
     header, ask, tell = (
         json.loads(line, parse_constant=pytest.fail) for line in path.read_text().splitlines()
     )
-    assert (header["format"], header["version"], header["bounds"]) == ("mgas", 4, [[0, "inf"]])
+    assert (header["format"], header["version"], header["bounds"]) == ("mgas", 5, [[0, "inf"]])
     assert (ask["call"], tell["x"], tell["fun"]) == ("ask", ask["x"], [1.5, "nan", "-inf"])
     assert list(path.parent.iterdir()) == [path]
 
@@ -207,7 +207,7 @@ def test_a_failed_write_is_made_up_for(path):
         (lambda data: data + data, "missing or repeated"),
         (lambda data: data + data.splitlines(keepends=True)[-1], "missing or repeated"),
         (lambda data: data.replace(data.splitlines(keepends=True)[4], b""), "missing or repeated"),
-        (lambda data: data.replace(b'"version":4', b'"version":5'), "newer release"),
+        (lambda data: data.replace(b'"version":5', b'"version":6'), "newer release"),
     ],
 )
 def test_a_bad_file_is_refused_and_left_alone(path, spoil, message):
