@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from copy import deepcopy
 from typing import Any, Literal
 
 import numpy as np
@@ -49,6 +50,8 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
         self._reference: Floats | None = None  # the user's upper limits on several losses
         self._violations: Floats | None = None  # of the `tell` under way
         self._loss: Any = None  # likewise, before Nevergrad clips it
+        self._parts: dict[str, Any] = {}  # likewise: its terms or its residuals
+        self._first_parts: dict[str, Any] = {}  # the first that the search got, and their `values`
         self._constraint_count = 0
         self._cheap_count = 0  # of the cheap constraints that the search knows
 
@@ -57,7 +60,8 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
         return state | {"_format": FORMAT}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__ = {"_version": 1, "_cheap_count": 0} | state
+        added: dict[str, Any] = {"_version": 1, "_cheap_count": 0, "_parts": {}, "_first_parts": {}}
+        self.__dict__ = added | state
         for name in ("_misses", "_sought", "_inside"):  # of an older way around cheap constraints
             self.__dict__.pop(name, None)
         if (stored := self.__dict__.pop("_format", 1)) > FORMAT:
@@ -81,9 +85,19 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
             self._results.keep(best.x, candidate, self.search)
 
     def tell(
-        self, candidate: Any, loss: Any, constraint_violation: Any = None, penalty_style: Any = None
+        self,
+        candidate: Any,
+        loss: Any,
+        constraint_violation: Any = None,
+        penalty_style: Any = None,
+        *,
+        terms: Any = None,
+        residuals: Any = None,
     ) -> None:
-        """As Nevergrad's, but the search gets the loss and the constraint values as given."""
+        """As Nevergrad's, but the search gets the loss and the constraint values as given.
+
+        `terms` and `residuals` are those of `mgas_core.MGAS.tell`, for one point.
+        """
         violations = np.ravel([] if constraint_violation is None else constraint_violation)
         if violations.dtype.kind not in "fiub":
             raise TypeError(f"constraint_violation must hold numbers: {constraint_violation!r}")
@@ -97,13 +111,14 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
                 f"constraint_violation must have {self._constraint_count} values as before, "
                 f"got {violations.size}"
             )
+        parts = self._checked_parts(loss, terms=terms, residuals=residuals)
         if self._no_hypervolume and not self.num_tell and isinstance(candidate, p.Parameter):
             self._set_objectives(self.num_objectives or np.size(loss))
-        self._violations, self._loss = violations, loss
+        self._violations, self._loss, self._parts = violations, loss, parts
         try:
             super().tell(candidate, loss, constraint_violation, penalty_style)
         finally:
-            self._violations = self._loss = None
+            self._violations, self._loss, self._parts = None, None, {}
         self._constraint_count = violations.size or self._constraint_count
         if isinstance(candidate, p.MultiobjectiveReference):
             self._reference = np.ravel(loss).astype(float)
@@ -137,6 +152,23 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
         if size is None or size >= len(front):
             return front
         return subset_of(front, reference, self._rng, size, subset, subset_tentatives)
+
+    def _checked_parts(self, loss: Any, **given: Any) -> dict[str, Any]:
+        """The terms or the residuals, unless they stand for none, as NaN does.
+
+        The search hears of a result last, when Nevergrad has already counted it. So another
+        search gets the chance to refuse them first.
+        """
+        if not (given := {name: part for name, part in given.items() if part is not None}):
+            return {}
+        judge = MGAS([(0, 1)], objectives=np.size(loss))
+        if self._first_parts and np.size(loss) == 1:
+            judge.tell(0, **self._first_parts)
+        judge.tell(1, loss, **given)
+        parts: dict[str, Floats] = {
+            name: np.ma.array(part, float).filled(np.nan) for name, part in given.items()
+        }
+        return {name: part for name, part in parts.items() if part.size and (part < np.inf).all()}
 
     def _choice(self) -> Best | None:
         exact = self.parametrization.function.deterministic
@@ -212,9 +244,11 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
             return
         if not self.parametrization.function.deterministic:
             point = self._results.same_point(self._layout, candidate, point, asked is not None)
-        values = self._values(candidate)
-        self.search.tell(point, values, self._violations, active=self._layout.active(candidate))
+        values, active = self._values(candidate), self._layout.active(candidate)
+        self.search.tell(point, values, self._violations, active=active, **self._parts)
         if np.isfinite(values).all():
+            if self._parts and not self._first_parts:
+                self._first_parts = deepcopy({"values": values, **self._parts})
             self._results.keep(point, candidate, self.search)
 
 

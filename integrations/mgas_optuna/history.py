@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from optuna.distributions import BaseDistribution
 from optuna.study import StudyDirection
@@ -13,6 +13,7 @@ from optuna.trial import FrozenTrial, TrialState
 from . import storage
 from .axes import Params
 from .branches import Branches
+from .parts import Parts, minimized
 from .place import Place
 from .pruning import Curves
 from .ranges import Ranges
@@ -26,6 +27,7 @@ class Result:
     place: Place
     values: list[float]
     constraints: dict[str, float]
+    parts: Parts = field(default_factory=dict)
     # The value that a pruned trial was heading for, or NaN.
     forecast: float = math.nan
 
@@ -73,7 +75,8 @@ class StudyHistory:
         completed = all(map(math.isfinite, values))
         self.branches.add(place, completed)
 
-        result = Result(trial.number, place, values, constraints)
+        parts = minimized(storage.read_parts(trial), self._signs[0])
+        result = Result(trial.number, place, values, constraints, parts)
         reports = {step: self._signs[0] * v for step, v in trial.intermediate_values.items()}
         if completed:
             self._complete(result, reports)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from .cells import Cells
 from .layout import Layout, Point, Span
+from .parts import Parts
 from .place import Place
 
 
@@ -20,6 +21,7 @@ class Outcome(NamedTuple):
     values: list[float]
     limits: list[float] | None
     active: list[bool]
+    parts: Parts
 
 
 class Repeats:

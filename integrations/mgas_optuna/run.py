@@ -15,6 +15,7 @@ from .branches import Names
 from .history import Result, StudyHistory
 from .known import strict
 from .layout import Layout, Point
+from .parts import Parts
 from .place import Place
 from .repeats import Outcome, Repeats
 from .storage import Claim
@@ -31,6 +32,11 @@ Running = tuple[Place, Names]
 
 def _is_forecast(pair: tuple[Result, bool]) -> bool:
     return math.isfinite(pair[0].forecast)
+
+
+def _kind(outcome: Outcome) -> tuple[Any, ...]:
+    """What the outcomes of one `tell` have in common: a lack of constraints, and their parts."""
+    return not outcome.limits, *outcome.parts
 
 
 class StudyRun:
@@ -161,7 +167,8 @@ class StudyRun:
             place = result.place
             if (point := layout.ran(place)) is not None:
                 active = layout.active(place, place.params if whole else layout.axes)
-                told.append((point, outcome := Outcome(*self._numbers(result), active)))
+                outcome = Outcome(*self._numbers(result), active, result.parts)
+                told.append((point, outcome))
                 self._held.pop(point, None)
                 if repeats:
                     repeats.add(place, point, outcome)
@@ -175,11 +182,20 @@ class StudyRun:
 
     def _tell(self, told: list[tuple[Point, Outcome]]) -> None:
         """In as few calls as can be, which is most of a new process's start."""
-        for bare, group in groupby(told, lambda pair: not pair[1].limits):
+        for (bare, *names), group in groupby(told, lambda pair: _kind(pair[1])):
             points, outcomes = zip(*group)
-            values, limits, active = zip(*outcomes)
+            values, limits, active, parts = zip(*outcomes)
             masks = None if all(map(all, active)) else active
-            self.search.tell(points, values, None if bare else limits, active=masks)
+            given: Parts = {name: [each[name] for each in parts] for name in names}
+            try:
+                self.search.tell(points, values, None if bare else limits, active=masks, **given)
+            except ValueError:
+                if not given:
+                    raise
+                # Workers that stored their first parts at once could not compare them. A stored
+                # trial cannot be changed, so one whose parts do not fit counts without them.
+                for point, outcome in zip(points, outcomes):
+                    self._tell([(point, outcome if points[1:] else outcome._replace(parts={}))])
 
     def _numbers(self, result: Result) -> tuple[list[float], list[float] | None]:
         """The values and the constraints to tell."""

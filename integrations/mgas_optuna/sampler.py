@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from optuna import Study, TrialPruned
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
@@ -23,6 +24,7 @@ from .breaches import mark_breach, warn_of_best
 from .claiming import claim_point
 from .known import KnownConstraints
 from .mirror import Mirror, check_size
+from .parts import store_parts
 from .place import Place
 from .storage import Claim
 from .suggestion import Suggestion
@@ -49,6 +51,10 @@ class MGASSampler(BaseSampler):
             have not bettered it, or once a finite space is covered.
         constraints_func: Returns a trial's constraint values; ≤ 0 is feasible. From Optuna 5 on,
             `trial.set_constraint` does the same without it.
+        terms_func: Returns a completed trial's terms: a row whose maximum is its value, or a matrix
+            whose rows' maxima add up to it. If the study maximizes, read minimum for maximum.
+        residuals_func: Returns a completed trial's residuals, whose sum of squares is its value,
+            or minus its value if the study maximizes.
         known_constraints: A cheap function from a dict of parameters to values, where ≤ 0 is
             feasible. No trial gets parameters that break it.
     """
@@ -61,6 +67,8 @@ class MGASSampler(BaseSampler):
         stop_when_exhausted: bool = False,
         patience: int | None = None,
         constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
+        terms_func: Callable[[FrozenTrial], ArrayLike | None] | None = None,
+        residuals_func: Callable[[FrozenTrial], ArrayLike | None] | None = None,
         known_constraints: KnownConstraints | None = None,
         variant: Literal["hybrid", "paper"] = "hybrid",
         level: int | None = None,
@@ -74,10 +82,17 @@ class MGASSampler(BaseSampler):
         ):
             raise TypeError(f"search_space must map names to Optuna distributions, got {space!r}")
         check_size("search_space", len(space))
-        functions = {"constraints_func": constraints_func, "known_constraints": known_constraints}
+        functions = {
+            "constraints_func": constraints_func,
+            "terms_func": terms_func,
+            "residuals_func": residuals_func,
+            "known_constraints": known_constraints,
+        }
         for name, function in functions.items():
             if function is not None and not callable(function):
                 raise TypeError(f"{name} must be callable, got {function!r}")
+        if terms_func is not None and residuals_func is not None:
+            raise ValueError("terms_func and residuals_func cannot be combined: give one of them")
         options: dict[str, Any] = {
             "variant": variant,
             "level": level,
@@ -109,7 +124,8 @@ class MGASSampler(BaseSampler):
 
     def __setstate__(self, settings: dict[str, Any]) -> None:
         # Earlier releases pickled fewer.
-        self._settings: dict[str, Any] = {"patience": None, "known_constraints": None, **settings}
+        added = dict.fromkeys(["patience", "known_constraints", "terms_func", "residuals_func"])
+        self._settings: dict[str, Any] = added | settings
         self._lock = threading.RLock()
         self._cached: Mirror | None = None
         self._offered: dict[int, set[str]] = {}  # by trial: the names in its relative space
@@ -195,6 +211,10 @@ class MGASSampler(BaseSampler):
             with self._lock:
                 if rule := self._mirror(study).rule:
                     mark_breach(study, trial, rule)
+        if state == TrialState.COMPLETE and values and math.isfinite(values[0]):
+            for name in ("terms", "residuals"):
+                if (function := self._settings[f"{name}_func"]) is not None:
+                    store_parts(study, trial, values[0], name, function(trial))
         if self._stops:
             with self._lock:
                 # The result is not in the storage yet.
@@ -286,6 +306,11 @@ class MGASSampler(BaseSampler):
                 f"MGASSampler cannot take a study of {count} objectives: patience waits for "
                 "convergence, which only one objective has"
             )
+        for name in ("terms_func", "residuals_func"):
+            if count > 1 and self._settings[name] is not None:
+                raise ValueError(
+                    f"MGASSampler cannot take a study of {count} objectives: {name} needs one"
+                )
         options = self._settings["options"] | {"objectives": count}
         try:
             MGAS([(0, 1)], **options)

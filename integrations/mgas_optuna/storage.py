@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+import numpy as np
 from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.samplers import PartialFixedSampler
@@ -15,6 +16,8 @@ KEY = "mgas"
 # Version 2 added `relative`, and version 3 `unseen` and `seen`. Version 1 could split a parameter
 # into keys `name[low:high:step]`: they name no axis, so the trial's own value counts.
 VERSIONS = (1, 2, 3)
+# The attribute that holds a trial's terms or residuals, under that name.
+PARTS = "mgas:parts"
 # The name of the constraint that marks a trial which breaks the known constraints.
 BREACH = "known_constraints"
 
@@ -46,7 +49,7 @@ class Claim:
         return {name: values[name] for name in self.fixed if name in values}
 
 
-_PARTS = [part.name for part in fields(Claim)]
+_FIELDS = [part.name for part in fields(Claim)]
 
 
 def all_trials(study: Study) -> list[FrozenTrial]:
@@ -81,7 +84,7 @@ def read_claim(trial: FrozenTrial, *, inherited: bool = False) -> Claim | None:
         return None
     if (stored.get("trial") != trial.number) != inherited:
         return None
-    return Claim(**{name: stored[name] for name in _PARTS if name in stored})
+    return Claim(**{name: stored[name] for name in _FIELDS if name in stored})
 
 
 def write_param(
@@ -93,6 +96,17 @@ def write_param(
 def write_constraints(study: Study, trial: FrozenTrial, values: Sequence[float]) -> None:
     """Store them where Optuna's own samplers do, so that `study.best_trial` heeds them."""
     study._storage.set_trial_system_attr(trial._trial_id, "constraints", list(values))
+
+
+def write_parts(study: Study, trial: FrozenTrial, parts: dict[str, Any]) -> None:
+    stored = {name: part.tolist() for name, part in parts.items()}
+    study._storage.set_trial_system_attr(trial._trial_id, PARTS, stored)
+
+
+def read_parts(trial: FrozenTrial) -> dict[str, Any]:
+    """The terms or the residuals of a completed trial, as an array by that name."""
+    stored = trial.system_attrs.get(PARTS, {}) if trial.state == TrialState.COMPLETE else {}
+    return {name: np.array(stored[name]) for name in stored.keys() & {"terms", "residuals"}}
 
 
 def write_breach(study: Study, trial: FrozenTrial, excess: float) -> bool:
