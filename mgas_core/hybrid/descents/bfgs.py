@@ -127,7 +127,7 @@ def _difference_length(stencil: Stencil, inverse: Floats, gain: float) -> tuple[
 def _line_search(stencil: Stencil, offset: Floats, fall: float) -> Search[None]:
     """Look for the lowest point along `offset`, on which the score first falls at that rate."""
     known = {0.0: 0.0}
-    t = min(1.0, 1 / float(np.abs(offset / stencil.reach).max()))
+    t = 1 / max(1.0, float(np.abs(offset / stencil.reach).max()))
     for _ in range(LINE_TRIALS):
         known[t] = stencil.changes_at((yield from stencil.evaluate(t * offset[None]))).item(0)
         line = sorted(known.items())
