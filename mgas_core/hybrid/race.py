@@ -134,15 +134,18 @@ class Race:
         self._runner_up = math.inf
         # Former leaders that have measured their noise, in any state. The lead may go back to one.
         self._former_leaders: list[Entrant] = []
+        self._refuted: dict[int, Entrant | None] = {}  # lucky trials, and whom they did not beat
         self._crowned_at, self._next_resume = 0, float(RESUME_FROM * view.space.dim)
 
     @property
     def converged(self) -> bool:
-        """Under noise, a lucky sample of the leader's own may be the best trial."""
+        """Under noise, the best trial may be the leader's own lucky sample, or a refuted one."""
         leader, record = self.leader, self.view.record
         if leader is None or not leader.progress.phase.is_proven:
             return False
-        return not self.beats_leader(self.view.rank(record)[:2]) or leader.descent.holds(record)
+        if not self.beats_leader(self.view.rank(record)[:2]) or leader.descent.holds(record):
+            return True
+        return leader.progress.phase.is_noisy and self._refuted.get(record) is leader
 
     @property
     def is_contested(self) -> bool:
@@ -168,6 +171,10 @@ class Race:
         if not self.is_wary:
             able += [each for each in self._running if not each.start.method]
         return any(each.descent.take_up(trial) for each in able)
+
+    def refute(self, trial: int) -> None:
+        """Note that a trial's near repeats have not beaten the leader."""
+        self._refuted[trial] = self.leader
 
     def minima(self, likely: bool = False) -> list[int]:
         """The trials at the verified minima, and with `likely` at the others, best first."""

@@ -109,14 +109,33 @@ def test_noise_that_is_a_fixed_function_of_a_single_precision_input(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(2))
-def test_success_in_a_noisy_valley_comes_only_at_its_bottom(seed):
-    random = np.random.default_rng(seed)
-    search = converge(
-        lambda x: rosen(x) + 0.1 * random.normal(), [(-5, 10)] * 4, 1500, x0=[-1.2] * 4
-    )
-    assert search.converged
-    assert rosen(search.estimate.x) < 0.3
+def test_success_in_a_noisy_valley_comes_only_at_its_bottom():
+    def search_with(random):
+        return converge(
+            lambda x: rosen(x) + 0.1 * random.normal(), [(-5, 10)] * 4, 3000, x0=[-1.2] * 4
+        )
+
+    searches = [search_with(np.random.default_rng(seed)) for seed in range(11)]
+    assert all(search.converged for search in searches)
+    assert max(rosen(search.estimate.x) for search in searches) < 0.3
+    assert np.median([search.nfev for search in searches]) <= 1500
+
+
+@pytest.mark.slow
+def test_a_chance_failure_is_not_taken_for_the_end_of_a_noisy_valley():
+    def search_with(random):
+        def seen(x):
+            return np.nan if random.random() < 0.15 else valley(x) + 0.1 * random.normal()
+
+        return converge(seen, [(-2, 3), (-2, 4)], 2500, x0=[-1.2, 1.4])
+
+    def valley(x):
+        return 3000 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
+
+    searches = [search_with(np.random.default_rng(seed)) for seed in range(12)]
+    gaps = [valley(search.estimate.x) for search in searches if search.converged]
+    assert len(gaps) >= 8
+    assert max(gaps) < 0.6
 
 
 def test_a_slope_that_hides_under_jitter_is_followed():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..descents.protocol import Start
+from ..descents.protocol import Phase, Start
 from ..race import RECORD, Race, full_priority
 from ..view.news import News
 from ..view.noise import beside
@@ -30,10 +30,14 @@ class RecordSource(Source):
     def update(self) -> None:
         if not self._news.count:
             return
-        told, record = self._news.read(), self.view.record
+        told, record, race = self._news.read(), self.view.record, self.race
         if record >= 0 and self._beats_leader(record):  # or else no trial does
             new = list(filter(self._beats_leader, told.tolist()))
             self._challengers = sorted(self._challengers + new, key=self.view.rank)
+            # A sharper model may disown a sample that the leader once took for its own luck.
+            is_averaging = race.leader and race.leader.progress.phase is Phase.AVERAGING
+            if is_averaging and not (race.converged or self._challengers or self._repeats):
+                self._challengers = [record]
 
     def weight(self) -> float:
         if self._repeats or any(map(self._beats_leader, self._challengers[:1])):
@@ -84,4 +88,5 @@ class RecordSource(Source):
         assert self.race.leader is not None
         if max(view.rank(each)[:2] for each in repeats) < self.race.leader.rank:
             return [self._start(trial)]
+        self.race.refute(trial)
         return []

@@ -17,7 +17,7 @@ from ...arrays import Floats
 from ..descents.protocol import Status
 from ..descents.region import Region
 from ..descents.smoothing import Bowl, Sighting, Smoothing
-from ..view.stencil import Search, evaluated
+from ..view.stencil import NUDGE, RETRIES, Search, evaluated
 
 # The first scout goes out this many radii, and each next one that many times the last way further.
 FIRST, GROW = 3.0, 2.0
@@ -51,8 +51,7 @@ def _follow_floor(bowl: Bowl, step: Floats) -> Search[Sighting]:
     last, lowest, lower = region.centre, bowl.level, None
     way = region.units(step[None])[0] - view.units[last, region.axes]
     for count in range(SCOUTS):
-        points = view.move(last, region.axes, (view.units[last, region.axes] + way)[None])
-        start = (yield from evaluated(view, points)).item(0)
+        start = yield from _set_out(region, last, way)
         if not view.is_told(start):
             return Sighting(False, lower)
         taken = view.units[start, region.axes] - view.units[last, region.axes]
@@ -70,6 +69,17 @@ def _follow_floor(bowl: Bowl, step: Floats) -> Search[Sighting]:
         way = GROW * (view.units[floor, region.axes] - view.units[last, region.axes])
         last = floor
     return Sighting(False, lower)
+
+
+def _set_out(region: Region, origin: int, way: Floats) -> Search[int]:
+    """The trial at the end of a way. It may fail by chance, so others beside it follow."""
+    view = region.view
+    for share in 1 - NUDGE * np.arange(1 + RETRIES):
+        points = view.move(origin, region.axes, view.units[origin, region.axes] + share * way[None])
+        trial = (yield from evaluated(view, points)).item(0)
+        if view.excess[trial] != math.inf:
+            break
+    return trial
 
 
 def _is_along_earlier_axes(region: Region, trial: int, step: Floats) -> bool:
