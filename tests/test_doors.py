@@ -72,6 +72,49 @@ def test_the_same_points_in_the_same_order(options):
         assert (search.nfev, search.best.fun) == (BUDGET, expected.best.fun)
 
 
+def in_parts(name, x):
+    """A cost, and its terms or residuals."""
+    errors = np.array([x[0] * x[1] + 1, np.sin(x[2]) - x[1], x[0] + x[2] - 3, x[0] - 2])
+    if name == "residuals":
+        return errors @ errors, errors
+    return abs(errors).sum(), np.c_[errors, -errors]
+
+
+@pytest.mark.parametrize("name", ["terms", "residuals"])
+def test_the_same_points_with_the_parts_of_a_value(name):
+    budget, box, (low, high) = 60, list(BOX.values()), zip(*BOX.values())
+    core, plain = MGAS(box), drive(lambda x: in_parts(name, x)[0], box, budget)
+    while core.nfev < budget:
+        value, parts = in_parts(name, (x := core.ask(1)[0]))
+        core.tell(x, value, **{name: parts})
+    expected = core.trials.x.tolist()
+    assert name == "terms" or expected != plain.trials.x.tolist()
+
+    result = mgas_scipy.mgas_method(
+        lambda x: dict(zip(["fun", name], in_parts(name, x))), bounds=box, maxfev=budget
+    )
+
+    def objective(trial):
+        value, parts = in_parts(name, [trial.suggest_float(n, *BOX[n]) for n in BOX])
+        trial.set_user_attr("parts", parts.tolist())
+        return value
+
+    space = {n: optuna.distributions.FloatDistribution(*ends) for n, ends in BOX.items()}
+    reader = {f"{name}_func": lambda trial: trial.user_attrs["parts"]}
+    study = optuna.create_study(sampler=mgas_optuna.MGASSampler(space, **reader))
+    study.optimize(objective, budget)
+
+    array = ng.p.Array(init=first_point(BOX, None), lower=low, upper=high)
+    optimizer = mgas_nevergrad.ConfiguredMGAS()(array)
+    for _ in range(budget):
+        value, parts = in_parts(name, (candidate := optimizer.ask()).value)
+        optimizer.tell(candidate, value, **{name: parts})
+
+    for search in (result.search, study.sampler.get_search(study), optimizer.search):
+        assert search.trials.x.tolist() == expected
+        assert np.array_equal(getattr(search, name), getattr(core, name))
+
+
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:nevergrad")
 @pytest.mark.parametrize("door", DOORS)
 @pytest.mark.parametrize(

@@ -136,3 +136,11 @@ def read_callback(callback: Any) -> Callable[[OptimizeResult], bool] | None:
         return False
 
     return stops
+
+
+def read_catch(catch: Any) -> tuple[type[Exception], ...]:
+    """One type of exception, or several."""
+    kinds = () if catch is None else tuple(catch) if np.iterable(catch) else (catch,)
+    if not all(isinstance(kind, type) and issubclass(kind, Exception) for kind in kinds):
+        raise TypeError(f"catch must be a subclass of Exception, or several, got {catch!r}")
+    return kinds

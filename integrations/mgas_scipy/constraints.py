@@ -23,6 +23,10 @@ LEAST_LIMIT = 1e-4
 MATH_ERRORS = (ValueError, ArithmeticError)
 
 
+class MisshapenError(ValueError):
+    """A constraint has returned something unfit. That is no failed trial, whatever `catch` says."""
+
+
 def real_numbers(given: Any) -> Floats | None:
     """A function's result as a new row, with NaN where it is masked. None if it is no numbers."""
     try:
@@ -71,19 +75,19 @@ class Constraint:
         given = self.fun(x.copy(), *self.args)
         values = real_numbers(given)
         if values is None or self.low.size not in (1, values.size):
-            raise ValueError(
+            raise MisshapenError(
                 f"{self.name} must return real numbers that match its limits, got {given!r}"
             )
         return values
 
-    def sized(self, probes: Callable[[], Floats]) -> Constraint:
+    def sized(self, probes: Callable[[], Floats], catch: tuple[type[Exception], ...]) -> Constraint:
         """With the size that its equalities have at some points, as a power of 10."""
         if not (is_equality := self.low == self.high).any():
             return self
         limit = np.where(is_equality, self.low, 0.0)
         reach = np.where(is_equality, 0.0, 1.0)
         for x in probes():
-            with suppress(*MATH_ERRORS):  # the trials will meet them
+            with suppress(*MATH_ERRORS, *catch):  # the trials will meet them
                 reach = np.fmax(reach, np.abs(self.values(x) - limit))
             if (EQUALITY_RTOL * reach >= EQUALITY_ATOL).all():
                 break

@@ -21,9 +21,9 @@ class Earlier(NamedTuple):
     fun: Floats
     constraints: Floats
 
-    def lacking_in(self, search: MGAS) -> Earlier:
-        """The rows that the search does not already have from its checkpoint."""
-        stored, new = Counter(_keys(*search.trials[:2])), []
+    def lacking_in(self, other: tuple[Floats, Floats, Floats]) -> Earlier:
+        """The rows that another table does not have, such as that of a checkpoint."""
+        stored, new = Counter(_keys(*other[:2])), []
         for row, key in enumerate(_keys(self.x, self.fun)):
             stored[key] -= 1
             if stored[key] < 0:
@@ -33,21 +33,39 @@ class Earlier(NamedTuple):
     def only(self, rows: Any) -> Earlier:
         return Earlier(*(column[rows] for column in self))
 
-    def judged(self, objective: Objective) -> Earlier:
-        """With the values of the present constraints, which may have changed."""
-        rows = [objective.limits(x) for x in self.x]
+
+class Table:
+    """The given rows, with the values of the present `constraints`, which may have changed.
+
+    The constraint values that the objective itself returns cannot be had anew without a call. They
+    are the given rows' first `own` ones, and only a call shows for certain how many those are.
+    """
+
+    def __init__(self, given: Earlier, objective: Objective) -> None:
+        rows = [objective.limits(x) for x in given.x]
         count = max((len(row) for row in rows if row is not None), default=0)
         filled = [np.full(count, np.nan) if row is None else row for row in rows]
-        return self._replace(constraints=np.reshape(filled, (len(rows), count)))
+        self._given, self._limits = given, np.reshape(filled, (len(rows), count))
+        self.likely_own = max(given.constraints.shape[1] - count, 0)
+
+    def rows(self, own: int) -> Earlier:
+        given = self._given
+        if (count := given.constraints.shape[1]) < own and np.isfinite(given.fun).any():
+            raise ValueError(
+                f"trials have {count} constraint values for each point, but fun returns {own}. "
+                "Give them as a third array, as MGAS.trials does"
+            )
+        kept = given.constraints[:, :own] if own <= count else np.full((len(given.x), own), np.nan)
+        return given._replace(constraints=np.hstack([kept, self._limits]))
 
 
 def read_earlier(trials: Any, box: list[Any], axes: dict[str, Any]) -> Earlier:
     """The rows that lie in the space of `box` and `axes`, with a warning if any do not."""
     points, values = _read_table(trials, len(box))
     judge, faults = MGAS(box, **axes), []
-    for x, value in zip(points, values):
+    for x, value, limits in zip(points, values, _read_limits(trials, len(values))):
         try:
-            judge.tell(x, value)
+            judge.tell(x, value, limits)
         except ValueError as error:  # the point is not in the space
             faults.append(str(error).removeprefix("points: "))
     if faults:
@@ -76,6 +94,13 @@ def _read_table(trials: Any, dim: int) -> tuple[Floats, Floats]:
     if not np.isfinite(points).all():
         raise ValueError("trials must have finite numbers in x")
     return points.reshape(count, dim), values
+
+
+def _read_limits(trials: Any, count: int) -> Floats:
+    limits = np.empty(0) if len(trials) < 3 or trials[2] is None else real_numbers(trials[2])
+    if limits is None or (limits.size and count > 1 and np.shape(trials[2])[:1] != (count,)):
+        raise ValueError("trials must have a row of constraint values for each value in fun")
+    return limits.reshape(count, -1) if count else np.empty((0, 0))
 
 
 def _keys(points: Floats, values: Floats) -> list[tuple[bytes, str]]:

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from .constraints import MATH_ERRORS, Floats
+from .constraints import Floats
 from .interrupts import uninterrupted
 from .objective import Objective, Trial, TrialFunction
 from .raised import Raised
@@ -112,17 +112,17 @@ class Vectorized(Evaluator):
         self._stored = 0
         try:
             self._round = points, self._objective.call_vectorized(points)
-        except MATH_ERRORS as error:
-            failures = [self._objective.failure(x, error) for x in points]
+        except Exception as error:
+            failures = [self._objective.failure(x, error, None) for x in points]
             if not any(failures):
                 raise
             for x, failed in zip(points, failures):  # singly, to see which of them fail
                 if failed and len(points) == 1:
-                    store(x, failed)
+                    store(x, failed._replace(constraints=self._objective.limits(x)))
                 else:
                     self._run(x[None], store)
         for x, trial in self.unstored():
-            store(x, trial)
+            store(x, self._objective.with_jac(x, trial))
             self._stored += 1
         self._round = None
 

@@ -33,6 +33,10 @@ def mgas_method(
     >>> result.x.round(6).tolist()
     [1.0, 1.0]
 
+    `fun` returns a number, or a dict of all that one call has found: `fun`, `constraints`
+    (feasible at ≤ 0), `terms`, `residuals` and `jac`. Beside `terms` or `residuals`, which are
+    those of `mgas_core.MGAS.tell`, `fun` may be left out.
+
     `x0` may be left out where there are bounds. `jac`, a callable or True, is used but not needed;
     `hess` and `hessp` are unused. The options `variant`, `level`, `eta`, `eps`, `tol`, `seed`,
     `integrality`, `categorical`, `log`, `step` and `checkpoint` are those of `mgas_core.MGAS`. The
@@ -57,7 +61,9 @@ def mgas_method(
             is the number of workers, 8 if that cannot be seen, and without workers as many as
             the search has ready.
         timeout: The seconds after which a trial is killed, and counts as failed.
-        vectorized: `fun` takes shape (N, S) and returns shape (S,).
+        catch: Types of exception that count as a failed trial. One warning counts them.
+        vectorized: `fun` takes shape (N, S) and returns shape (S,). In a dict, each entry has S
+            as its last axis.
         disp: Show a progress bar.
 
     Returns:

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .constraints import MATH_ERRORS, Constraint, Floats, limits_at, real_numbers
+from .constraints import MATH_ERRORS, Constraint, Floats, MisshapenError, limits_at, real_numbers
 from .edges import Edges
+from .outputs import by_point, read_outputs
 from .raised import Raised
 
 
@@ -23,18 +23,21 @@ class Trial(NamedTuple):
     constraints: Floats | None = None
     gradient: Floats | None = None
     residuals: Floats | None = None  # their sum of squares is the value
+    terms: Floats | None = None
+    own: int = 0  # how many of the constraint values the objective itself gave. They come first.
     output: Floats | None = None  # the residuals as the user gave them, before any loss
     masked: bytes | None = None  # the indices of the residuals that a mask has left out of it
     precision: type = float  # of that output, by which SciPy picks the steps of its differences
     lost: str = ""  # why its process gave nothing
     raised: Raised | None = None  # an error that need not end the run
+    caught: str = ""  # an error that the option `catch` names
 
     @property
     def is_plain(self) -> bool:
         """Whether its value is all that it holds."""
-        parts = self.gradient, self.output, self.raised
+        parts = self.gradient, self.residuals, self.terms, self.output, self.raised
         has_limits = self.constraints is not None and len(self.constraints) > 0
-        return not has_limits and all(part is None for part in parts)
+        return not (has_limits or self.caught) and all(part is None for part in parts)
 
 
 class TrialFunction(ABC):
@@ -62,32 +65,30 @@ class TrialFunction(ABC):
 class Objective(TrialFunction):
     """What `minimize` was given.
 
-    With `edges`, a math error on one of them, or where a constraint is broken, is a failed trial.
+    An error of a type in `catch` is a failed trial. With `edges`, so is a math error on one of
+    them, or where a constraint is broken.
     """
 
     fun: Callable[..., Any]
     args: tuple[Any, ...]
     constraints: list[Constraint]
     jac: Callable[..., Any] | bool  # True if `fun` returns (value, gradient)
+    catch: tuple[type[Exception], ...] = ()
     edges: Edges | None = None
 
     def call(self, x: Floats) -> Any:
+        limits = None
         try:
             # The constraints go first, so that a fault in them costs no value of the objective.
             limits = limits_at(self.constraints, x)
             if not callable(self.jac):
                 return limits, self.fun(x.copy(), *self.args)
-            value = _scalar(self.fun(x.copy(), *self.args))
-        except MATH_ERRORS as error:
-            if failed := self.failure(x, error):
+            given = self.fun(x.copy(), *self.args)
+        except Exception as error:
+            if failed := self.failure(x, error, limits):
                 return failed
             raise
-        try:
-            return limits, (value, self.jac(x.copy(), *self.args) if math.isfinite(value) else None)
-        except MATH_ERRORS as error:  # a square root has a value at 0, but no slope
-            if self.failure(x, error):
-                return limits, (value, None)
-            raise
+        return self.with_jac(x, _trial(limits, given))
 
     def read(self, returned: Any) -> Trial:
         if isinstance(returned, Trial):
@@ -96,19 +97,25 @@ class Objective(TrialFunction):
         return _trial(limits, *self._split(given))
 
     def limits(self, x: Floats) -> Floats | None:
-        """The constraint values. None if they have none at a point on the edges."""
+        """The values of `constraints`. None if they fail as a trial may."""
         try:
             return limits_at(self.constraints, x)
-        except MATH_ERRORS:
-            if self.edges and self.edges.hold(x):
+        except Exception as error:
+            is_on_edge = isinstance(error, MATH_ERRORS) and self.edges and self.edges.hold(x)
+            if is_on_edge or self._catches(error):
                 return None
             raise
 
-    def failure(self, x: Floats, error: Exception) -> Trial | None:
-        """The failed trial that a math error at `x` stands for, if it does."""
-        if self.edges is None:
+    def failure(self, x: Floats, error: Exception, limits: Floats | None) -> Trial | None:
+        """The failed trial that an error at `x` stands for, if it does.
+
+        `limits` are the values of `constraints` there, if they are at hand.
+        """
+        if self._catches(error):
+            return Trial(constraints=limits, caught=f"{type(error).__name__}: {error}")
+        if self.edges is None or not isinstance(error, MATH_ERRORS):
             return None
-        limits = self.limits(x)
+        limits = self.limits(x) if limits is None else limits
         if limits is None or not (limits < 0).all() or self.edges.hold(x):
             return Trial(constraints=limits, raised=Raised(error))
         return None
@@ -120,65 +127,48 @@ class Objective(TrialFunction):
 
     def call_vectorized(self, points: Floats) -> Any:
         limits = [limits_at(self.constraints, x) for x in points]
-        if not callable(jac := self.jac):
-            return limits, self.fun(points.T.copy(), *self.args)
-        values = _values(self.fun(points.T.copy(), *self.args), len(points))
-        pairs = zip(points.copy(), map(math.isfinite, values))
-        return limits, (values, [jac(x, *self.args) if finite else None for x, finite in pairs])
+        return limits, self.fun(points.T.copy(), *self.args)
 
     def read_vectorized(self, points: Floats, returned: Any) -> list[Trial]:
+        """The trials, without any gradients that a callable `jac` would give."""
         limits, given = returned
         values, gradients = self._split(given)
-        if not callable(self.jac):
-            shaped = real_numbers(gradients) is not None and np.shape(gradients) == points.T.shape
-            gradients = np.transpose(gradients) if shaped else [gradients] * len(points)
-        return [_trial(*parts) for parts in zip(limits, _values(values, len(points)), gradients)]
+        shaped = real_numbers(gradients) is not None and np.shape(gradients) == points.T.shape
+        gradients = np.transpose(gradients) if shaped else [gradients] * len(points)
+        return [_trial(*parts) for parts in zip(limits, by_point(values, len(points)), gradients)]
+
+    def with_jac(self, x: Floats, trial: Trial) -> Trial:
+        """The trial with the gradient from a callable `jac`, if it can use one."""
+        if not callable(self.jac) or trial.gradient is not None or not math.isfinite(trial.value):
+            return trial
+        try:
+            gradient = self.jac(x.copy(), *self.args)
+        except Exception as error:
+            if not (failed := self.failure(x, error, trial.constraints)):
+                raise
+            # A square root has a value at 0, but no slope.
+            return failed._replace(own=trial.own) if failed.caught else trial
+        return trial._replace(gradient=None if gradient is None else real_numbers(gradient))
+
+    def _catches(self, error: Exception) -> bool:
+        return isinstance(error, self.catch) and not isinstance(error, MisshapenError)
 
     def _split(self, given: Any) -> tuple[Any, Any]:
-        """The value, and the gradient if there is one."""
-        if not self.jac:
+        """The value or the dict, and the gradient if one comes beside it."""
+        if self.jac is not True or isinstance(given, Mapping):
             return given, None
         try:
             return given[0], given[1]
         except (TypeError, IndexError):
+            if isinstance(given, float) and not math.isfinite(given):  # a failed trial has none
+                return given, None
             message = f"with jac=True, fun must return (value, gradient), got {given!r}"
             raise ValueError(message) from None
 
 
-def _trial(limits: Floats, value: Any, gradient: Any) -> Trial:
-    if not math.isfinite(value := _scalar(value)) or gradient is None:
-        return Trial(value, limits)
-    return Trial(value, limits, real_numbers(gradient))
-
-
-def _values(given: Any, count: int) -> list[float]:
-    if (values := _array(given)).size != count:
-        raise ValueError(f"with vectorized, fun must return shape ({count},), got {values.shape}")
-    return [_scalar(value) for value in values.flat]
-
-
-def _not_one_number(given: Any) -> ValueError:
-    pair = isinstance(given, (tuple, list)) and len(given) == 2
-    hint = ". If that is (value, gradient), pass jac=True" if pair else ""
-    return ValueError(f"fun must return one number (a scalar) for a point, got {given!r}{hint}")
-
-
-def _array(given: Any) -> NDArray[Any]:
-    try:
-        array: NDArray[Any] = np.asanyarray(given)
-    except ValueError:  # its parts differ in shape
-        raise _not_one_number(given) from None
-    return array
-
-
-def _scalar(given: Any) -> float:
-    if isinstance(given, float):
-        return given
-    if np.ma.is_masked(given) and np.size(given) == 1:
-        return np.nan
-    value = np.asarray(_array(given)).ravel().tolist()
-    if len(value) != 1:
-        raise _not_one_number(given)
-    if isinstance(value[0], complex) or not hasattr(value[0], "__float__"):
-        raise TypeError(f"fun must return a real number, got {given!r}")
-    return float(value[0])
+def _trial(limits: Floats, given: Any, gradient: Any = None) -> Trial:
+    value, own, slope, terms, residuals = read_outputs(given)
+    if gradient is not None and math.isfinite(value):
+        slope = real_numbers(gradient)
+    row = limits if own is None else np.concatenate([own, limits])
+    return Trial(value, row, slope, residuals, terms, own=len(row) - len(limits))

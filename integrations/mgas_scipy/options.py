@@ -16,7 +16,7 @@ import numpy as np
 
 from mgas_core import MGAS, Patience
 
-from .arguments import read_limit, read_seconds
+from .arguments import read_catch, read_limit, read_seconds
 from .constraints import Floats
 from .ending import Clock, Limits, read_target
 from .evaluation import Evaluator, OnExecutor, RoundsOnExecutor, ThroughMap, Vectorized
@@ -56,12 +56,14 @@ class Options:
     workers: int | Callable[..., Any] | Executor | None = 1
     batch_size: int | None = None
     timeout: float | None = None
+    catch: Any = ()
     vectorized: bool = False
     disp: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.recheck, (bool, np.bool_)):
             raise TypeError(f"recheck must be True or False, got {self.recheck!r}")
+        object.__setattr__(self, "catch", read_catch(self.catch))
         if isinstance(self.checkpoint, (str, os.PathLike)):  # `fun` may change the working folder
             object.__setattr__(self, "checkpoint", os.path.realpath(self.checkpoint))
 

@@ -5,13 +5,16 @@ Only their best trial can become the result, so only that is repeated.
 
 from __future__ import annotations
 
+from itertools import accumulate
+
 import numpy as np
 
 from mgas_core import MGAS
 
 from .constraints import EQUALITY_ATOL, Floats
 from .digits import last_place
-from .earlier import Earlier
+from .earlier import Earlier, Table
+from .objective import Trial
 from .repeats import Finding, compare
 from .run import Run
 
@@ -27,12 +30,23 @@ RETRIES = 5
 
 
 def check_checkpoint(run: Run, path: str, slacks: Floats) -> None:
-    """Raise ValueError if the problem has changed. `slacks` are the constraints' tolerances."""
+    """Raise ValueError if the problem has changed.
+
+    `slacks` are the tolerances of the constraint values that the objective does not give itself.
+    """
     if (table := _usable(run, run.search)) is None:
         return
     points, results, row = table
-    leeway = np.append(0.0, np.minimum(LEEWAY * slacks, EQUALITY_ATOL))
-    if (found := compare(run.evaluate, points, results, row, leeway)).raised:
+    leeway = np.zeros(results.shape[1])
+    leeway[len(leeway) - len(slacks) :] = np.minimum(LEEWAY * slacks, EQUALITY_ATOL)
+
+    def evaluate(points: list[Floats]) -> list[Trial]:
+        (trial,) = run.evaluate(points)
+        if np.isfinite(trial.value) and trial.own + len(slacks) != len(leeway) - 1:
+            raise other_limits(path, len(leeway) - 1, trial.own + len(slacks))
+        return [trial]
+
+    if (found := compare(evaluate, points, results, row, leeway)).raised:
         raise found.raised.error
     if found.has_changed:
         raise ValueError(
@@ -42,8 +56,27 @@ def check_checkpoint(run: Run, path: str, slacks: Floats) -> None:
         )
 
 
-def checked_table(run: Run, earlier: Earlier, retries: int = RETRIES) -> Earlier:
-    """The rows to begin with, or ValueError.
+def other_limits(path: str, stored: int, count: int) -> ValueError:
+    """The error for a checkpoint whose trials have another number of constraint values."""
+    had = f"with {stored} limits on its constraints, not {count}"
+    return ValueError(
+        f"cannot use checkpoint {path!r}: it is for another problem, "
+        f"{had if stored else 'without constraints that its trials reveal'}"
+    )
+
+
+def checked_table(run: Run, table: Table, own: int) -> Earlier:
+    """The rows to begin with, or ValueError. The objective is thought to give `own` constraints."""
+    rows = _checked(run, table.rows(own), own, RETRIES)
+    if isinstance(rows, int):
+        rows = _checked(run, table.rows(rows), rows, RETRIES)
+    if isinstance(rows, int):
+        raise ValueError("fun must return equally many constraint values at each call")
+    return rows
+
+
+def _checked(run: Run, earlier: Earlier, own: int, retries: int) -> Earlier | int:
+    """The rows to begin with, or the true `own` if a call shows that it is another.
 
     If rounding has changed the best row, its true value replaces all the rows that are about as
     good. A value that rounding has made too low could otherwise never be beaten.
@@ -52,31 +85,41 @@ def checked_table(run: Run, earlier: Earlier, retries: int = RETRIES) -> Earlier
     if (table := _usable(run, judge)) is None:
         return earlier
     points, results, row = table
-    x, values, value = points[row], results[:, :1], results.item(row, 0)
-    best = Earlier(x[None], values[row], results[[row], 1:])
-    if not len(best.lacking_in(run.search).x):  # the checkpoint has it
+    x, called = points[row], results[:, : 1 + own]  # the columns that only a call can give
+    stored, best = called[row], Earlier(points[[row]], results[[row], 0], results[[row], 1:])
+    if not len(best.lacking_in(run.search.trials).x):  # the checkpoint has it
         return earlier
     (first,) = run.evaluate([x])
-    if first.value == value:
+    if np.isfinite(first.value) and first.own != own:
+        return first.own
+    if np.array_equal(_called(first, own), stored):
         return earlier
     if retries and not np.isfinite(first.value) and _alike(run, points, row):
         # Rounding may have moved it to where the objective has no value.
-        return checked_table(run, earlier.only((earlier.x != x).any(axis=1)), retries - 1)
-    unit = 0.99 * last_place(value, values)  # a whole one would be no rounding
-    found = compare(run.evaluate, points, values, row, unit, [first])
-    now, gap = found.now.item(), abs(found.now.item() - value)
-    if found.has_changed and not any(
-        REACH * abs(run.evaluate([other])[0].value - now) >= gap - unit
-        for other in _alike(run, points, row)
-    ):
+        return _checked(run, earlier.only((earlier.x != x).any(axis=1)), own, retries - 1)
+    # A whole unit would be no rounding.
+    units = 0.99 * np.array([last_place(*pair) for pair in zip(stored.tolist(), called.T)])
+    found = compare(run.evaluate, points, called, row, units, [first])
+    now, gaps = found.now, abs(found.now - stored)
+    nearby = (_called(run.evaluate([other])[0], own) for other in _alike(run, points, row))
+    reaches = accumulate((REACH * abs(result - now) for result in nearby), np.fmax)
+    if found.has_changed and not any((reach >= gaps - units).all() for reach in reaches):
         raise ValueError(
-            f"trials are not of this problem. {_account(x, values[row], found)} See that their "
+            f"trials are not of this problem. {_account(x, stored, found)} See that their "
             "columns are in the order of bounds, or pass recheck=False"
         )
     if found.is_noisy and not found.has_changed:
         return earlier
-    clear = earlier.only(~(np.abs(earlier.fun - now) <= BLURRED * max(gap, unit)))
-    return Earlier(*map(np.concatenate, zip(clear, best._replace(fun=found.now))))
+    clear = earlier.only(~(np.abs(earlier.fun - now[0]) <= BLURRED * max(gaps[0], units[0])))
+    best.fun[0], best.constraints[0, :own] = now[0], now[1:]
+    return Earlier(*map(np.concatenate, zip(clear, best)))
+
+
+def _called(trial: Trial, own: int) -> Floats:
+    """The value and the objective's own constraint values. NaN if it has not so many."""
+    if trial.constraints is None or trial.own != own:
+        return np.full(1 + own, np.nan)
+    return np.append(trial.value, np.maximum(trial.constraints[:own], -1e300))
 
 
 def _usable(run: Run, search: MGAS) -> tuple[Floats, Floats, int] | None:

@@ -8,12 +8,14 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any, TypeVar
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from mgas_core import MGAS, feasible_point
 
 from .arguments import into_box, read_seconds
 from .constraints import Floats
+from .earlier import Earlier, Table
 from .ending import Clock, StopReason, verdict
 from .objective import Trial, TrialFunction
 from .options import Options
@@ -52,6 +54,10 @@ class Run:
         self._known_constraints = list(known)
         self.search = options.search(box, start, self._known_constraints)
         self.lost = 0  # the trials that a crash or the timeout has ended
+        self._caught, self._first_caught = 0, ""  # the errors that `catch` names
+        self._earlier: Earlier | None = None
+        self._table: Table | None = None
+        self._columns = 0  # the number of constraint values that the search has for a trial
         self._has_warned_of_jac = False
         self._box, self._start, self._options, self._stops = box, start, options, stops
         self.set_budget(self.limits.maxfev)
@@ -76,9 +82,11 @@ class Run:
         if self._progress:
             self._progress.close(self.search, self.limits.calls(self.search))
 
-    def begin(self, earlier: int) -> None:
-        """Call this once the search has been told the results from before the run, so many."""
-        self.limits = replace(self.limits, earlier=earlier)
+    def begin(self, earlier: Earlier | None, table: Table | None) -> None:
+        """Call this once the search has been told the `earlier` results, which are of `table`."""
+        self._earlier, self._table = earlier, table
+        self._columns = self.search.trials.constraints.shape[1]
+        self.limits = replace(self.limits, earlier=0 if earlier is None else len(earlier.fun))
         self._queue, self._reported = list(self.search.pending), self.search.nfev
 
     def set_budget(self, calls: float) -> None:
@@ -98,14 +106,14 @@ class Run:
 
     def finish(self) -> StopReason:
         """Evaluate points until something ends the run."""
-        status, search = self._loop(), self.search
+        status = self._loop()
         if self._untold:
             self._check_setup()
             self._is_working = True
             self._tell_untold()
             status = self._loop()
         used_up = status in (StopReason.MAXFEV, StopReason.MAXITER)
-        if used_up and search.exhausted and not len(search.pending):
+        if used_up and self.search.exhausted and not len(self.search.pending):
             return StopReason.EXHAUSTED
         return status
 
@@ -131,6 +139,12 @@ class Run:
             message += " A smaller eta would search more finely."
         if self.lost:
             message += f" Trials lost to a crash or to timeout: {self.lost}."
+        if self._caught:
+            message += f" Trials that raised an error in catch: {self._caught}."
+            warn(
+                f"Trials that raised an error in catch count as failed. There were {self._caught}, "
+                f"and the first was {self._first_caught}"
+            )
         minima = search.minima
         return OptimizeResult(
             self.state(),
@@ -158,14 +172,13 @@ class Run:
         return feasible_point(self._box, None, **self._options.axes)
 
     def _loop(self) -> StopReason:
-        search, limits = self.search, self.limits
-        while (status := limits.after_trial(search)) is None:
+        while (status := self.limits.after_trial(self.search)) is None:
             if not self._queue or self._room() <= 0:
                 if self._has_waited():
                     return StopReason.PATIENCE
-                if limits.calls(search) and self._nit() >= limits.maxiter:
+                if self.limits.calls(self.search) and self._nit() >= self.limits.maxiter:
                     return StopReason.MAXITER
-                self._queue = self._ask(limits.width)
+                self._queue = self._ask(self.limits.width)
                 if not self._queue:
                     return StopReason.EXHAUSTED
             self.evaluator(self._take, self._store)
@@ -234,9 +247,49 @@ class Run:
     def _record(self, x: Floats, trial: Trial) -> None:
         fits = trial.gradient is not None and trial.gradient.shape == x.shape
         gradient = trial.gradient if fits else None
+        row = self._row_of(x, trial)
         self.search.tell(
-            x, trial.value, trial.constraints, residuals=trial.residuals, gradients=gradient
+            x, trial.value, row, terms=trial.terms, residuals=trial.residuals, gradients=gradient
         )
+
+    def _row_of(self, x: Floats, trial: Trial) -> Floats | None:
+        """A trial's constraint values, with the search made ready for so many.
+
+        A trial that has failed may lack the objective's own values. So their number is not certain
+        until the objective has worked once.
+        """
+        if (row := trial.constraints) is None or len(row) == self._columns:
+            return row
+        if trial.own or math.isfinite(trial.value):
+            called = Earlier(*self.search.trials)
+            called = called if self._earlier is None else called.lacking_in(self._earlier)
+            if np.isfinite(called.fun).any():
+                raise ValueError(
+                    f"constraints must have {self._columns} values in all as before, got "
+                    f"{len(row)} at {x}. Only a trial whose value is NaN may lack those that fun "
+                    "returns, and a changed problem needs a new checkpoint"
+                )
+            if self._columns or self._table:
+                self._start_again(called, trial.own)
+        elif self._columns:
+            return None
+        self._columns = len(row)
+        return row
+
+    def _start_again(self, failed: Earlier, own: int) -> None:
+        """Move all trials to a new search, since one cannot change its number of constraints."""
+        options, problem = self._options, (self._box, self._start, self._known_constraints)
+        search = replace(options, checkpoint=None).search(*problem)
+        if self._table:
+            self._earlier = self._table.rows(own)
+            search.tell(*self._earlier)
+            self.limits = replace(self.limits, earlier=search.nfev)
+        search.tell(failed.x, failed.fun)
+        search.reserve(self.search.pending)
+        if options.checkpoint is not None:
+            search.save(options.checkpoint)
+            search = options.search(*problem)
+        self.search = search
 
     def _rescue(self) -> None:
         """Store the results that an interrupt has caught on their way to the checkpoint."""
@@ -245,7 +298,7 @@ class Run:
         latest, before = self._latest_tell
         told = latest if self.search.nfev > before else None
         for x, trial in self.evaluator.unstored():
-            if not (trial.lost or trial.raised) and x.tobytes() != told:
+            if not (trial.lost or trial.raised or trial.caught) and x.tobytes() != told:
                 self._tell(x, trial)
         self.search.save(self._options.checkpoint)  # it appends what an interrupted `tell` did not
 
@@ -258,6 +311,9 @@ class Run:
         if gradient is not None and gradient.shape != x.shape and not self._has_warned_of_jac:
             self._has_warned_of_jac = True
             warn(f"jac is ignored: it gave {gradient.size} numbers for {len(x)} axes")
+        if trial.caught:
+            self._caught += 1
+            self._first_caught = self._first_caught or f"at {x}: {trial.caught}"
         if trial.lost:
             self.lost += 1
         if trial.lost and self.lost == 1:

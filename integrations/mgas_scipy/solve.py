@@ -14,11 +14,11 @@ from scipy.optimize import OptimizeResult
 from mgas_core import MGAS, InfeasibleError
 
 from .constraints import Constraint, Floats, limits_at, read_constraints, split
-from .earlier import Earlier, read_earlier
+from .earlier import Earlier, Table, read_earlier
 from .ending import StopReason
 from .objective import Objective
 from .options import Options, can_pickle
-from .recheck import check_checkpoint, checked_table
+from .recheck import check_checkpoint, checked_table, other_limits
 from .run import Run
 from .warn import warn
 
@@ -55,7 +55,9 @@ class Request:
             warn("jac is ignored: it cannot be pickled, so the worker processes cannot call it")
             jac = None
         given = read_constraints(constraints, len(box))
-        objective = Objective(fun, args, given, jac if callable(jac) else jac is True)
+        objective = Objective(
+            fun, args, given, jac if callable(jac) else jac is True, options.catch
+        )
         trials = options.trials
         earlier = None if trials is None else read_earlier(trials, box, options.axes)
         return cls(objective, box, start, stops, options, earlier)
@@ -87,18 +89,20 @@ def solve(request: Request, make_run: MakeRun = plain_run) -> OptimizeResult:
         search = options.scratch(request.box, request.start, rules)
 
     probes = cache(lambda: search.ask(PROBES))
-    objective = replace(request.objective, constraints=[each.sized(probes) for each in revealed])
+    sized = [each.sized(probes, options.catch) for each in revealed]
+    objective = replace(request.objective, constraints=sized)
     is_new = options.checkpoint is not None and not os.path.exists(str(options.checkpoint))
     with make_run(request, objective, rules) as run:
         try:
-            earlier = _vouched(run, request, objective)
+            table = None if request.earlier is None else Table(request.earlier, objective)
+            earlier = _vouched(run, options, objective, table)
         except Exception:
             if is_new:  # it holds only the header of a run that has not begun
                 os.remove(str(options.checkpoint))
             raise
         if earlier is not None:
-            run.search.tell(*earlier.lacking_in(run.search))
-        run.begin(0 if earlier is None else len(earlier.fun))
+            run.search.tell(*earlier.lacking_in(run.search.trials))
+        run.begin(earlier, table)
         for name in (each.name for each in revealed if each.keep.any()):
             warn(f"{name}: keep_feasible is ignored; {why_not}")
         return run.result(run.finish())
@@ -113,23 +117,20 @@ def _keeps_no_rule(checkpoint: Any) -> bool:
     return bool(search.nfev or len(search.pending))
 
 
-def _vouched(run: Run, request: Request, objective: Objective) -> Earlier | None:
+def _vouched(
+    run: Run, options: Options, objective: Objective, table: Table | None
+) -> Earlier | None:
     """The earlier trials to begin with. It raises if they or a checkpoint's are not of this run."""
-    options, path = request.options, str(request.options.checkpoint)
+    own, path = 0 if table is None else table.likely_own, str(options.checkpoint)
     if (best := run.search.best) is not None:
         slacks = np.concatenate([[], *(each.slacks(best.x) for each in objective.constraints)])
-        if (stored := len(best.constraints)) != len(slacks):
-            had = f"with {stored} limits on its constraints, not {len(slacks)}"
-            raise ValueError(
-                f"cannot use checkpoint {path!r}: it is for another problem, "
-                f"{had if stored else 'without constraints that its trials reveal'}"
-            )
+        if (own := len(best.constraints) - len(slacks)) < 0:
+            raise other_limits(path, len(best.constraints), len(slacks))
         if options.recheck:
             check_checkpoint(run, path, slacks)
-    if request.earlier is None:
+    if table is None:
         return None
-    earlier = request.earlier.judged(objective)
-    return checked_table(run, earlier) if options.recheck else earlier
+    return checked_table(run, table, own) if options.recheck else table.rows(own)
 
 
 def _least_violation(request: Request, kept: list[Constraint]) -> OptimizeResult:

@@ -82,7 +82,8 @@ def test_other_constraints_are_another_problem(stored, given, message, tmp_path)
     before = path.read_bytes()
     with pytest.raises(ValueError, match=f"checkpoint.*another problem, {message}"):
         run(fun, constraints=[limit] * given, checkpoint=path)
-    assert (path.read_bytes(), fun.points) == (before, [])
+    # Only the recheck can show that the objective does not return the missing limits itself.
+    assert (path.read_bytes(), len(fun.points)) == (before, int(stored > given))
 
 
 @pytest.mark.parametrize("solve", [run, partial(least_squares, x0=[1, 1])])

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ..constraints import Floats, limits_at, split
+from ..earlier import Earlier, Table
 from ..ending import StopReason
 from ..objective import Objective, Trial
 from ..run import Run
@@ -34,7 +35,7 @@ class DropInRun(Run):
         self._gradients, self._best_since, self._has_warned = 0, 0, False
         self.set_budget(min(self.budget, call.cap))
 
-    def begin(self, earlier: int) -> None:
+    def begin(self, earlier: Earlier | None, table: Table | None) -> None:
         search, kept = self.search, split(self._given)[0]
         for x, value, limits in zip(*search.trials):
             self._population.add(x, value, np.append(limits, limits_at(kept, x)))
@@ -42,7 +43,7 @@ class DropInRun(Run):
         if len(rows := self._call.init):
             first = rows if self._start is None else [self._start, *rows]
             search.reserve([self.nearest(x) for x in first])
-        super().begin(earlier)
+        super().begin(earlier, table)
 
     def finish(self) -> StopReason:
         status, cap = super().finish(), self._call.cap
@@ -75,6 +76,9 @@ class DropInRun(Run):
         sizes = {each.name: each.size for each in self._objective.constraints}
         sized = (replace(each, size=sizes.get(each.name, 1.0)) for each in self._given)
         result.constr = [each.violations(result.x) for each in sized]
+        if best := search.best:  # those that the objective itself returns are one more constraint
+            own = len(best.constraints) - len(limits_at(self._objective.constraints, best.x))
+            result.constr += [best.constraints[:own].clip(0)] if own else []
         result.jac, result.njev, result.nhev = self._slope(result), self._gradients, 0
         result.nlfev, result.nlhev = search.nlfev, 0
         result.nljev = min(self._gradients, search.nlfev)

@@ -40,7 +40,7 @@ def fit(
     given = read_options(
         {"disp": verbose == 2} | options, len(function.box.low), function.data.unit
     )
-    settings = given
+    settings, function = given, replace(function, catch=given.catch)
     if solver.max_nfev is not None:
         if given.maxfev not in (None, solver.max_nfev):
             raise ValueError(

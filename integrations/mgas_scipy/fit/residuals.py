@@ -53,6 +53,7 @@ class Residuals(TrialFunction):
     kwargs: dict[str, Any] = field(default_factory=dict)
     data: Data = field(default_factory=Data)
     errstate: dict[str, Any] = field(default_factory=_quiet_errstate)
+    catch: tuple[type[Exception], ...] = ()  # the errors that count as `MODEL_ERRORS` do
 
     def __post_init__(self) -> None:
         names = ["linear", *LOSSES]
@@ -76,7 +77,7 @@ class Residuals(TrialFunction):
     def call(self, x: Floats) -> Any:
         try:
             return self._run(self.fun, x)
-        except MODEL_ERRORS as error:
+        except MODEL_ERRORS + self.catch as error:
             return Raised(error)
 
     @np.errstate(all="ignore")
@@ -102,7 +103,7 @@ class Residuals(TrialFunction):
                 matrix = matrix.reshape(rows, len(x))
             if matrix.shape != (rows, len(x)):
                 raise ValueError(f"`jac` must return shape {(rows, len(x))}, got {matrix.shape}")
-        except MODEL_ERRORS:
+        except MODEL_ERRORS + self.catch:
             if is_start:
                 raise
             return np.full((layout.rows, len(x)), np.nan)
