@@ -71,10 +71,44 @@ def tries_again():
             compute()
 
 
+def retries_for_ever(work=compute):
+    while True:
+        try:
+            return work()
+        except:  # noqa: E722
+            pass
+
+
+def retries_at_two_levels():
+    retries_for_ever(retries_for_ever)
+
+
+def retries_a_quick_failure():
+    retries_for_ever(lambda: 1 / 0)
+
+
+def retries_and_keeps_the_errors():
+    errors = []
+    for attempt in itertools.count():
+        try:
+            return compute()
+        except BaseException as error:
+            errors.append((attempt, error))
+
+
+def suppresses_for_ever():
+    while True:
+        with contextlib.suppress(BaseException):
+            compute()
+
+
+HANGS = [compute, catches_errors, returns_a_fallback, raises_another_error, tries_again]
+HANGS += [retries_for_ever, retries_at_two_levels, retries_a_quick_failure]
+HANGS += [retries_and_keeps_the_errors, suppresses_for_ever]
+
+
 @pytest.mark.slow_after_first
-@pytest.mark.parametrize(
-    "hang", [compute, catches_errors, returns_a_fallback, raises_another_error, tries_again]
-)
+@pytest.mark.parametrize("hang", HANGS)
 @pytest.mark.parametrize(
     ("start", "bounds"), [([2.4, 1.2], (0, 9)), ([2.4, 1.2], OPEN), (None, ([0, 0], [5, 3]))]
 )

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import _thread
 import math
 import signal
 import sys
 import threading
 import time
+from functools import partial
 from types import FrameType
 from typing import Any
 
@@ -19,10 +21,23 @@ TIMES = 100
 # Later ones get the second, so that a rare hang does not cost the search. The search ends before
 # the hangs have taken the third in all.
 FIRST_SECONDS, LATER_SECONDS, ALL_SECONDS = 20.0, 1.0, 28.0
+# A call that goes on after it was told to end so many times gets no more chance to clean up.
+REQUESTS = 5
 
 
 class _Hung(BaseException):
     """Raised inside the model. Like Ctrl-C, it passes `except Exception`."""
+
+
+class _HungAgain(_Hung):
+    """Leaves a loop that retries under a bare `except`, by being raised in that clause too.
+
+    Raising the class, and not an instance, makes the signal pending with no Python code in
+    between. So the signal's handler runs again just after the model has caught the exception.
+    """
+
+    if sys.platform != "win32":
+        __init__ = staticmethod(partial(_thread.interrupt_main, signal.SIGVTALRM))
 
 
 class Watchdog(TrialFunction):
@@ -37,7 +52,7 @@ class Watchdog(TrialFunction):
         self._returned, self._seconds = 0, 0.0  # the calls that did not hang, and their time
         self._wasted = 0.0  # the time of the others
         self._begun, self._deadline = 0.0, math.inf  # of the running call
-        self._has_fired = False  # whether it has been told to end
+        self._requests = 0  # how often it has been told to end
         self.is_spent = False  # whether the search must not risk another hang
         self.has_given_up = False  # whether a call has hung even so, and no more are to be made
 
@@ -59,19 +74,19 @@ class Watchdog(TrialFunction):
             self._is_on = False
 
     def call(self, x: Floats) -> Any:
-        self._begun, self._has_fired = time.thread_time(), False
+        self._begun, self._requests = time.thread_time(), 0
         try:
             if self._is_on and self._returned:
                 self._deadline = self._begun + self._limit()
                 signal.setitimer(signal.ITIMER_VIRTUAL, LATER_SECONDS, LATER_SECONDS / 10)
             return self._function.call(x)
         except (_Hung, Exception):
-            if not self._has_fired:
+            if not self._requests:
                 raise
 
     def read(self, returned: Any) -> Trial:
         seconds, self._deadline = time.thread_time() - self._begun, math.inf
-        if not self._has_fired:
+        if not self._requests:
             self._returned, self._seconds = self._returned + 1, self._seconds + seconds
             return self._function.read(returned)
         # What a model returns once it has caught the exception is no result.
@@ -92,6 +107,6 @@ class Watchdog(TrialFunction):
         caller = frame.f_back if frame and time.thread_time() >= self._deadline else None
         while caller is not None:
             if caller.f_code is Watchdog.call.__code__:
-                self._has_fired = True
-                raise _Hung
+                self._requests += 1
+                raise _Hung if self._requests <= REQUESTS else _HungAgain
             caller = caller.f_back
