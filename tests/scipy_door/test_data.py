@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import OptimizeWarning
 
 from mgas_scipy import curve_fit, least_squares
+from tests.support import Recorded
 
 from .test_fitting import LOCAL, NOISE, T, Y, decay, misfit, misfit_jac, wave
 
@@ -182,6 +183,33 @@ def test_data_of_any_size(size, pace):
     )
     assert np.vstack(found) == approx(np.vstack([popt, pcov]), 1e-3)
     assert details["fvec"] / size == approx(wave(T, *popt) - y, abs=1e-4)
+
+
+@pytest.mark.slow_after_first
+@pytest.mark.parametrize("seed", range(24))
+def test_residuals_of_any_size(seed, tmp_path):
+    random = np.random.default_rng(seed)
+    size = 10 ** (random.uniform(155, 300) * (-1 if seed % 4 == 3 else 1))
+    way = [{"method": "lm"}, {}, {"bounds": (0, 9)}][seed % 3]
+    if random.random() < 0.5:
+        way |= {"jac": lambda p: size * misfit_jac(p)}
+    given = {"x0": random.uniform(0.5, 3, 2), "patience": random.choice([0, 20])} | way
+    expected, fun = scipy.optimize.least_squares(misfit, [2, 1]), Recorded(misfit)
+    for is_resumed in (False, True):
+        result = least_squares(lambda p: size * fun(p), **given, checkpoint=tmp_path / "run")
+        assert result.success and result.x == approx(expected.x, 1e-4)
+        assert result.fun / size == approx(expected.fun, abs=1e-4)
+        assert result.jac / size == approx(expected.jac, abs=1e-3)
+        assert is_resumed or result.nfev == len(fun.points)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["lm", "trf"])
+def test_most_starts_so_far_off_that_their_squares_overflow_reach_the_fit(method):
+    least = scipy.optimize.least_squares(misfit, [2, 1]).cost
+    starts = [[1, -exponent / T.max()] for exponent in range(400, 700, 40)]
+    costs = [least_squares(misfit, start, method=method).cost for start in starts]
+    assert np.isclose(costs, least).sum() >= 6
 
 
 def test_a_parameter_whose_variance_overflows():

@@ -87,4 +87,4 @@ def read_options(given: dict[str, Any], dim: int, unit: float) -> Options:
         options = replace(options, patience=patience)
     # `f_min` is a cost, and the search sees twice that, in the data's `unit`.
     target = 2 * read_target(options.f_min, options.f_min_rtol) / unit / unit
-    return replace(options, f_min=target, f_min_rtol=0)
+    return replace(options, f_min=min(target, 1e300), f_min_rtol=0)

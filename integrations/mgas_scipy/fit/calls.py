@@ -23,6 +23,7 @@ from ..run import Run
 from ..warn import warn
 from .box import Box
 from .cache import Cache
+from .data import may_be_scaled
 from .errors import Errors
 from .layout import Layout
 from .residuals import Residuals
@@ -39,6 +40,13 @@ class Ended(Exception):
 
     def __init__(self, status: StopReason) -> None:
         self.status = status
+
+
+class Rescaled(Exception):
+    """Leaves a fit whose squares leave the floats at the start, to begin it in another unit."""
+
+    def __init__(self, function: Residuals, first: Trial | None) -> None:
+        self.function, self.first = function, first
 
 
 class Stage(NamedTuple):
@@ -64,11 +72,12 @@ class Calls(Run):
         options: Options,
         stops: Callable[[OptimizeResult], bool] | None,
         is_capped: bool,
+        rescaled: Rescaled | None,
     ) -> None:
         free = int(function.box.free.sum())
         spare = 2 * (min(1, free) if function.jac else free)  # for the Jacobian that is reported
         super().__init__(function, function.box.pairs, start, options, stops, spare=spare)
-        self._function = function
+        self._function, self._rescaled = function, rescaled
         self.is_capped = is_capped  # whether the budget is the user's, and may never be passed
         self.is_resumed = self.search.nfev > 0
         self.layout = Layout()
@@ -99,6 +108,11 @@ class Calls(Run):
         return self._cache.best
 
     @property
+    def has_overflowed(self) -> bool:
+        """Whether the squares at the start did so in the user's unit."""
+        return self._rescaled is not None and self._function.data.unit > 1
+
+    @property
     def is_cut_short(self) -> bool:
         """Whether the model has hung so often that the search must end."""
         return self._watchdog.is_spent
@@ -108,7 +122,12 @@ class Calls(Run):
         self.set_budget(self.budget + more)
 
     def check_stored(self) -> None:
-        """Raise if the checkpoint is of another fit."""
+        """Raise if the checkpoint is of another fit, or in another unit."""
+        points, values, _ = self.search.trials
+        if self.is_resumed and may_be_scaled(values[0]) and not self._rescaled:
+            (first,) = self.evaluate([points[0]])
+            if scaled := self._function.rescaled(first):
+                raise Rescaled(scaled[0], None)
         if self.is_resumed and self._options.recheck:
             check_checkpoint(self, str(self._options.checkpoint), np.empty(0))
             self._is_working = self.search.best is not None
@@ -161,6 +180,9 @@ class Calls(Run):
 
         def store(x: Floats, trial: Trial) -> bool:
             found[x.tobytes()] = trial = self.layout.checked(trial)
+            is_first = is_start and not (self.search.nfev or self._rescaled)
+            if is_first and (scaled := self._function.rescaled(trial)):
+                raise Rescaled(*scaled)
             if trial.raised and is_start:
                 errors.append(trial.raised.error)
                 return True
@@ -169,6 +191,9 @@ class Calls(Run):
             self._store(x, trial)
             return False
 
+        if self._rescaled and self._rescaled.first and not self.search.nfev:
+            for x in take(1):  # the start, which has been called in the other unit
+                store(x, self._rescaled.first)
         if waiting:
             self.evaluator(take, store)
             self._in_flight = len(self._untold)

@@ -11,8 +11,9 @@ from scipy.optimize import OptimizeResult
 from ..arguments import read_callback
 from ..constraints import Floats
 from ..ending import StopReason
+from ..options import Options
 from .arguments import read_options
-from .calls import Calls
+from .calls import Calls, Rescaled
 from .covariance import covariance_of
 from .local import LocalFitter
 from .residuals import Residuals
@@ -37,24 +38,35 @@ def fit(
     """
     if verbose not in (0, 1, 2):
         raise ValueError(f"`verbose` must be 0, 1 or 2, got {verbose!r}")
-    given = read_options(
-        {"disp": verbose == 2} | options, len(function.box.low), function.data.unit
-    )
-    settings, function = given, replace(function, catch=given.catch)
-    if solver.max_nfev is not None:
-        if given.maxfev not in (None, solver.max_nfev):
-            raise ValueError(
-                f"max_nfev and maxfev are one option, but got {solver.max_nfev} and {given.maxfev}"
-            )
-        settings = replace(given, maxfev=solver.max_nfev)
-    is_capped = given.maxfev is not None or given.maxfun is not None
-    stops = read_callback(callback)
-    with np.errstate(all="ignore"), Calls(function, start, settings, stops, is_capped) as calls:
-        result = _run(calls, function, None if start is None else solver, has_start, absolute_sigma)
+    options, stops = {"disp": verbose == 2} | options, read_callback(callback)
+
+    def attempt(function: Residuals, rescaled: Rescaled | None) -> OptimizeResult:
+        given = read_options(options, len(function.box.low), function.data.unit)
+        is_capped = given.maxfev is not None or given.maxfun is not None
+        function, settings = replace(function, catch=given.catch), _with_limit(given, solver)
+        with Calls(function, start, settings, stops, is_capped, rescaled) as calls:
+            first = None if start is None else solver
+            return _run(calls, function, first, has_start, absolute_sigma)
+
+    with np.errstate(all="ignore"):
+        try:
+            result = attempt(function, None)
+        except Rescaled as rescaled:
+            result = attempt(rescaled.function, rescaled)
     if verbose:
         print(result.message)
         print(f"Function evaluations {result.nfev}, final cost {result.cost:.4e}.")
     return result
+
+
+def _with_limit(options: Options, solver: Solver) -> Options:
+    if solver.max_nfev is None:
+        return options
+    if options.maxfev not in (None, solver.max_nfev):
+        raise ValueError(
+            f"max_nfev and maxfev are one option, but got {solver.max_nfev} and {options.maxfev}"
+        )
+    return replace(options, maxfev=solver.max_nfev)
 
 
 def _run(

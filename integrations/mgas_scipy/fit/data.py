@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,21 +16,38 @@ from .predictors import gaps_in, numbers_of, only_points
 
 # Data beyond this size, or below its inverse, are scaled, as their squares would leave the floats.
 EXTREME = 1e140
+# Residuals whose squares overflow at the start are scaled to the first size, and those whose
+# squares vanish to the second. Neither is near 1, as the start may be unlike the rest of the fit.
+LARGE, SMALL = 2.0**480, 2.0**-300
 
 
+def unit_at_start(residuals: Floats, value: float) -> float:
+    """A power of 2, in which unit a sum of squares is an ordinary float. Mostly it is 1."""
+    largest = float(np.abs(residuals).max())
+    if not (0 < largest < math.inf and (value == math.inf or value < EXTREME**-2)):
+        return 1.0
+    return math.ldexp(0.5, math.frexp(largest)[1]) / (LARGE if largest > 1 else SMALL)
+
+
+def may_be_scaled(value: float) -> bool:
+    """Whether a stored value at the start is of a size that `unit_at_start` gives."""
+    return LARGE**2 <= value < math.inf or SMALL**2 <= value < 2**40 * SMALL**2
+
+
+@dataclass(frozen=True)
 class Data:
     """Turns what `fun` and `jac` return into residuals and their slopes, in multiples of `unit`.
 
     This base class is for `least_squares`, whose functions return those already.
     """
 
-    unit = 1.0
+    unit: float = field(default=1.0, kw_only=True)
 
     def misfit(self, values: Any) -> Any:
-        return values
+        return values if self.unit == 1 else np.asanyarray(values) / self.unit
 
     def slopes(self, matrix: Any) -> Any:
-        return matrix
+        return matrix if self.unit == 1 else np.asarray(matrix) / self.unit
 
     def size(self) -> float:
         """The norm of the data, which says when a fit is as good as exact. 0 if it is not known."""
@@ -45,7 +62,6 @@ class Observed(Data):
     used: Mask | None  # which of the flattened points count, unless all do
     sigma: Floats | None  # each residual's error, or the Cholesky factor of their covariance
     by_rows: bool  # `jac` has a row for each parameter
-    unit: float = 1.0
 
     def misfit(self, values: Any) -> Any:
         values = np.asanyarray(values)

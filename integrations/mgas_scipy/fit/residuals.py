@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,7 +17,7 @@ from ..constraints import Floats, real_numbers
 from ..objective import Trial, TrialFunction
 from ..raised import Raised
 from .box import Box
-from .data import Data
+from .data import Data, unit_at_start
 from .layout import Layout
 
 # ρ(z) and its first two derivatives, for z the square of a residual.
@@ -73,6 +73,18 @@ class Residuals(TrialFunction):
 
     def cost(self, value: float) -> float:
         return float(value) / 2 * self.data.unit * self.data.unit
+
+    def rescaled(self, start: Trial) -> tuple[Residuals, Trial] | None:
+        """This and the trial at the start in another unit, if its squares have left the floats."""
+        if start.output is None or self.loss != "linear":
+            return None
+        if (unit := unit_at_start(start.output, start.value)) == 1:
+            return None
+        scaled = start.output / unit
+        function = replace(self, data=replace(self.data, unit=self.data.unit * unit))
+        return function, start._replace(
+            value=float(scaled @ scaled), residuals=scaled, output=scaled
+        )
 
     def call(self, x: Floats) -> Any:
         try:

@@ -113,7 +113,8 @@ def _fields(
     fit: Fit, jacobian: Floats, local: LocalFitter, function: Residuals, start: Floats
 ) -> OptimizeResult:
     gradient, scaled = function.gradient_and_jacobian(fit.output, jacobian)
-    active = _on_bounds(fit.x, function.box)
+    active, unit = _on_bounds(fit.x, function.box), function.data.unit
+    gradient = gradient * unit * unit
     if np.isfinite(jacobian).all():
         # A solver that keeps inside the bounds stops just short of one that holds the fit.
         target, _ = local.step(fit, jacobian)
@@ -123,8 +124,8 @@ def _fields(
     return OptimizeResult(
         x=function.box.inside(fit.x),
         cost=function.cost(fit.trial.value),
-        fun=fit.output * function.data.unit,
-        jac=scaled,
+        fun=fit.output * unit,
+        jac=scaled * unit,
         grad=gradient,
         optimality=float(np.abs(np.where(is_held, 0.0, gradient)).max()),
         active_mask=active,

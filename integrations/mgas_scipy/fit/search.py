@@ -35,7 +35,7 @@ class GlobalSearch:
         self._calls, self._local, self._bounds, self._start = calls, local, function.box, start
         self._floor = (EXACT * function.size) ** 2
         self._allowed = self._bounds
-        self.fit = fit
+        self.fit = self._first = fit
         self.minima = [(fit.trial.value, fit.x)] if fit and fit.is_settled else []
 
     def run(self, has_start: bool) -> StopReason:
@@ -86,9 +86,11 @@ class GlobalSearch:
         calls, fit, box, start = self._calls, self.fit, self._bounds, self._start
         first = None
         if not box.is_finite:
-            box = box.stage(stage, start, fit.x if fit else None, units)
-            is_inside = fit is not None and (box.low <= fit.x) & (fit.x <= box.high)
-            first = np.where(is_inside, fit.x if fit else start, start)
+            # A start whose squares overflow may be far off, and then its fit is no guide either.
+            is_lost = calls.has_overflowed and fit is self._first
+            near = None if fit is None or is_lost else fit.x
+            box, near = box.stage(stage, start, near, units), start if near is None else near
+            first = np.where((box.low <= near) & (near <= box.high), near, start)
         # The centre of a vast box says nothing of the sizes of the parameters.
         sizes = np.abs(start) if has_start else np.minimum(np.abs(start), 1)
         sizes = np.minimum(np.where(sizes > 0, sizes, math.inf), np.abs(fit.x) if fit else 0.0)
