@@ -21,7 +21,7 @@ from tests.support import ROOT, code_blocks, slow
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 REPORTS = reports()
 EXAMPLES = ROOT / "docs" / "examples"
-RECIPES = ROOT / "docs" / "recipes.md"  # tests/recipes.py runs its code
+EXTERNAL = ROOT / "docs" / "external-program.md"  # its code runs as part of the example
 TUTORIAL = ROOT / "docs" / "tutorial.md"
 
 
@@ -33,7 +33,7 @@ def scratch_folder(tmp_path, monkeypatch):
 @pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "page",
-    [slow(page) if page == TUTORIAL else page for page in PAGES if page != RECIPES],
+    [slow(page) if page == TUTORIAL else page for page in PAGES if page != EXTERNAL],
     ids=lambda page: page.name,
 )
 def test_code_blocks(page, tmp_path):
@@ -164,12 +164,46 @@ def test_example_pictures(tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["hybrid.png", "paper.png"]
 
 
+def test_the_page_on_an_external_program_quotes_its_example():
+    blocks = code_blocks(EXTERNAL.read_text("utf-8"))
+    example = (EXAMPLES / "size_filter.py").read_text("utf-8")
+    assert [code in example for _, code in blocks] == [True] * 4
+
+
+# Stands in for ngspice. The netlist decides whether it crashes, hangs, says nothing or works.
+UNSTEADY = """#!/bin/sh
+case $(( $(cksum < "$4" | cut -d " " -f 1) % 16 )) in
+    0 | 1) kill -KILL $$ ;;
+    2) exec sleep 60 ;;
+    3 | 4) : > filter.log ;;
+    *) exec {ngspice} "$@" ;;
+esac
+"""
+
+
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
-def test_example_size_filter(capsys, monkeypatch):
-    monkeypatch.setattr(sys, "argv", ["size_filter.py", "60"])  # .ci/run runs it in full
-    runpy.run_path(str(EXAMPLES / "size_filter.py"), run_name="__main__")
-    textbook, ours = map(float, re.findall(r"([\d.]+) dB", capsys.readouterr().out))
-    assert ours < textbook == 0.473
+def test_example_size_filter(tmp_path, monkeypatch):  # .ci/run runs it in full
+    def run(trials):
+        command = [sys.executable, "size_filter.py", str(trials)]
+        done = subprocess.run(command, capture_output=True, text=True, check=True)
+        return done, np.loadtxt("trials.csv", delimiter=",", skiprows=1)
+
+    script = (EXAMPLES / "size_filter.py").read_text("utf-8")
+    Path("size_filter.py").write_text(script.replace("TIMEOUT = 30", "TIMEOUT = 2"), "utf-8")
+    Path("ngspice").write_text(UNSTEADY.format(ngspice=shutil.which("ngspice")))
+    Path("ngspice").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+    (_, first), (done, table) = run(20), run(120)
+
+    assert table.shape == (120, 12)
+    assert np.array_equal(table[:20], first, equal_nan=True)
+    has_failed = np.isnan(table[:, 10])
+    assert len(list(Path("runs").iterdir())) == has_failed.sum()
+    assert f"There were {has_failed[20:].sum()}, and" in done.stderr
+    best = table[table[:, 11] <= 0, 10].min()
+    assert f"{best:.3f} dB" in done.stdout
+    assert best < 4.4  # the textbook's error, which is not even feasible
 
 
 @pytest.mark.slow

@@ -1,16 +1,17 @@
 """Size the ten parts of a low-pass filter with the circuit simulator ngspice.
 
-The filter should have a Butterworth response with its corner at 1 MHz. Its coils are lossy, so the
-textbook values do not give that. Each trial writes a netlist with six digits, runs the simulator,
-and reads the gains that it prints. An argument sets the number of trials.
+The gain should be flat up to 1 MHz, and at most -45 dB from 1.5 MHz on. docs/external-program.md
+explains the program. An argument sets the number of trials, and a second run resumes the first.
 """
 
 import re
+import shutil
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
-from scipy.optimize import minimize
 
 from mgas_scipy import mgas_method
 
@@ -19,43 +20,69 @@ V1 in 0 AC 2
 Rsource in n0 50
 {sections}
 Rload n5 0 50
-.ac lin 30 50k 1.5Meg
+.ac lin 40 50k 2Meg
 .print ac vdb(n5)
 .end
 """
 # A coil in microhenries with its resistance, and a capacitor in nanofarads.
 SECTION = "L{k} n{j} m{k} {coil:.6g}u\nR{k} m{k} n{k} 5\nC{k} n{k} 0 {capacitor:.6g}n"
-# The search sees logarithms, as each part may lie anywhere in two decades.
-BOUNDS = np.log([(0.5, 50), (0.2, 20)] * 5)
+NAMES = [f"{kind}{k}" for k in range(1, 6) for kind in "LC"]
+BOUNDS = [(0.5, 50), (0.2, 20)] * 5
 # Butterworth's values for coils without loss.
 TEXTBOOK = np.sin(np.arange(1, 20, 2) * np.pi / 20) / np.pi * ([50, 1000 / 50] * 5)
+TIMEOUT = 30
 
 
-def simulate(parts):
-    """The frequencies in MHz, and the gain at each in dB."""
+def netlist(parts):
     sections = [
         SECTION.format(j=j, k=j + 1, coil=coil, capacitor=capacitor)
         for j, (coil, capacitor) in enumerate(parts.reshape(5, 2))
     ]
-    netlist = NETLIST.format(sections="\n".join(sections))
-    run = subprocess.run(
-        ["ngspice", "-b"], input=netlist, capture_output=True, text=True, check=True
-    )
-    hertz, gains = np.array(re.findall(r"^\d+\s+(\S+)\s+(\S+)", run.stdout, re.M), float).T
+    return NETLIST.format(sections="\n".join(sections))
+
+
+def simulate(parts):
+    """The frequencies in MHz, and the gain at each in dB."""
+    folder = Path(tempfile.mkdtemp(dir="runs")).resolve()
+    (folder / "filter.cir").write_text(netlist(parts))
+    command = ["ngspice", "-b", "-o", "filter.log", str(folder / "filter.cir")]
+    subprocess.run(command, cwd=folder, capture_output=True, check=True, timeout=TIMEOUT)
+    rows = re.findall(r"^\d+\s+(\S+)\s+(\S+)", (folder / "filter.log").read_text(), re.M)
+    if len(rows) != 40:
+        raise subprocess.SubprocessError(f"the log in {folder} has {len(rows)} of 40 gains")
+    shutil.rmtree(folder)
+    hertz, gains = np.array(rows, float).T
     return hertz / 1e6, gains
 
 
-def misfit(logarithms):
-    """The mean square of the error in dB. A loss that is the same everywhere does no harm."""
-    frequencies, gains = simulate(np.exp(logarithms))
-    return np.var(gains + 10 * np.log10(1 + frequencies**20))
+def objective(parts):
+    frequencies, gains = simulate(parts)
+    errors = gains[frequencies <= 1] + 2  # the coils lose 2 dB
+    return {"terms": np.r_[errors, -errors], "constraints": gains[frequencies >= 1.5].max() + 45}
+
+
+def optimize(trials):
+    Path("runs").mkdir(exist_ok=True)
+    return mgas_method(
+        objective,
+        TEXTBOOK,
+        bounds=BOUNDS,
+        log=True,
+        maxfev=trials,
+        workers=2,
+        catch=subprocess.SubprocessError,
+        checkpoint="filter.jsonl",
+    )
+
+
+def write_table(search):
+    header = ",".join([*NAMES, "error", "excess"])
+    np.savetxt("trials.csv", np.column_stack(search.trials), "%s", ",", header=header, comments="")
 
 
 if __name__ == "__main__":
-    start, trials = np.log(TEXTBOOK), int(sys.argv[1]) if sys.argv[1:] else 1000
-    options = {"maxfev": trials}
-    result = minimize(misfit, start, method=mgas_method, bounds=BOUNDS, options=options)
-    for k, (coil, capacitor) in enumerate(np.exp(result.x).reshape(5, 2), 1):
+    result = optimize(int(sys.argv[1]) if sys.argv[1:] else 600)
+    write_table(result.search)
+    for k, (coil, capacitor) in enumerate(result.x.reshape(5, 2), 1):
         print(f"L{k} = {coil:6.3f} uH   C{k} = {capacitor:6.3f} nF")
-    before, after = np.sqrt([misfit(start), result.fun])
-    print(f"RMS error: {before:.3f} dB by the textbook, {after:.3f} dB after {result.nfev} trials")
+    print(f"Largest error after {result.nfev} trials: {result.fun:.3f} dB. {result.message}")
