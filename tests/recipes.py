@@ -28,9 +28,7 @@ def test_recipe(section, tmp_path):
         [str(Path(sys.executable).parent), os.environ["PATH"]]
     )  # as if activated
     subprocess.run(command, cwd=tmp_path, env=os.environ | {"PATH": path}, check=True, timeout=600)
-    if (
-        tmp_path / "config.yaml"
-    ).exists():  # a sweep stores its result, where other recipes assert theirs
+    if "--multirun" in command:  # a sweep stores its result, where other recipes assert theirs
         (stored,) = tmp_path.glob("multirun/*/*/optimization_results.yaml")
         result = yaml.safe_load(stored.read_text())
         assert result.get("best_value", result.get("best_evaluated_result")) < 1e-10

@@ -49,7 +49,8 @@ CASES = [("terms", worst), ("residuals", squares)]
 
 
 @pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
-@pytest.mark.parametrize("file", ["study.log", pytest.param("study.db", marks=pytest.mark.slow)])
+@pytest.mark.slow_after_first
+@pytest.mark.parametrize("file", ["study.log", "study.db"])
 @pytest.mark.parametrize(("name", "objective"), CASES)
 def test_a_resumed_study_has_the_parts_and_goes_on_as_if_unbroken(name, objective, file, tmp_path):
     unbroken = study_with(**{f"{name}_func": kept})
