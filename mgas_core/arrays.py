@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import numbers
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,9 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+Labels = Sequence[Any] | None  # of a table's rows
+
+_NO_NUMBERS = str, bytes, complex, np.complexfloating
 
 
 def as_floats(name: str, given: object) -> Floats:
@@ -20,9 +25,12 @@ def as_floats(name: str, given: object) -> Floats:
     except ValueError:
         raise ValueError(f"{name} must have rows of equal length") from None
     if array.dtype.kind not in "fiub":
-        for item in array.ravel().tolist():
-            if isinstance(item, (str, bytes, complex)) or not hasattr(item, "__float__"):
-                raise TypeError(f"{name} must hold real numbers, got {item!r}")
+        cells = np.asarray(given, object)
+        if not all(map(_is_number, cells.flat)):
+            index, cell = first_fault(cells)
+            count = len(cells) if cells.ndim else 1
+            where = in_row(row_labels(given, count), index * count // cells.size)
+            raise TypeError(f"{name} must hold real numbers, got {cell!r}{where}")
     try:
         floats = array.astype(np.float64, order="C")
     except OverflowError:
@@ -30,6 +38,39 @@ def as_floats(name: str, given: object) -> Floats:
     if isinstance(given, np.ma.MaskedArray):
         floats[np.ma.getmaskarray(given)] = np.nan
     return floats
+
+
+def _is_number(cell: object) -> bool:
+    return hasattr(cell, "__float__") and not isinstance(cell, _NO_NUMBERS)
+
+
+def first_fault(cells: NDArray[Any]) -> tuple[int, object]:
+    """A cell that is no number, and its flat index.
+
+    One blank or mistyped cell makes a reader take its whole column as text, so that one is named
+    before any text that spells a number.
+    """
+    faults = [(index, cell) for index, cell in enumerate(cells.flat) if not _is_number(cell)]
+    return min(faults, key=lambda fault: _spells_a_number(fault[1]))
+
+
+def _spells_a_number(cell: Any) -> bool:
+    try:
+        return isinstance(cell, (str, bytes)) and not math.isnan(float(cell))
+    except ValueError:
+        return False
+
+
+def row_labels(given: object, count: int) -> Labels:
+    """How a user knows `count` rows: by a DataFrame's index, or by number. None for one point."""
+    index = getattr(given, "index", None)
+    if hasattr(index, "tolist") and (hasattr(given, "columns") or count > 1):
+        return list(given.index)  # type: ignore[attr-defined]
+    return range(count) if count > 1 else None
+
+
+def in_row(labels: Labels, row: int) -> str:
+    return "" if labels is None else f", in row {labels[row]}"
 
 
 def as_mask(name: str, given: object, size: int) -> Mask:

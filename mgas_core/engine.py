@@ -12,9 +12,11 @@ import numpy as np
 
 from .archive import Archive, Origin
 from .arrays import Floats, Mask
+from .findings import Findings
 from .known.rules import Rules
 from .paper.iteration import Iteration, Paper
 from .report import Report
+from .rounded import RoundedTable
 from .settings import Settings
 from .space import Space
 from .sweep import Sweep
@@ -45,8 +47,8 @@ class Variant(Protocol):
     def iterate(self) -> bool:
         """Add one iteration's points, which may all be known. False if the search has ended."""
 
-    def estimate(self) -> tuple[int, float]:
-        """The trial that is believed best, and its true value. There is a record."""
+    def findings(self) -> Findings:
+        """What it has measured of the noise, and of the best trial. There is a record."""
 
     def minima(self, likely: bool = False) -> list[int]:
         """The trials at the distinct local minima, best first. `likely` adds the unproven."""
@@ -84,6 +86,7 @@ class Engine:
         self.has_lent = False  # whether a trial has the result of one that was run in its place
         self._sweep = Sweep(self.archive)
         self._twins = Twins(self.archive)
+        self._table = RoundedTable(self.archive, is_off=isinstance(self.variant, Paper))
         self._width = Width()
         self._dry = False  # whether the search has run out of new points
 
@@ -91,12 +94,14 @@ class Engine:
         """Hand out `count` trials, or what is left of the iteration's batch."""
         self.archive.width = self._width.ask(count, self.out.values())
         taken: list[int] = []
-        while len(taken) < (1 if count is None else count) and (self.queue or self._iterate()):
+        self._table.begin(count or 1, self.out)
+        while len(taken) < (1 if count is None else count) and (self.queue or self._refill()):
             trials = list(islice(self.queue, None if count is None else count - len(taken)))
             for trial in trials:
                 del self.queue[trial]
             if self._twins.expected:
                 trials = [trial for trial in trials if not self._twins.hold(trial)]
+            trials = [trial for trial in trials if not self._table.hold(trial)]
             taken += trials
             self.out |= dict.fromkeys(trials, self._width.results)
         return taken
@@ -148,6 +153,8 @@ class Engine:
             self._answer_twins(list(self.queue))
         if self._twins.expected:
             self._requeue(self._twins.release(trials))
+        if held := self._table.release(trials):
+            self._requeue(held)
 
     def replace(self, runs: dict[int, int]) -> None:
         """End trials that are out. `runs` has the told trial that was run in the place of each.
@@ -182,7 +189,7 @@ class Engine:
 
     @property
     def exhausted(self) -> bool:
-        if self.queue:
+        if self.queue or self._table.held:
             return False
         if self._dry or self._sweep.is_covered(self._twins.expected):
             return True
@@ -251,6 +258,12 @@ class Engine:
             if (twin := archive.twin(archive.points[trial])) is not None:
                 archive.copy(trial, twin)
                 self.queue.pop(trial, None)
+
+    def _refill(self) -> bool:
+        """Put trials in the queue: new ones, or else those that were held back."""
+        if not self._iterate():
+            self._requeue(self._table.give_up())
+        return bool(self.queue)
 
     def _iterate(self) -> bool:
         """Run iterations until one yields an untried point. False if none is left."""

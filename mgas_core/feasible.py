@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,11 +23,11 @@ def feasible_point(
     bounds: Any,
     known_constraints: Any,
     *,
-    x0: ArrayLike | None = None,
-    integrality: ArrayLike | None = None,
-    categorical: ArrayLike | None = None,
-    log: ArrayLike | None = None,
-    step: ArrayLike | Sequence[float | None] | None = None,
+    x0: ArrayLike | Mapping[str, float] | None = None,
+    integrality: ArrayLike | Mapping[str, bool] | None = None,
+    categorical: ArrayLike | Mapping[str, bool] | None = None,
+    log: ArrayLike | Mapping[str, bool] | None = None,
+    step: ArrayLike | Sequence[float | None] | Mapping[str, float | None] | None = None,
 ) -> Floats:
     """`x0` or the centre, or else a point near it that keeps the constraints.
 

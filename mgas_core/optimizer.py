@@ -5,7 +5,8 @@ from __future__ import annotations
 import copy
 import math
 import os
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -15,6 +16,7 @@ from numpy.typing import ArrayLike
 from .archive import Origin
 from .arrays import Floats, as_tolerance
 from .engine import Engine
+from .estimator import Prediction, estimate, predict
 from .front import Front, first_of, front_trials
 from .problem import read_problem
 from .recorder import Recorder
@@ -23,6 +25,7 @@ from .report import TrialTable
 from .storage.checkpoint import check_header
 from .storage.disk import as_path
 from .storage.history import stored_run
+from .tables import Points, as_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +65,8 @@ class MGAS:
 
     Args:
         bounds: A (low, high) pair for each variable. Equal ends fix it, and None or inf stands
-            for no bound.
+            for no bound. A dict names the variables: the arguments from `x0` to `step` may then be
+            dicts too, and tables of points are read by name.
         variant: "hybrid" adds local searches. "paper" is the published method, which needs a
             finite box and makes no use of `x0` and `tol`.
         x0: The first point to try. The default is the centre.
@@ -90,11 +94,11 @@ class MGAS:
         bounds: Any,
         *,
         variant: Literal["hybrid", "paper"] = "hybrid",
-        x0: ArrayLike | None = None,
-        integrality: ArrayLike | None = None,
-        categorical: ArrayLike | None = None,
-        log: ArrayLike | None = None,
-        step: ArrayLike | Sequence[float | None] | None = None,
+        x0: ArrayLike | Mapping[str, float] | None = None,
+        integrality: ArrayLike | Mapping[str, bool] | None = None,
+        categorical: ArrayLike | Mapping[str, bool] | None = None,
+        log: ArrayLike | Mapping[str, bool] | None = None,
+        step: ArrayLike | Sequence[float | None] | Mapping[str, float | None] | None = None,
         level: int | None = None,
         eta: float | None = None,
         eps: float = 1e-4,
@@ -135,20 +139,20 @@ class MGAS:
 
     def tell(
         self,
-        points: ArrayLike,
+        points: Points,
         values: ArrayLike,
         constraints: ArrayLike | None = None,
         *,
-        active: ArrayLike | None = None,
+        active: Points | None = None,
         terms: ArrayLike | Sequence[ArrayLike | None] | None = None,
         residuals: ArrayLike | None = None,
-        gradients: ArrayLike | None = None,
-        instead_of: ArrayLike | None = None,
+        gradients: Points | None = None,
+        instead_of: Points | None = None,
     ) -> None:
         """Report the results of any points, asked for or not, in any order.
 
         Args:
-            points: One point, or one a row.
+            points: One point, or one a row. Named variables are looked up in a table or a dict.
             values: The objective at each, or a row of several. NaN and ±inf mark a failed trial.
             constraints: A row of values for each point; ≤ 0 is feasible. Once they have been given,
                 only a failed trial may lack them.
@@ -165,11 +169,11 @@ class MGAS:
             points, values, constraints, active, residuals, None, gradients, None, terms, instead_of
         )
 
-    def cancel(self, points: ArrayLike) -> None:
+    def cancel(self, points: Points) -> None:
         """Give pending points back, to be asked again."""
         self._recorder.cancel(points)
 
-    def reserve(self, points: ArrayLike, *, active: ArrayLike | None = None) -> None:
+    def reserve(self, points: Points, *, active: Points | None = None) -> None:
         """Count points as asked for, because someone is evaluating them.
 
         `active` flags the variables that their results will depend on. Until a point is told or
@@ -190,11 +194,39 @@ class MGAS:
     def estimate(self) -> Best | None:
         """The trial that is believed to be truly best, with its estimated true value as `fun`.
 
-        It equals `best` where no noise shows, and with several objectives.
+        It equals `best` where the values prove exact, with several objectives, and in the paper
+        variant. Reading it does not change the search.
         """
         if self._engine.archive.record < 0 or not self._has_one_objective:
             return self.best
-        return self._best(*self._engine.variant.estimate())
+        return self._best(*estimate(self._recorder))
+
+    def predict(self, points: Points) -> Prediction:
+        """The `mean` and the `std` of the true value at each point, by the model of `estimate`.
+
+        It needs one objective, at most 40 variables and 8 successful trials. It knows nothing of
+        where trials fail, and does not change the search.
+        """
+        return predict(self._recorder, points)
+
+    @property
+    def names(self) -> list[str] | None:
+        """The variables' names in the order of a point's values, if `bounds` was a dict."""
+        names = self._recorder.problem.box.names.given
+        return None if names is None else list(names)
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """A dict to fill: by name, what pictures write for a variable instead. No file holds it."""
+        labels: dict[str, str] = vars(self).setdefault("_labels", {})
+        return labels
+
+    def table(self) -> dict[str, Floats]:
+        """`trials` as a dict of columns, which `pandas.DataFrame` takes.
+
+        The variables come first, then "fun", and then "constraints[0]" and so on.
+        """
+        return as_table(self.trials, self._recorder.problem.box.names)
 
     @property
     def front(self) -> Front:
@@ -321,7 +353,10 @@ class MGAS:
 
     def __repr__(self) -> str:
         problem = self._recorder.problem
-        return f"<MGAS {problem.variant}, {len(problem.box.low)} axes, {self.nfev} trials>"
+        axes = f"{len(problem.box.low)} axes"
+        if names := self.names:
+            axes += f" ({textwrap.shorten(', '.join(names), 80, placeholder=' ...')})"
+        return f"<MGAS {problem.variant}, {axes}, {self.nfev} trials>"
 
     @property
     def _recorder(self) -> Recorder:

@@ -7,12 +7,16 @@ from Optuna `sampler.get_search(study)`.
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .archive import Archive, Origin
 from .arrays import Floats, Ints, as_count
+from .effects import Effect
+from .effects import effects as find_effects
 from .engine import Engine
 from .front import front_trials
 from .optimizer import MGAS
@@ -22,8 +26,9 @@ from .paper.partition import lower_right_hull
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-__all__ = ["along_curve", "convergence", "diagram", "front", "iterations", "trials"]
+__all__ = ["along_curve", "convergence", "diagram", "effects", "front", "iterations", "trials"]
 
 # Okabe and Ito's colours, which people with any colour vision can tell apart.
 _BLUE, _ORANGE, _GREEN, _RED, _GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#C8C8C8"
@@ -40,15 +45,21 @@ _TALLEST = 1e300
 _VIEW = 20
 # The view reaches this many times the extent of a front.
 _FRONT_VIEW = 3
+# A trial whose other variables are this share of their ranges from the estimate's has mostly faded.
+_FADE = 0.2
+# The most panels in a row, and the size of one in inches.
+_COLUMNS, _PANEL = 4, (3.0, 2.8)
 
 
-def trials(search: MGAS, axes: tuple[int, int] = (0, 1), ax: Axes | None = None) -> Axes:
+def trials(
+    search: MGAS, axes: tuple[int | str, int | str] = (0, 1), ax: Axes | None = None
+) -> Axes:
     """The trials on two axes of the box, over a coarse level of the curve (the paper's Fig. 7)."""
     engine = _engine(search)
     archive, space = engine.archive, engine.space
     if len(space.low) == 1:
         raise ValueError("search has one axis, and trials needs two: along_curve draws one")
-    pair, ax = _pair("axes", axes, len(space.low)), _canvas(ax)
+    pair, ax = _pair("axes", axes, len(space.low), search.names or ()), _canvas(ax)
     values = search._recorder.problem.steps.values
     places = values(archive.points[: archive.size])[:, pair]
     if space.bounded and 1 < space.dim <= _BACKDROP_BITS:
@@ -67,7 +78,8 @@ def trials(search: MGAS, axes: tuple[int, int] = (0, 1), ax: Axes | None = None)
         x, y = places[archive.record]
         _star(ax, x, y, "record")
     x_scale, y_scale = ("log" if space.log[axis] else "linear" for axis in pair)
-    ax.set(xlabel=f"x[{pair[0]}]", ylabel=f"x[{pair[1]}]", xscale=x_scale, yscale=y_scale)
+    x_label, y_label = (_title(search, axis) for axis in pair)
+    ax.set(xlabel=x_label, ylabel=y_label, xscale=x_scale, yscale=y_scale)
     return _finish(ax)
 
 
@@ -120,15 +132,66 @@ def iterations(search: MGAS, ax: Axes | None = None) -> Axes:
 
 
 def convergence(search: MGAS, ax: Axes | None = None) -> Axes:
-    """The best feasible value against trials, over each trial's own value."""
+    """The best feasible value against trials, over each trial's own value. Failures are on top."""
     archive, ax, told = _engine(search).archive, _canvas(ax), _told(search)
-    counts, values = np.arange(1, len(told) + 1), _heights(archive)[told]
+    counts, values = np.arange(1, len(told) + 1), _own_heights(search)
     _scatter(ax, archive, told, np.column_stack([counts, values]))
+    _failures(ax, counts[np.isnan(values)])
     best = np.fmin.accumulate(np.where(archive.violation[told] == 0, values, math.nan))
     ax.step(counts, best, where="post", color="black", label="best so far")
     _focus(ax, archive, values)
     ax.set(xlabel="trials", ylabel="value")
     return _finish(ax)
+
+
+def effects(search: MGAS, ax: Sequence[Axes] | NDArray[Any] | None = None) -> NDArray[Any]:
+    """For each variable, the predicted value along it through the estimate, and the trials.
+
+    It draws on an Axes for each variable that is not fixed, and returns an array of them. They
+    share their scale, so a variable that matters little has a flat line. The band is two standard
+    deviations wide on each side. A trial fades as its other variables leave the estimate's.
+    """
+    archive = _engine(search).archive
+    trial, found = find_effects(search._recorder)
+    lines = [Effect(*line[:2], *np.clip(line[2:], -_TALLEST, _TALLEST)) for line in found]
+    panels, told, heights = _panels(ax, len(lines)), _told(search), _own_heights(search)
+    points, centre = search._recorder.points(told), search._recorder.points([trial])[0]
+    everything = np.ones(len(centre), bool)
+    used = np.array([archive.active.get(each, everything) for each in told.tolist()])
+    in_use = archive.active.get(trial, everything)
+    gaps = np.array([_gaps(search, line, points, centre) * in_use[line.axis] for line in lines])
+    for panel, line, own in zip(panels, lines, gaps):
+        x, axis = points[:, line.axis], line.axis
+        _effect(panel, search, line)
+        opacity = 0.15 + 0.85 * np.exp(-((gaps**2).sum(axis=0) - own**2) / _FADE**2).clip(max=1)
+        shown = used[:, axis] & ~np.isnan(heights)
+        colours = np.column_stack([np.zeros((len(x), 3)), opacity])
+        panel.scatter(x[shown], heights[shown], s=12, c=colours[shown], lw=0, label="trials")
+        _failures(panel, x[used[:, axis] & np.isnan(heights)])
+        _star(panel, centre[axis], line.mean[line.values.searchsorted(centre[axis])], "estimate")
+        panel.set_xlabel(_title(search, axis) + ("" if in_use[axis] else " (not in use)"))
+    means = np.concatenate([line.mean for line in lines])
+    floors = np.concatenate([line.mean - 2 * line.std for line in lines])
+    high = max(np.nanmax(means), np.nanquantile(heights, 0.75))
+    low = np.nanmin([*heights, *means, max(np.nanmin(floors), 1.25 * np.nanmin(means) - high / 4)])
+    margin = (high - low) / 10 or abs(low) / 10 or 1.0
+    for panel in panels:
+        panel.set_ylim(low - margin, high + margin)
+    panels[0].set_ylabel("value")
+    if ax is None:
+        keys = {
+            key.get_label(): key for each in panels for key in each.get_legend_handles_labels()[0]
+        }
+        columns = len(keys) if len(panels) > 2 else 3
+        legend = panels[0].figure.legend(
+            handles=list(keys.values()),
+            loc="outside upper center",
+            ncols=columns,
+            frameon=False,
+            fontsize="small",
+        )
+        legend.legend_handles[list(keys).index("trials")].set_alpha(1.0)
+    return panels
 
 
 def front(search: MGAS, objectives: tuple[int, int] = (0, 1), ax: Axes | None = None) -> Axes:
@@ -156,10 +219,57 @@ def front(search: MGAS, objectives: tuple[int, int] = (0, 1), ax: Axes | None = 
     return _finish(ax)
 
 
-def _pair(name: str, indices: tuple[int, int], count: int) -> list[int]:
-    if not np.iterable(indices):
+def _effect(ax: Axes, search: MGAS, line: Effect) -> None:
+    """The prediction with its band, and a strip under the values that could be the best."""
+    box, x, band = search._recorder.problem.box, line.values, 2 * line.std
+    label, floor = "predicted ± 2 sd", np.where(line.could_be_best, 0.02, math.nan)
+    strip: dict[str, Any] = {"color": _GREEN, "label": "could be best"}
+    strip["transform"] = ax.get_xaxis_transform()
+    if box.categorical[line.axis]:
+        ax.bar(x, 2 * band, 0.4, line.mean - band, color=_BLUE, alpha=0.2, label=label)
+        ax.plot(x, line.mean, "_", color=_BLUE, markersize=22, markeredgewidth=2)
+        ax.plot(x, floor, "_", markersize=22, markeredgewidth=4, **strip)
+    else:
+        ax.fill_between(
+            x, line.mean - band, line.mean + band, color=_BLUE, alpha=0.2, lw=0, label=label
+        )
+        ax.plot(x, line.mean, color=_BLUE)
+        ax.plot(x, floor, "s-", linewidth=4, markersize=3, **strip)
+    if box.log[line.axis]:
+        ax.set_xscale("log")
+    elif box.integer[line.axis]:
+        ax.locator_params("x", integer=True)
+
+
+def _gaps(search: MGAS, line: Effect, points: Floats, centre: Floats) -> Floats:
+    """How far each point is from the centre in a line's variable, as a share of the line."""
+    box, axis = search._recorder.problem.box, line.axis
+    if box.categorical[axis]:
+        return np.asarray(points[:, axis] != centre[axis], float)
+    values = np.r_[centre[axis], line.values[[0, -1]], points[:, axis]]
+    here, low, high, *others = np.log(values) if box.log[axis] else values / 2
+    return np.asarray(np.abs(others - here) / (high - low or 1.0))
+
+
+def _failures(ax: Axes, x: NDArray[Any]) -> None:
+    """They have no value, so they stand along the top."""
+    if len(x):
+        top = ax.get_xaxis_transform()
+        ax.plot(x, np.full(len(x), 0.97), "x", color=_RED, ms=5, transform=top, label="failed")
+
+
+def _title(search: MGAS, axis: int) -> str:
+    """Matplotlib would read what stands between two dollar signs as a formula."""
+    name = search._recorder.problem.box.names.title(axis)
+    return search.labels.get(name, name).replace("$", r"\$")
+
+
+def _pair(name: str, indices: Sequence[Any], count: int, names: Sequence[str] = ()) -> list[int]:
+    if not np.iterable(indices) or isinstance(indices, str):
         raise TypeError(f"{name} must be a pair of numbers, such as (0, 1), got {indices!r}")
-    pair = [as_count(name, index, 0, count - 1) for index in indices]
+    if names and (unknown := [i for i in indices if isinstance(i, str) and i not in names]):
+        raise ValueError(f"{name} has {unknown[0]!r}, but the variables are {names}")
+    pair = [names.index(i) if i in names else as_count(name, i, 0, count - 1) for i in indices]
     if len(pair) != 2 or pair[0] == pair[1]:
         raise ValueError(f"{name} must be two different {name}, got {indices!r}")
     return pair
@@ -199,19 +309,45 @@ def _on_curve(engine: Engine) -> tuple[Floats, Ints]:
 
 
 def _canvas(ax: Axes | None) -> Axes:
-    if ax is not None:
-        return ax
+    return _figure().add_subplot() if ax is None else ax
+
+
+def _panels(given: Sequence[Axes] | NDArray[Any] | None, count: int) -> NDArray[Any]:
+    if given is not None:
+        if (panels := np.ravel(np.asarray(given, object))).size < count:
+            raise ValueError(
+                f"ax must hold an Axes for each of {count} variables, got {panels.size}"
+            )
+        return panels[:count]
+    rows = math.ceil(count / _COLUMNS)
+    columns = math.ceil(count / rows)
+    figure = _figure((max(columns, 2) * _PANEL[0], rows * _PANEL[1] + 0.4))
+    panels = np.ravel(figure.subplots(rows, columns, sharey=True, squeeze=False))
+    for spare in panels[count:]:
+        spare.remove()
+    return panels[:count]
+
+
+def _figure(size: tuple[float, float] | None = None) -> Figure:
     try:
         from matplotlib import pyplot
     except ModuleNotFoundError as error:
         message = "plots need matplotlib: install mgas with the extra 'plot', as in mgas[plot]"
         raise ModuleNotFoundError(message, name="matplotlib") from error
-    return pyplot.figure(layout="constrained").add_subplot()
+    return pyplot.figure(figsize=size, layout="constrained")
 
 
 def _heights(archive: Archive) -> Floats:
     """Each trial's value, or NaN if it has none."""
     return np.where(archive.value < math.inf, archive.value.clip(-_TALLEST, _TALLEST), math.nan)
+
+
+def _own_heights(search: MGAS) -> Floats:
+    """The value of each result in the order told, repeats apart. NaN for one that has failed."""
+    _, values, limits = search.trials
+    values = values.reshape(len(values), -1 if len(values) else 1)
+    is_sound = np.isfinite(values).all(axis=1) & (limits < math.inf).all(axis=1)
+    return np.where(is_sound, values[:, 0].clip(-_TALLEST, _TALLEST), math.nan)
 
 
 def _focus(ax: Axes, archive: Archive, values: Floats) -> None:

@@ -37,6 +37,7 @@ class Problem:
         box = self.box
         return {
             "bounds": np.column_stack([box.low, box.high]),
+            "names": list(box.names.given) if box.names.given else None,
             "variant": self.variant,
             "x0": box.x0,
             "integrality": box.integer,
@@ -51,6 +52,12 @@ class Problem:
 def from_header(header: dict[str, Any], known: Known) -> Problem:
     """The inverse of `Problem.header`, but for the known constraints, which it holds in part."""
     arguments = {name: header[name] for name in header.keys() - known.header().keys()}
+    if (names := arguments.pop("names")) is not None:
+        if not isinstance(names, list) or not len(set(names)) == len(names) == len(
+            header["bounds"]
+        ):
+            raise TypeError(f"names must be a list with a name for each variable, got {names!r}")
+        arguments["bounds"] = dict(zip(names, header["bounds"]))
     return read_problem(**arguments, known_constraints=known)
 
 

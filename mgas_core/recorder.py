@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .archive import Archive, Origin
-from .arrays import Floats, Ints, as_count, as_floats
+from .arrays import Floats, Ints, as_count, row_labels
 from .engine import Engine
+from .hybrid.surface import Surface
 from .hybrid.variant import Hybrid
 from .known.rules import Rules
 from .paper.iteration import Paper
@@ -19,6 +21,7 @@ from .report import Report, TrialTable, read_active, read_rows, read_values, tab
 from .steps import Steps
 from .storage.history import Call, History
 from .storage.sketch import SIZE, sketched
+from .tables import Points, by_name, read_points
 from .terms import check_values, read_terms
 
 MAX_ASK = 10_000_000
@@ -50,6 +53,7 @@ class Recorder:
         self.nfev = 0
         self._residual_count = 0  # the length of a row of residuals, once one has been told
         self._first_terms: Floats | None = None
+        self._surface: tuple[object, Surface] | None = None  # after what it was made from
 
     def ask(self, n: int | None) -> Floats:
         count = None if n is None else as_count("n", n, 0, MAX_ASK)
@@ -70,16 +74,16 @@ class Recorder:
 
     def tell(
         self,
-        points: ArrayLike,
+        points: Points,
         values: ArrayLike,
         constraints: ArrayLike | None,
-        active: ArrayLike | None,
+        active: Points | None,
         residuals: ArrayLike | None,
         length: int | None,
-        gradients: ArrayLike | None,
+        gradients: Points | None,
         breaches: ArrayLike | None,
         terms: ArrayLike | Sequence[ArrayLike | None] | None,
-        instead_of: ArrayLike | None,
+        instead_of: Points | None,
         *,
         is_stored: bool = False,
     ) -> None:
@@ -96,15 +100,14 @@ class Recorder:
         report = Report(
             read_values(values, count, objectives),
             read_rows("constraints", constraints, count, archive.constraints.shape[1]),
-            read_active(active, rows),
+            read_active(self._by_name("active", active), rows),
             *self._read_residuals(residuals, length, count),
-            read_rows("gradients", gradients, count, axes),
+            read_rows("gradients", self._by_name("gradients", gradients), count, axes),
             self._breaches(rows, breaches),
         )
         report = self._with_terms(report, terms, is_stored)
         lacks_limits = report.constraints is None and archive.constraints.shape[1]
         if lacks_limits and not is_stored and np.isfinite(report.values).all(axis=1).any():
-            self.problem.steps.space.check("points", rows)  # a fault in those is named first
             raise ValueError(
                 f"constraints must have {archive.constraints.shape[1]} values for each point as "
                 "before, got none; only a failed trial may lack them"
@@ -127,19 +130,19 @@ class Recorder:
         self._end_change(Call("tell", trials, None, stored, *report[1:], asked))
         self.history.flush()
 
-    def cancel(self, points: ArrayLike) -> None:
+    def cancel(self, points: Points) -> None:
         rows, trials = self._read_points(points), []
         for row, trial in enumerate(self.engine.archive.find(rows)):
             if trial is None or trial not in self.engine.out:
-                point = self.problem.steps.values(rows)[row]
+                point = self._shown(rows[row])
                 raise ValueError(f"points: {point} is not waiting for a value, so not cancelled")
             trials.append(trial)
         self._give_back(trials)
         self.history.flush()
 
-    def reserve(self, points: ArrayLike, active: ArrayLike | None = None) -> None:
+    def reserve(self, points: Points, active: Points | None = None) -> None:
         rows = self._read_points(points)
-        masks = read_active(active, rows)
+        masks = read_active(self._by_name("active", active), rows)
         trials = self._begin_change_at(rows)
         untold = [row for row, t in enumerate(trials) if not self.engine.archive.is_told(t)]
         trials = [trials[row] for row in untold]
@@ -186,19 +189,27 @@ class Recorder:
         told = (matrix for call in calls for matrix in call.terms or [None] * len(call.trials))
         return [matrix if matrix is None else matrix.copy() for matrix in told]
 
+    def surface(self, outliers: frozenset[int]) -> Surface:
+        """The response surface, which is kept until there is a further result."""
+        if self._surface is None or self._surface[0] != (self.nfev, outliers):
+            surface = Surface(self.engine.archive, self.problem.steps.space, outliers)
+            self._surface = (self.nfev, outliers), surface
+        return self._surface[1]
+
+    def _shown(self, point: Floats) -> str:
+        return self.problem.box.names.shown(self.problem.steps.values(point[None])[0])
+
     def _give_back(self, trials: list[int]) -> None:
         self.is_changing = True
         self.engine.give_back(trials)
         self._end_change(Call("cancel", trials))
 
     def _begin_change_at(self, points: Floats) -> list[int]:
-        """The trial at each point. Unknown points are checked, and then added."""
+        """The trial at each point. Unknown points are added."""
         archive = self.engine.archive
         trials = [trial for trial in archive.find(points) if trial is not None]
-        if has_new := len(trials) < len(points):
-            self.problem.steps.space.check("points", points)
         self.is_changing = True
-        return archive.add(points, Origin.USER) if has_new else trials
+        return archive.add(points, Origin.USER) if len(trials) < len(points) else trials
 
     def _end_change(self, call: Call) -> None:
         self.history.note(call)
@@ -215,14 +226,13 @@ class Recorder:
             for trial in archive.find(points)
         ]
         if any(unchecked):
-            self.problem.steps.space.check("points", points)
             breaches[unchecked] = archive.rules.breaches(points[unchecked])
         rows = read_rows("breaches", stored, len(points), 1) if self.problem.known.missing else None
         if rows is not None:  # only the file knows what the missing functions found
             breaches = np.fmax(breaches, rows[:, 0])
         return breaches if breaches.any() else None
 
-    def _read_replaced(self, instead_of: ArrayLike | None, points: Floats) -> dict[int, int]:
+    def _read_replaced(self, instead_of: Points | None, points: Floats) -> dict[int, int]:
         """By row of `points`, the trial that is out and in whose place that row was run."""
         if instead_of is None:
             return {}
@@ -237,21 +247,26 @@ class Recorder:
                 continue
             if trial is None or trial not in self.engine.out:
                 raise ValueError(
-                    f"instead_of: {self.problem.steps.values(asked)[row]} is not waiting for a "
+                    f"instead_of: {self._shown(asked[row])} is not waiting for a "
                     "value; give the point as `ask` returned it, or `reserve` it first"
                 )
             replaced[row] = trial
         return replaced
 
-    def _read_points(self, points: ArrayLike, name: str = "points") -> Floats:
+    def _read_points(self, points: Points, name: str = "points") -> Floats:
         """Rows as the search sees them, with steps counted."""
-        rows, axes = as_floats(name, points), len(self.engine.space.low)
-        if rows.ndim < 2 and (rows.size in (0, axes) or axes == 1):
-            rows = rows.reshape(-1, axes)
-        if rows.ndim != 2 or rows.shape[1] != axes:
-            raise ValueError(f"{name} must have shape ({axes},) or (k, {axes}), got {rows.shape}")
-        rows += 0.0  # −0.0 and 0.0 are one point
-        return self.problem.steps.counts(name, rows)
+        box, steps = self.problem.box, self.problem.steps
+        rows = read_points(name, points, box.names, len(box.low))
+        if not steps and None not in self.engine.archive.find(rows):
+            return rows
+        rows, labels = box.onto_bounds(rows), row_labels(points, len(rows))
+        if not steps:
+            box.check(name, rows, labels)
+        return steps.counts(name, rows, labels)
+
+    def _by_name(self, name: str, given: Any) -> Any:
+        """An argument that has a column for each variable."""
+        return by_name(name, given, self.problem.box.names, len(self.problem.box.low))
 
     def _with_terms(self, report: Report, given: object, is_stored: bool) -> Report:
         """The report with its terms. Those of a stored call have been checked against it before."""

@@ -31,7 +31,8 @@ def mended(broken: Recorder) -> Recorder:
 def resumed(problem: Problem, path: Path, known_constraints: Any) -> Recorder:
     """Go on from a checkpoint, or begin it. The run keeps its first x0: a new one is tried next.
 
-    A file that holds a run stays as it is until the next call.
+    It also keeps its names, or takes the given ones if it has none. A file that holds a run stays
+    as it is until the next call.
     """
     x0, header = problem.box.x0, problem.header()
     # If no point is feasible, this raises before a file is made.
@@ -40,9 +41,10 @@ def resumed(problem: Problem, path: Path, known_constraints: Any) -> Recorder:
         journal, content = open_checkpoint(path, header)
         warn_of_gaps(content)
         known = with_stored(known_constraints, content.settings)
-        recorder = Recorder(from_header(header | {"x0": content.settings["x0"]}, known))
+        kept = {"x0": content.settings["x0"], "names": content.settings["names"] or header["names"]}
+        recorder = Recorder(from_header(header | kept, known))
         in_step = replay(recorder, content.records)
-    is_outdated = not known.header().items() <= content.settings.items()
+    is_outdated = not (known.header() | kept).items() <= content.settings.items()
     recorder.history.follow(journal, content.last_number, in_step, is_outdated)
     has_moved = x0 is not None and x0.tolist() != content.settings["x0"]
     if has_moved and recorder.engine.archive.find(start) == [None]:

@@ -3,20 +3,31 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Set
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, Mask, as_floats, as_mask
+from .arrays import Floats, Labels, Mask, as_floats, as_mask, in_row
+from .names import Names
 
 MAX_DIMENSION = 1000
 # Floats hold every integer up to here, and the halves between them.
 MAX_INTEGER = 2.0**52
+# The share of itself by which rounding can take a value past a bound: after a few operations on
+# doubles, such as a logarithm and its inverse, and in float32.
+DOUBLE, SINGLE = 1e-13, 2.4e-7
+# No more than this share of a side is put down to rounding.
+MOST_ROUNDING = 1e-3
+# From here on a bound may stand for none.
+STAND_IN = 1e13
 
 
-def _read_bounds(bounds: Any) -> tuple[Floats, Floats]:
-    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+def _read_bounds(bounds: Any, names: Names) -> tuple[Floats, Floats]:
+    if isinstance(bounds, Mapping):
+        bounds = [_read_pair(names.entry("bounds", i), p) for i, p in enumerate(bounds.values())]
+    elif hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         bounds = np.stack(np.broadcast_arrays(np.atleast_1d(bounds.lb), bounds.ub), axis=-1)
     elif hasattr(bounds, "columns"):  # a DataFrame would give its columns' names
         bounds = np.asarray(bounds)
@@ -34,13 +45,29 @@ def _read_bounds(bounds: Any) -> tuple[Floats, Floats]:
     if box.ndim != 2:
         raise ValueError("bounds must be a sequence of (low, high) pairs")
     for axis, (low, high) in enumerate(box.tolist()):
+        entry = names.entry("bounds", axis)
         if math.isnan(low) or math.isnan(high):
-            raise ValueError(f"bounds[{axis}] holds NaN")
+            raise ValueError(f"{entry} holds NaN")
         if low > high:
-            raise ValueError(f"bounds[{axis}] is reversed: low {low} is above high {high}")
+            raise ValueError(f"{entry} is reversed: low {low} is above high {high}")
         if low == math.inf or high == -math.inf:
-            raise ValueError(f"bounds[{axis}] holds no finite value")
+            raise ValueError(f"{entry} holds no finite value")
     return box[:, 0] + 0.0, box[:, 1] + 0.0
+
+
+def _read_pair(entry: str, pair: Any) -> Any:
+    if not np.iterable(pair) or isinstance(pair, (str, Set, Mapping)) or len(ends := [*pair]) != 2:
+        raise ValueError(f"{entry} must be a (low, high) pair, got {pair!r}")
+    for end in ends:
+        as_floats(entry, 0 if end is None else end)
+    return ends
+
+
+def single_rounding(points: Floats) -> Floats:
+    """How far each value may be from the one that was meant, if it has been through float32."""
+    with np.errstate(over="ignore"):
+        is_single = np.isfinite(points) & (points.astype(np.float32) == points)
+    return np.where(is_single, SINGLE * np.abs(points), 0.0)
 
 
 class Space:
@@ -62,12 +89,13 @@ class Space:
         categorical: Any,
         log: Any,
         dependent: Any = (),
+        names: Names | None = None,
     ) -> None:
-        self.low, self.high = _read_bounds(bounds)
-        size = len(self.low)
-        self.categorical = as_mask("categorical", categorical, size)
-        self.integer = as_mask("integrality", integrality, size) | self.categorical
-        self.log = as_mask("log", log, size)
+        self.names = names or Names.of(bounds)
+        self.low, self.high = _read_bounds(bounds, self.names)
+        self.categorical = self._read_flags("categorical", categorical)
+        self.integer = self._read_flags("integrality", integrality) | self.categorical
+        self.log = self._read_flags("log", log)
         self.low[self.integer] = np.ceil(self.low[self.integer]) + 0.0
         self.high[self.integer] = np.floor(self.high[self.integer]) + 0.0
         self._check_axes()
@@ -89,6 +117,9 @@ class Space:
         self.side[is_uncountable & ~self.log[self.free]] = np.inf
         self.bounded = bool(np.isfinite(self.side).all())
 
+    def _read_flags(self, argument: str, flags: Any) -> Mask:
+        return as_mask(argument, self.names.arranged(argument, flags, False), len(self.low))
+
     def _check_axes(self) -> None:
         faults = {
             "holds no integer, but integrality asks for one": self.low > self.high,
@@ -102,16 +133,17 @@ class Space:
         }
         for fault, axes in faults.items():
             if axes.any():
-                raise ValueError(f"bounds[{axes.argmax()}] {fault}")
+                raise ValueError(f"{self.names.entry('bounds', int(axes.argmax()))} {fault}")
 
     def _read_x0(self, x0: Any) -> Floats:
-        point = np.atleast_1d(as_floats("x0", x0))
+        point = np.atleast_1d(as_floats("x0", self.names.arranged("x0", x0)))
         if point.shape != self.low.shape:
             raise ValueError(f"x0 must have shape {self.low.shape} like bounds, got {point.shape}")
         nearest = np.clip(np.rint(point), self.low, self.high)
         point = np.where(self.integer & (np.abs(nearest - point) < 1), nearest, point)
+        point = self.onto_bounds(point[None])[0]
         self.check("x0", point[None])
-        return point + 0.0
+        return np.asarray(point + 0.0)
 
     def warp(self, values: Floats) -> Floats:
         if len(self._logs):
@@ -137,19 +169,31 @@ class Space:
         """The user's points for points of the unit cube. The space is bounded."""
         return self.points(self.corner + cube * self.side)
 
-    def check(self, name: str, points: Floats) -> None:
+    def onto_bounds(self, points: Floats) -> Floats:
+        """The points, with each value that only rounding has taken past a bound put on it."""
+        inside = np.minimum(np.maximum(points, self.low), self.high)
+        if (inside == points).all():
+            return points
+        with np.errstate(over="ignore", invalid="ignore"):
+            sides = self.high - self.low
+            # A value that should be 0 is left with the rounding of its terms, as in 1 − 0.9 − 0.1.
+            terms = np.where(self.log | (sides > STAND_IN), 0.0, sides / 100)
+            slack = np.maximum(DOUBLE * (np.abs(inside) + terms), single_rounding(points))
+            slack = np.minimum(slack, np.where(sides > 0, MOST_ROUNDING * sides, math.inf))
+            return np.where(~self.integer & (np.abs(points - inside) <= slack), inside, points)
+
+    def check(self, argument: str, points: Floats, rows: Labels = None) -> None:
         """Refuse points that are not in the space."""
-        faults = {
-            "is not finite": ~np.isfinite(points),
-            "is outside bounds": (points < self.low) | (points > self.high),
-            "is not an integer": self.integer & (points != np.rint(points)),
-        }
-        for fault, found in faults.items():
-            refuse_values(name, points, found, fault)
+        self.refuse(argument, points, ~np.isfinite(points), "is not finite", rows)
+        is_outside = (points < self.low) | (points > self.high)
+        self.refuse(argument, points, is_outside, "is outside bounds ({low}, {high})", rows)
+        is_between = self.integer & (points != np.rint(points))
+        self.refuse(argument, points, is_between, "is not an integer", rows)
 
-
-def refuse_values(name: str, points: Floats, found: Mask, fault: str) -> None:
-    """Raise ValueError for the first value of `points` that `found` flags, if it flags any."""
-    if found.any():
-        row, axis = np.argwhere(found)[0]
-        raise ValueError(f"{name}: the value {points[row, axis]} on axis {axis} {fault}")
+    def refuse(self, argument: str, points: Floats, found: Mask, fault: str, rows: Labels) -> None:
+        """Raise ValueError for the first value of `points` that `found` flags, if it flags any."""
+        if found.any():
+            row, axis = np.argwhere(found)[0].tolist()
+            value = f"the value {points[row, axis]} {self.names.phrase(axis)}"
+            fault = fault.format(low=self.low[axis], high=self.high[axis])
+            raise ValueError(f"{argument}: {value} {fault}{in_row(rows, row)}")

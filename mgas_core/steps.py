@@ -8,16 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, as_floats
-from .space import MAX_INTEGER, Space, refuse_values
+from .arrays import Floats, Labels, as_floats
+from .space import MAX_INTEGER, STAND_IN, Space, single_rounding
 
 # Floats tell neighbouring steps apart, with room for rounding, up to this many steps from 0.
 MAX_STEPS = 2.0**48
-# A bound that is too far out to count up to stands for none from here on: the first on a stepped
-# axis, and the second, which `sys.maxsize` passes, on an integer axis.
-STAND_IN, INTEGER_STAND_IN = 1e13, 2.0**62
+# A bound that is too far out to count up to stands for none from `STAND_IN` on, and on an integer
+# axis from here on, which `sys.maxsize` passes.
+INTEGER_STAND_IN = 2.0**62
 # A value counts as on a step if it is within this share of the step, or that share of itself.
 ON_STEP, ROUNDING = 1e-6, 1e-15
+# One that has been through float32 may be off by its rounding, up to this share of the step.
+MOST_SINGLE = 0.05
 # A number is read as a fraction, such as 1/3, if it equals one with a denominator up to this.
 SIMPLE = 10_000
 
@@ -45,7 +47,8 @@ class Steps:
         if self:
             x0 = None if box.x0 is None else np.clip(self._nearest(box.x0), low, high)
             integer = box.integer | (self.sizes > 0)
-            self.space = Space(np.column_stack([low, high]), x0, integer, box.categorical, box.log)
+            ends = np.column_stack([low, high])
+            self.space = Space(ends, x0, integer, box.categorical, box.log, names=box.names)
 
     def __bool__(self) -> bool:
         return bool(self._exact)
@@ -67,7 +70,7 @@ class Steps:
                 self._far[axis, points[row, axis]] = column[row]
         return points
 
-    def counts(self, name: str, points: Floats) -> Floats:
+    def counts(self, name: str, points: Floats, rows: Labels) -> Floats:
         """The inverse of `values`. It refuses a point that is not in the box, or not on a step."""
         if not self:
             return points
@@ -75,15 +78,21 @@ class Steps:
         for row, axis in np.argwhere(np.abs(counts) > MAX_STEPS).tolist():
             counts[row, axis] = self._far.get((axis, points[row, axis]), counts[row, axis])
         nearest = self.values(counts)
+        slack = np.minimum(single_rounding(points), MOST_SINGLE * self.sizes) + ON_STEP * self.sizes
         with np.errstate(invalid="ignore"):
-            is_near = np.abs(nearest - points) <= ON_STEP * self.sizes + ROUNDING * np.abs(points)
-        self._box.check(name, np.where(is_near, nearest, points))
-        refuse_values(name, points, ~is_near, "is not a whole number of steps from the low bound")
+            is_near = np.abs(nearest - points) <= slack + ROUNDING * np.abs(points)
+        self._box.check(name, np.where(is_near, nearest, points), rows)
+        fault = "is not a whole number of steps from the low bound"
+        self._box.refuse(name, points, ~is_near, fault, rows)
         return counts
 
-    def _nearest(self, points: Floats) -> Floats:
+    def fractions(self, points: Floats) -> Floats:
+        """Like `counts`, for any points: one between two steps has a count that is not whole."""
         with np.errstate(over="ignore"):
-            return np.where(self.sizes, np.rint((points - self.shifts) / self.scales) + 0.0, points)
+            return (points - self.shifts) / self.scales
+
+    def _nearest(self, points: Floats) -> Floats:
+        return np.where(self.sizes, np.rint(self.fractions(points)) + 0.0, points)
 
     def _count_axis(self, axis: int) -> tuple[float, float]:
         """Lay out the steps of an axis, and return its first and last count."""
@@ -109,6 +118,7 @@ class Steps:
 
 
 def _read_step(step: Any, box: Space) -> Floats:
+    step = box.names.arranged("step", step, 0)
     if isinstance(step, (list, tuple)) or getattr(step, "dtype", None) == np.dtype(object):
         step = [0 if each is None else each for each in step]
     sizes = as_floats("step", 0 if step is None else step)
@@ -125,7 +135,8 @@ def _read_step(step: Any, box: Space) -> Floats:
     }
     for fault, axes in faults.items():
         if axes.any():
-            raise ValueError(f"step[{axes.argmax()}] {fault}, got {sizes[axes.argmax()]}")
+            axis = int(axes.argmax())
+            raise ValueError(f"{box.names.entry('step', axis)} {fault}, got {sizes[axis]}")
     return sizes
 
 
@@ -137,11 +148,12 @@ def _real_ends(sizes: Floats, box: Space) -> Floats:
     is_far = np.isfinite(ends) & (reach > np.where(sizes > 0, sizes, np.where(is_whole, 1, np.inf)))
     is_stand_in = ends * [[-1], [1]] >= np.where(sizes > 0, STAND_IN, INTEGER_STAND_IN)
     is_stand_in &= is_far & ~box.log & ~box.categorical
-    for axis in np.flatnonzero((is_far & ~is_stand_in).any(axis=0)):
+    for axis in np.flatnonzero((is_far & ~is_stand_in).any(axis=0)).tolist():
+        step, bounds = (box.names.entry(argument, axis) for argument in ("step", "bounds"))
         raise ValueError(
-            f"step[{axis}] is too fine for floats to count it across the bounds, got {sizes[axis]}"
+            f"{step} is too fine for floats to count it across the bounds, got {sizes[axis]}"
             if sizes[axis]
-            else f"bounds[{axis}] is beyond 2**52, where integrality is inexact"
+            else f"{bounds} is beyond 2**52, where integrality is inexact"
         )
     return np.where(is_stand_in, np.copysign(np.inf, ends), ends)
 

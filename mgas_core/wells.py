@@ -8,6 +8,7 @@ import numpy as np
 
 from .archive import Archive, Origin
 from .arrays import Floats
+from .estimator import estimate
 from .optimizer import MGAS
 
 # Two minima are as deep if they differ by less than the first share of the usual height above the
@@ -28,11 +29,11 @@ def count_wells(search: MGAS) -> int:
     dimensions a minimum takes many trials to verify, and a line shows the wells much sooner.
     Under noise it would show wells anywhere.
     """
-    best, estimate, archive = search.best, search.estimate, search._engine.archive
-    if best is None or estimate is None or not best.feasible:
+    best, archive = search.best, search._engine.archive
+    if best is None or not best.feasible:
         return 0
     is_wide = (archive.origin != Origin.LOCAL) & (archive.violation == 0)
-    wide, luck = np.append(archive.value[is_wide], best.fun), abs(estimate.fun - best.fun)
+    wide, luck = np.append(archive.value[is_wide], best.fun), _luck(search, best.fun)
     with np.errstate(over="ignore", invalid="ignore"):
         least = max(SAME_DEPTH * float(np.median(wide - best.fun)), LUCK * luck)
         others = archive.value[search._engine.variant.minima(likely=True)]
@@ -40,6 +41,14 @@ def count_wells(search: MGAS) -> int:
         depths = 1 + int((np.diff(others, prepend=best.fun) > least).sum())
         wells = 0 if luck else max(map(_wells, _lines(archive)), default=0)
     return max(depths, min(wells, MOST_ON_A_LINE) if wells > CROSSINGS else 1)
+
+
+def _luck(search: MGAS, best: float) -> float:
+    """Only noise that has been measured counts, since a model would take wells for noise."""
+    findings = search._engine.variant.findings()
+    if not findings.is_noisy and not findings.answer:
+        return 0.0
+    return abs((findings.answer or estimate(search._recorder))[1] - best)
 
 
 def _lines(archive: Archive) -> Iterator[Floats]:

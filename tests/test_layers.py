@@ -11,7 +11,7 @@ CORE = Path(find_spec("mgas_core").origin).parent
 # Each part of the hybrid may import only from those before it.
 LAYERS = [
     *("models", "geometry", "view", "descents", "verify", "local_search", "basins", "entrant"),
-    *("race", "sources", "pareto", "schedule", "estimate", "variant"),
+    *("race", "sources", "pareto", "schedule", "estimate", "surface", "variant"),
 ]
 FILES = {
     ".".join(path.relative_to(CORE.parent).with_suffix("").parts).removesuffix(".__init__"): path

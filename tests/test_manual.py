@@ -153,9 +153,9 @@ def test_each_round_of_the_campaign_can_be_a_new_process(tmp_path):
     path, living = tmp_path / "table.csv", campaign.living(0)
     count = campaign.campaign(0, path, plan_round, living // 12)
     rows = [line.split(",") for line in path.read_text().splitlines()[1:]]
-    assert len({tuple(row[:3]) for row in rows}) == len(rows) == count <= 2 * living
+    assert len({tuple(row[:4]) for row in rows}) == len(rows) == count <= 2 * living
     assert max(len(cell) for row in rows for cell in row[:3]) == 4
-    assert {"", "failed"} < {row[3] for row in rows}
+    assert {"", "failed"} < {row[4] for row in rows}
 
 
 @pytest.mark.slow

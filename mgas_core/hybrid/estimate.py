@@ -1,92 +1,66 @@
-"""The trial that is believed to be truly best."""
+"""What the search's own measurements say of the noise, and of the trial that is truly best."""
 
 from __future__ import annotations
 
 import math
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
-from ..arrays import Floats, Ints
-from .geometry.distance import squared_lengths
-from .models.acquisition import CLIP
-from .models.process import GaussianProcess
+from ..archive import Archive
+from ..arrays import Ints
+from ..findings import Findings
 from .race import Race
-from .sources.probe import is_loud, probes_scatter
+from .sources.probe import SEARCHED, is_loud, probes_scatter
 from .view.view import View
 
-# With fewer trials than this, or more axes, a model adds nothing to each trial's own mean.
-FEWEST, MOST_AXES = 8, 40
-# The most trials that are modelled. The time grows with their cube.
-MOST_TRIALS = 200
 # From this many trials on, the local model's estimate stands even under loud noise.
 LONG_RUN = 1000
+# In a run of fewer trials than the first, it is in doubt by that many times the noise that it has
+# measured, which is often too little. More of either prefers the model of all trials.
+SHORT_RUN, DOUBT = 150, 3.0
+# Where values are coarse enough to tie by chance, it takes this many repeats to show them exact.
+SURE_REPEATS = 3
+# Trials this near, in units, show exact values if they differ by less than that share of the usual
+# height above the least.
+NEAR, AGREEMENT = 2e-5, 1e-4
 
 
-def estimate(race: Race, wide: Ints) -> tuple[int, float]:
-    """The record and its value, unless results at one point or right beside it have differed."""
-    view, archive, record = race.view, race.view.archive, race.view.record
-    repeats = {
-        trial: np.array(rows)[:, 0]
-        for trial, rows in archive.repeats.items()
-        if archive.violation[trial] < math.inf
-    }
-    if not any(results.min() < results.max() for results in repeats.values()):
-        local = race.noise_report
-        if not (local and local.phase.is_noisy):
-            if view.precision.outliers and race.leader:  # of which the record may be one
-                trial = (local or race.leader.progress).trial
-                return trial, archive.value.item(trial)
-            local = None
-        trusted = view.size > LONG_RUN or not (
-            local and (is_loud(view, wide, local) or probes_scatter(view))
-        )
-        if local and trusted:
-            return local.trial, local.value
-        # A local search that has ended on continuous axes has measured the noise itself.
-        measured = race.noise_report and not view.space.discrete.all()
-        if not (local or (not measured and probes_scatter(view))):
-            return record, archive.value.item(record)
-    if archive.violation[record]:
-        return record, archive.value.item(record)
-    means, counts = archive.value[: archive.size].copy(), np.ones(archive.size)
-    for trial, results in repeats.items():
-        means[trial], counts[trial] = (results / len(results)).sum(), len(results)
-    means[list(archive.copies)] = math.inf
-    trials = np.flatnonzero(means < math.inf)
-    trials = trials[np.lexsort((means[trials], archive.violation[trials] > 0))]
-    deviations = np.zeros(archive.size)
-    if len(trials) >= FEWEST and view.space.dim <= MOST_AXES:
-        places = view.frame.to_place(view.units)
-        trials = _around_the_best(trials, places, view)
-        means[trials], deviations[trials] = _smoothed(
-            view, places[trials], means[trials], counts[trials]
-        )
-    feasible = trials[archive.violation[trials] == 0]
-    # Of two that look alike, the one that is better known is less likely to be lucky.
-    best = feasible.item((means[feasible] / 2 + deviations[feasible] / 2).argmin())
-    return best, means.item(best)
+def findings(race: Race, wide: Ints) -> Findings:
+    """Noise shows as different results at one point, or right beside it. There is a record."""
+    view, archive, local = race.view, race.view.archive, race.noise_report
+    outliers = frozenset(view.precision.outliers)
+    repeats = [rows for t, rows in archive.repeats.items() if archive.violation[t] < math.inf]
+    if any(min(rows) < max(rows) for rows in repeats):
+        return Findings(None, True, outliers)
+    if local and local.phase.is_noisy:
+        if view.size > LONG_RUN:
+            return Findings((local.trial, local.value), True, outliers)
+        is_faint = not (is_loud(view, wide, local) or probes_scatter(view))
+        answer = (local.trial, local.value) if is_faint else None
+        return Findings(answer, True, outliers, DOUBT * local.noise * (view.size < SHORT_RUN))
+    if outliers and race.leader:  # of which the record may be one
+        trial = (local or race.leader.progress).trial
+        return Findings((trial, archive.value.item(trial)), None, outliers)
+    # A local search that has ended on continuous axes has measured the noise itself.
+    is_measured = local is not None and not view.space.discrete.all()
+    if not is_measured and probes_scatter(view):
+        return Findings(None, True, outliers)
+    has_repeated = len(repeats) >= (SURE_REPEATS if _has_ties(archive) else 1)
+    if is_measured or has_repeated or _near_repeats_agree(view):
+        return Findings((view.record, archive.value.item(view.record)), False)
+    return Findings(None, None, outliers)
 
 
-def _around_the_best(ranked: Ints, places: Floats, view: View) -> Ints:
-    """The best few trials and their neighbours. Many chosen by value would all be lucky."""
-    if len(ranked) <= MOST_TRIALS:
-        return ranked
-    gaps = np.full(len(ranked), math.inf)
-    for leader in ranked[: MOST_TRIALS // 20]:
-        offsets = places[ranked] - places[leader]
-        gaps = np.minimum(gaps, squared_lengths(offsets, view.space.unordered))
-    return ranked[gaps.argsort(kind="stable")[:MOST_TRIALS]]
+def _near_repeats_agree(view: View) -> bool:
+    """Equal values show nothing: they may be rounded, or come from a cache."""
+    early = np.flatnonzero(view.violation[:SEARCHED] < math.inf)
+    values = view.score[early] / 4
+    changes = pdist(values[:, None], "chebyshev")[pdist(view.units[early], "chebyshev") < NEAR]
+    changes = changes[changes > 0]
+    return bool(changes.size and np.median(changes) < AGREEMENT * np.median(values - values.min()))
 
 
-def _smoothed(view: View, x: Floats, means: Floats, counts: Floats) -> tuple[Floats, Floats]:
-    """The means without noise, and their deviations. The worst are only known to be bad."""
-    unit = np.abs(means).max() or 1.0
-    clipped = np.minimum(means / unit, np.quantile(means / unit, CLIP))
-    level, spread = clipped.mean(), np.ptp(clipped) / 4
-    if not spread:
-        return means, np.zeros(len(means))
-    model, y = GaussianProcess(view.space.unordered), (clipped - level) / spread
-    for _ in range(3):
-        model.tune(x, y, counts)
-    fitted = np.maximum(level + spread * model.fit(x, y, counts), clipped.min())
-    return unit * fitted + (means - unit * clipped), unit * spread * model.predict(x)[1]
+def _has_ties(archive: Archive) -> bool:
+    values = archive.value[archive.value < math.inf]
+    return len(np.unique(values)) < len(values)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from ..archive import Archive
+from ..findings import Findings
 from ..settings import Settings
-from .estimate import estimate
+from .estimate import findings
 from .pareto.sources import FRONT_SOURCES
 from .pareto.views import FrontView
 from .race import Race
@@ -49,5 +50,5 @@ class Hybrid:
     def minima(self, likely: bool = False) -> list[int]:
         return self._race.minima(likely)
 
-    def estimate(self) -> tuple[int, float]:
-        return estimate(self._race, self._survey.wide)
+    def findings(self) -> Findings:
+        return findings(self._race, self._survey.wide)

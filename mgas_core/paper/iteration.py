@@ -12,6 +12,7 @@ import numpy as np
 
 from ..archive import Origin
 from ..arrays import Floats
+from ..findings import Findings
 from ..settings import Settings
 from .curve import Curve
 from .partition import Interval, Partition, SearchResults, finest_depth
@@ -99,10 +100,10 @@ class Paper:
     def ended(self) -> bool:
         return not self.line.partition.splittable
 
-    def estimate(self) -> tuple[int, float]:
+    def findings(self) -> Findings:
         """The record: the paper's objective is exact."""
         record = self.line.results.record
-        return record, self.line.results.standings()[1].item(record)
+        return Findings((record, self.line.results.standings()[1].item(record)))
 
     def minima(self, likely: bool = False) -> list[int]:
         """No trial is known to be one, as nothing is refined."""

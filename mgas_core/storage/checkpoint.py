@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 VERSION = 5
-_SETTINGS = {"bounds", "variant", "x0", "integrality", "categorical", "log", "step"}
+_SETTINGS = {"bounds", "names", "variant", "x0", "integrality", "categorical", "log", "step"}
 _SETTINGS |= {"level", "eta", "eps", "tol", "seed", "objectives"}
 _SETTINGS |= {"linear_constraints", "constraint_functions"}
 # The settings that each version added, as they are for older files.
@@ -23,7 +23,7 @@ _ADDED_SETTINGS: dict[int, dict[str, Any]] = {
     2: {"seed": None, "objectives": 1},
     3: {"linear_constraints": [], "constraint_functions": False},
     4: {"step": None},
-    5: {},
+    5: {"names": None},
 }
 # The fields of each call, besides its points.
 FIELDS = {

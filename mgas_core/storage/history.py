@@ -40,7 +40,7 @@ class _Link(NamedTuple):
     journal: disk.Journal
     calls: int  # how many calls were in memory when the journal was opened
     number: int  # the number of the file's last call then; a replay may have taken other calls
-    is_outdated: bool = False  # whether the file's header lacks some of the known constraints
+    is_outdated: bool = False  # whether the file's header lacks the names or known constraints
 
 
 class History:
@@ -180,7 +180,8 @@ def open_checkpoint(
         data = checkpoint.header(settings, 0)
         first.append([data])
     content = checkpoint.parse(data)
-    for name in PROBLEM:
+    both_have_names = content.settings["names"] and settings["names"]
+    for name in ("names", *PROBLEM) if both_have_names else PROBLEM:
         if (stored := checkpoint.plain(content.settings[name])) != checkpoint.plain(settings[name]):
             raise ValueError(
                 f"it is for another problem, with {name}={stored!r}. To keep its trials, give the "

@@ -185,10 +185,10 @@ def test_the_estimate_takes_the_luck_out_of_the_best_value():
     assert np.mean([abs(loss(s.estimate.x) - s.estimate.fun) for s in searches]) < NOISE / 2
 
 
-def test_on_a_grid_a_repeat_shows_the_noise():
+def test_on_a_grid_the_noise_shows_with_or_without_a_repeat():
     search, _ = run(bowl, 70, GRID, seed=3)
     lucky = search.best
-    assert search.estimate.fun == lucky.fun
+    assert abs(search.estimate.fun - bowl(search.estimate.x)) < NOISE
     search.tell(lucky.x, bowl(lucky.x))
     assert bowl(search.estimate.x) <= 0.01
     assert abs(search.estimate.fun - bowl(search.estimate.x)) < NOISE < bowl(lucky.x) - lucky.fun

@@ -35,7 +35,7 @@ REACH = 5.0
 EFFORT = 20
 
 
-def _matern(squares: Floats) -> tuple[Floats, Floats]:
+def matern(squares: Floats) -> tuple[Floats, Floats]:
     """The correlation at squared distances, and its derivative by them."""
     r = np.sqrt(5 * squares)
     decay = np.exp(-r)
@@ -122,7 +122,7 @@ class GaussianProcess:
         squares = cdist(x * ordered, self._x * ordered, "sqeuclidean")
         for axis in np.flatnonzero(named):
             squares += 5 * inverse[axis] ** 2 * (x[:, axis, None] != self._x[:, axis])
-        # As `_matern`, in place: most of a turn's time is spent here.
+        # As `matern`, in place: most of a turn's time is spent here.
         r = np.sqrt(squares)
         squares /= 3
         squares += r
@@ -146,7 +146,7 @@ class GaussianProcess:
     ) -> tuple[float, Floats]:
         """Minus the log of the parameters' posterior density, and its gradient."""
         count, weights, (amplitude, noise) = len(y), np.exp(-2 * logs[:-2]), np.exp(logs[-2:])
-        correlation, slope = _matern(product(gaps.T, weights).reshape(count, count))
+        correlation, slope = matern(product(gaps.T, weights).reshape(count, count))
         covariance = effects + amplitude * correlation
         covariance.flat[:: count + 1] += noise / counts
         whitener = inverse_factor(covariance)

@@ -13,12 +13,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mgas_core import MGAS
-
 from ..harness import geometric_mean, print_table, run_all
 
 EXAMPLE = Path(__file__).parents[3] / "docs" / "examples" / "lab_campaign.py"
-BOX, STEPS = np.array([(20, 95), (2, 9), (0.1, 1.5)]), [0.5, 0.1, 0.01]
+BOX, SOLVENTS = np.array([(20, 95), (2, 9), (0.1, 1.5)]), ["water", "ethanol", "acetone"]
 COLD, WIDTH, MOST_ROUNDS = 60, 6, 60
 # The impurity runs from 1 at the best settings to about 30, and this ends a campaign.
 TARGET = 1.03
@@ -29,21 +27,22 @@ def laboratory(seed):
     random, (low, high) = np.random.default_rng(seed), BOX.T
     best = random.uniform([0.6, 0.2, 0.2], [0.9, 0.8, 0.7])
     mixing = np.linalg.qr(random.normal(size=(3, 3)))[0] * [1, 1.5, 2.5]
+    solvents = random.permutation([0, 2, 5])
 
     def impurity(x):
-        shares = (np.asarray(x) - low) / (high - low)
+        shares = (np.asarray(x[:3]) - low) / (high - low)
         if shares[0] + shares[2] > 1.7 or shares[1] < 0.05:
             return math.nan
         offsets = (shares - best) @ mixing
         offsets[0] += offsets[1] ** 2
-        return round(1 + 10 * math.log1p(4 * offsets @ offsets), 3)
+        return round(1 + solvents[int(x[3])] + 10 * math.log1p(4 * offsets @ offsets), 3)
 
     return impurity
 
 
 def living(seed):
     """The experiments that one search has asked for when a result reaches the target."""
-    impurity, search = laboratory(seed), MGAS(BOX, step=STEPS)
+    impurity, search = laboratory(seed), runpy.run_path(str(EXAMPLE))["new_search"](BOX[0, 1])
     for rounds in range(1, MOST_ROUNDS + 1):
         search.ask(WIDTH)
         done = search.pending[:-1]
@@ -58,9 +57,9 @@ def fill_in(path, impurity):
     header, *rows = csv.reader(path.read_text("utf-8").splitlines())
     least = math.inf
     for row in rows[:-1]:
-        if not row[3]:
-            value = impurity([float(cell) for cell in row[:3]])
-            row[3], least = "failed" if math.isnan(value) else str(value), min(least, value)
+        if not row[4]:
+            value = impurity([*map(float, row[:3]), SOLVENTS.index(row[3])])
+            row[4], least = "failed" if math.isnan(value) else str(value), min(least, value)
     path.write_text("".join(",".join(row) + "\n" for row in [header, *rows]), "utf-8")
     return least
 
