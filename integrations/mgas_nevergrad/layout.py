@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from nevergrad import p
@@ -19,18 +19,40 @@ REACH = 1000.0
 LARGEST_INTEGER = 2.0**52
 
 
-def _leaves(parameter: Any, active: bool | None = None) -> Iterator[tuple[Any, Any, bool | None]]:
-    """Each array, the choice that it makes if any, and (if `active` is given) if it is in use."""
+class _Leaf(NamedTuple):
+    data: Any  # an array
+    choice: Any  # the one that it makes, if any
+    active: bool | None  # whether it is in use
+    path: str  # the keys that lead to it
+
+
+def _leaves(parameter: Any, active: bool | None = None, path: str = "") -> Iterator[_Leaf]:
+    """Each array. Which of them are in use is worked out only if `active` is given."""
     if isinstance(parameter, p.Data):
-        yield parameter, None, active
+        yield _Leaf(parameter, None, active, path or "x")
     elif isinstance(parameter, p.BaseChoice):
-        chosen = parameter.indices.value if active else ()
+        chosen, path = parameter.indices.value if active else (), path or "x"
         for index, option in enumerate(parameter.choices):
-            yield from _leaves(option, active and index in chosen)
-        yield parameter.indices, parameter, active
+            yield from _leaves(option, active and index in chosen, f"{path}.{index}")
+        yield _Leaf(parameter.indices, parameter, active, path)
     elif isinstance(parameter, p.Container):
-        for _, child in sorted(parameter._content.items()):
-            yield from _leaves(child, active)
+        is_call = isinstance(parameter, p.Instrumentation)  # of its args and its kwargs
+        for key, child in sorted(parameter._content.items()):
+            yield from _leaves(child, active, path if is_call else _joined(path, key))
+
+
+def _joined(path: str, key: object) -> str:
+    if not isinstance(key, str):
+        return f"{path or 'x'}[{key}]"
+    return f"{path}.{key}" if path else key
+
+
+def _names(leaf: _Leaf, size: int) -> list[str]:
+    """One for each number of an array."""
+    if size == 1 and (leaf.choice is not None or not np.ndim(leaf.data.value)):
+        return [leaf.path]
+    shape = (size,) if leaf.choice is not None else np.shape(leaf.data.value)
+    return [f"{leaf.path}{list(index)}" for index in np.ndindex(*shape)]
 
 
 def cheap_constraints(parameter: Any) -> Iterator[tuple[Callable[[Any], Any], Any]]:
@@ -45,7 +67,7 @@ def cheap_constraints(parameter: Any) -> Iterator[tuple[Callable[[Any], Any], An
 class _Options:
     """The indices of a Choice or a TransitionChoice."""
 
-    integer, log = True, False
+    integer, log, coding = True, False, "index"
 
     def __init__(self, data: Any, choice: Any) -> None:
         self._count, self._softmax = len(choice), isinstance(choice, p.Choice)
@@ -68,7 +90,7 @@ class _Options:
 class _Integers:
     """An array with integer casting, by the values that the user gets."""
 
-    integer, categorical = True, False
+    integer, categorical, coding = True, False, ""
 
     def __init__(self, data: Any, stack: Stack, boxed: bool) -> None:
         self._stack, self.start = stack, self.read(data)
@@ -107,6 +129,10 @@ class _Reals:
         self._scale = np.where(unbounded, stack.sigma, 1.0)
         self.low, self.high = map(self._coordinates, stack.limits)
         self.start = self._coordinates(stack.first)
+        # What a picture has to say of the coordinates, if they are not the values.
+        probes = np.array([stack.first, stack.first + 1])
+        is_plain = all(np.array_equal(stack.forward(x), self._coordinates(x)) for x in probes)
+        self.coding = "exponent" if stack.exponential else "" if is_plain else "rescaled"
 
     def _coordinates(self, values: Floats) -> Floats:
         with np.errstate(over="ignore"):
@@ -138,19 +164,23 @@ class CandidateLayout:
 
     def __init__(self, parametrization: Any, boxed: bool, version: int) -> None:
         self._parametrization = parametrization
-        self._parts = [
-            _part(data, choice, boxed, version)
-            for data, choice, _ in _leaves(parametrization.copy())
-        ]
+        leaves = list(_leaves(parametrization.copy()))
+        self._parts = [_part(leaf.data, leaf.choice, boxed, version) for leaf in leaves]
         self._sizes = [len(part.start) for part in self._parts]
         self._low = np.concatenate([part.low for part in self._parts])
         self._high = np.concatenate([part.high for part in self._parts])
+        self.labels: dict[str, str] = {}  # by name, in the order of the axes
+        for leaf, part, size in zip(leaves, self._parts, self._sizes):
+            for name in _names(leaf, size):
+                while name in self.labels:  # a key may look like a path
+                    name += "_"
+                self.labels[name] = f"{name} ({part.coding})" if part.coding else name
 
     def arguments(self) -> dict[str, Any]:
         """The space, as arguments of `MGAS`."""
         start = np.concatenate([part.start for part in self._parts])
         return {
-            "bounds": np.column_stack([self._low, self._high]),
+            "bounds": dict(zip(self.labels, zip(self._low, self._high))),
             "x0": np.clip(start, self._low, self._high),
             "integrality": np.repeat([part.integer for part in self._parts], self._sizes),
             "categorical": np.repeat([part.categorical for part in self._parts], self._sizes),
@@ -184,13 +214,13 @@ class CandidateLayout:
 
     def _write(self, candidate: Any, point: Floats) -> None:
         start = 0
-        for part, size, (data, _, _) in zip(self._parts, self._sizes, _leaves(candidate)):
-            part.write(data, point[start : start + size])
+        for part, size, leaf in zip(self._parts, self._sizes, _leaves(candidate)):
+            part.write(leaf.data, point[start : start + size])
             start += size
 
     def point(self, candidate: Any) -> Floats | None:
         """None if a value in use is no number, as when `suggest` gives a Log a negative one."""
-        pieces = [part.read(data) for part, (data, _, _) in zip(self._parts, _leaves(candidate))]
+        pieces = [part.read(leaf.data) for part, leaf in zip(self._parts, _leaves(candidate))]
         point: Floats = np.clip(np.concatenate(pieces), self._low, self._high)
         if not (lost := ~np.isfinite(point)).any():
             return point
@@ -200,10 +230,10 @@ class CandidateLayout:
 
     def values(self, candidate: Any) -> bytes:
         """The same for all candidates that give the objective the same arguments."""
-        used = [np.ravel(data.value) for data, _, active in _leaves(candidate, True) if active]
+        used = [np.ravel(leaf.data.value) for leaf in _leaves(candidate, True) if leaf.active]
         return bytes((np.concatenate(used) + 0.0).tobytes())
 
     def active(self, candidate: Any) -> Mask | None:
         """The axes that are not inside an option that the candidate passed over; None for all."""
-        used = [bool(active) for _, _, active in _leaves(candidate, True)]
+        used = [bool(leaf.active) for leaf in _leaves(candidate, True)]
         return None if all(used) else np.repeat(used, self._sizes)

@@ -30,6 +30,8 @@ CLIPPED_LOSS = 5e20
 class _MGAS(base.Optimizer):  # type: ignore[misc]
     """Asks the core for one point at a time. `search` is the core, for `mgas_core.plot`."""
 
+    search: MGAS
+
     def __init__(
         self, parametrization: Any, budget: int | None = None, num_workers: int = 1, **options: Any
     ) -> None:
@@ -44,7 +46,7 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
         self._version = FORMAT  # of the coordinates, which stay those that the run began with
         self._layout = CandidateLayout(self.parametrization, self._boxed, self._version)
         self._options, self._objectives = options, 1
-        self.search = MGAS(**self._layout.arguments(), **options)
+        self._adopt(MGAS(**self._layout.arguments(), **options))
         self._points: dict[str, Floats] = {}  # by uid: other optimizers overwrite `_meta`
         self._results = Results()
         self._reference: Floats | None = None  # the user's upper limits on several losses
@@ -71,6 +73,11 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
             self._migrate()
         if self._cheap_count:  # a pickled search holds no functions
             self.search = MGAS.load(self.search, known_constraints=self._layout.known_constraints())
+        self._adopt(self.search)
+
+    def _adopt(self, search: MGAS) -> None:
+        self.search = search
+        search.labels.update(self._layout.labels)
 
     def _migrate(self) -> None:
         """Format 1 held twins back itself, and kept only the best candidate."""
@@ -204,7 +211,8 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
         }
         search = MGAS(**self._layout.arguments(), **options, objectives=count)
         search.cancel(search.ask(len(self._points)))  # as it would have begun
-        self.search, self._objectives = search, count
+        self._adopt(search)
+        self._objectives = count
         self._reserve_candidates_out()
 
     def _internal_ask_candidate(self) -> Any:
@@ -223,7 +231,7 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
         if count := len(list(cheap_constraints(self.parametrization))):
             self.skip_constraints = False  # Nevergrad sets it for good at an `ask` that has none
         if count != self._cheap_count and not self._boxed:
-            self.search = MGAS.load(self.search, known_constraints=self._layout.known_constraints())
+            self._adopt(MGAS.load(self.search, known_constraints=self._layout.known_constraints()))
             self._cheap_count = count
 
     def _values(self, candidate: Any) -> Floats:

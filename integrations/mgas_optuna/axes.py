@@ -97,6 +97,16 @@ class Axis:
             return math.ceil((high + 0.5) * math.log((high + 0.5) / (low - 0.5)))
         return high + 1
 
+    @property
+    def coding(self) -> str:
+        """What a picture has to say of the coordinates, if they are not the values."""
+        if self.relative:
+            return "part of its range" if self.counted else "share of its range"
+        if self.categorical:
+            return "index"
+        is_shifted = self.counted and not self.log and (self.low, self.step) != (0, 1)
+        return f"steps of {self.step:g} from {self.low:g}" if is_shifted else ""
+
     def value(self, coordinate: float) -> float:
         if self._power > 1 and coordinate > KNEE:
             stretched = (

@@ -34,7 +34,7 @@ class Layout:
         if best is not None and (best.claim == Claim() or self.ran(best) is None):
             x0 = [self._nearest(name, best) for name in self.axes]
         return {
-            "bounds": [axis.bounds for axis in axes],
+            "bounds": {str(name): axis.bounds for name, axis in self.axes.items()},
             "x0": x0,
             "integrality": [axis.counted for axis in axes],
             "categorical": [axis.categorical for axis in axes],

@@ -75,6 +75,10 @@ class StudyRun:
     def exhausted(self) -> bool:
         return self.search.exhausted or bool(self._repeats and self._repeats.cover_the_space)
 
+    def point(self, place: Place) -> Point | None:
+        """Where a finished trial counts, or None if it lies outside the axes."""
+        return self._layout.ran(place)
+
     def replay(self, claimed: list[Running], running: list[Running]) -> None:
         """Note that another process gave points to the `claimed` trials, on the results so far.
 

@@ -26,6 +26,7 @@ from .known import KnownConstraints
 from .mirror import Mirror, check_size
 from .parts import store_parts
 from .place import Place
+from .recommendation import recommended
 from .storage import Claim
 from .suggestion import Suggestion
 
@@ -136,13 +137,29 @@ class MGASSampler(BaseSampler):
     def get_search(self, study: Study) -> MGAS:
         """A copy of the core's search for a study, as `mgas_core.plot` takes it.
 
-        Its axes are those of `search_space`, and then the others by first trial and by name.
+        Its variables have the parameters' names: those of `search_space`, and then the others by
+        first trial and by name.
         """
         mirror = self._new_mirror(study)
         mirror.read(storage.all_trials(study))
         if not mirror.history.axes:
             raise ValueError("study has no finished trial, so its search space is unknown")
-        return mirror.run({}).search
+        search, axes = mirror.run({}).search, mirror.history.axes.items()
+        search.labels.update(
+            {name: f"{name} ({each.coding})" for name, each in axes if each.coding}
+        )
+        return search
+
+    def recommend(self, study: Study) -> FrozenTrial:
+        """Of the completed trials that keep all constraints, the one believed to be truly best.
+
+        Under noise `study.best_trial` is a lucky one. On exact values the two are the same.
+        """
+        if (count := len(study.directions)) > 1:
+            raise ValueError(f"recommend needs one objective, but study has {count}")
+        mirror, trials = self._new_mirror(study), storage.all_trials(study)
+        mirror.read(trials)
+        return copy.deepcopy(recommended(mirror, trials))
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial

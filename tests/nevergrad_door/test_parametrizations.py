@@ -1,6 +1,7 @@
 """Bounds and scales, in whatever order a parameter's layers were added."""
 
 import math
+import pickle
 import tracemalloc
 
 import nevergrad as ng
@@ -92,7 +93,7 @@ def generated(rng):
 def test_generated_parameters_stay_inside_their_bounds_and_reach_them(seed, configured):
     parameter, low, high = generated(np.random.default_rng(seed))
     optimizer = configured(parameter)
-    faces = np.clip(optimizer._layout.arguments()["bounds"].T, -1e15, 1e15)
+    faces = np.clip(np.transpose([*optimizer._layout.arguments()["bounds"].values()]), -1e15, 1e15)
     ends = sorted((optimizer._layout.candidate(face).value for face in faces), key=np.min)
     seen = [optimizer.ask().value for _ in range(4)]
     for value in ends + seen:
@@ -136,3 +137,29 @@ def test_a_choice_of_many_options_takes_memory_in_proportion():
         assert tracemalloc.get_traced_memory()[1] < 1500 * 5000  # a square table takes 12,000 each
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    ("space", "labels"),
+    [
+        (ng.p.Scalar(lower=2, upper=9), ["x"]),
+        (ng.p.Array(shape=(1, 2)), ["x[0, 0]", "x[0, 1]"]),
+        (ng.p.Choice("ab", repetitions=2), ["x[0] (index)", "x[1] (index)"]),
+        (ng.p.Dict(**{"a": ng.p.Dict(b=ng.p.Scalar()), "a.b": ng.p.Scalar()}), ["a.b", "a.b_"]),
+        (
+            ng.p.Instrumentation(
+                ng.p.Scalar(init=5).set_mutation(sigma=3),
+                rate=ng.p.Log(lower=1e-4, upper=1),
+                kind=ng.p.Choice(["line", ng.p.Dict(depth=ng.p.Scalar().set_integer_casting())]),
+                w=ng.p.Array(shape=(1,)),
+            ),
+            ["x[0] (rescaled)", "kind.1.depth", "kind (index)", "rate (exponent)", "w[0]"],
+        ),
+    ],
+)
+def test_the_search_has_the_parameters_names(space, labels):
+    optimizer = MGAS(space.copy())
+    optimizer.tell(optimizer.ask(), [1.0, 2.0])
+    for search in (optimizer.search, pickle.loads(pickle.dumps(optimizer)).search):
+        assert search.names == [label.partition(" (")[0] for label in labels]
+        assert [search.labels[name] for name in search.names] == labels
