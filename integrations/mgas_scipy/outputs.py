@@ -10,8 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .constraints import Floats, real_numbers
+from .digits import last_place
 
 KEYS = ("fun", "constraints", "terms", "residuals", "jac")
+# A value may miss its residuals' sum of squares by this share, as when it is summed in float32.
+ARITHMETIC_ERROR = 1e-5
 
 
 class Outputs(NamedTuple):
@@ -40,6 +43,28 @@ def read_outputs(given: Any) -> Outputs:
         residuals = None
     gradient = None if given.get("jac") is None else real_numbers(given["jac"])
     return Outputs(value, constraints, gradient, terms, residuals)
+
+
+@np.errstate(all="ignore")
+def check_squares(value: float, residuals: Floats, first: float) -> None:
+    """Raise ValueError if a value is not its residuals' sum of squares, and rounding is no cause.
+
+    Values shrink during a run, while the numbers whose differences they are do not. So the run's
+    `first` value also counts toward their size.
+    """
+    squares = float(residuals @ residuals)
+    gap = abs(value - squares) - ARITHMETIC_ERROR * max(abs(value), abs(first))
+    if gap <= 0:
+        return
+    unit = last_place(float(np.abs(residuals).max()), residuals)
+    printing = (
+        last_place(value, np.array([value])) + unit * (2 * np.abs(residuals) + unit / 2).sum()
+    )
+    if gap > printing / 2:
+        raise ValueError(
+            f"fun returned a dict whose 'fun' is {float(value)!r}, but the squares of its "
+            f"'residuals' add up to {squares!r}. Leave 'fun' out, or scale the residuals to match"
+        )
 
 
 def by_point(given: Any, count: int) -> list[Any]:

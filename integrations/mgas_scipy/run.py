@@ -19,6 +19,7 @@ from .earlier import Earlier, Table
 from .ending import Clock, StopReason, verdict
 from .objective import Trial, TrialFunction
 from .options import Options
+from .outputs import check_squares
 from .progress import ProgressBar
 from .repeats import setup_fault
 from .warn import warn
@@ -59,6 +60,7 @@ class Run:
         self._table: Table | None = None
         self._columns = 0  # the number of constraint values that the search has for a trial
         self._has_warned_of_jac = False
+        self._first_squares = 0.0  # the first value that came with residuals
         self._box, self._start, self._options, self._stops = box, start, options, stops
         self.set_budget(self.limits.maxfev)
         self._queue = list(self.search.pending)  # asked for, and not started
@@ -247,6 +249,9 @@ class Run:
     def _record(self, x: Floats, trial: Trial) -> None:
         fits = trial.gradient is not None and trial.gradient.shape == x.shape
         gradient = trial.gradient if fits else None
+        if trial.residuals is not None and trial.output is None and trial.terms is None:
+            self._first_squares = self._first_squares or trial.value  # those of a dict
+            check_squares(trial.value, trial.residuals, self._first_squares)
         row = self._row_of(x, trial)
         self.search.tell(
             x, trial.value, row, terms=trial.terms, residuals=trial.residuals, gradients=gradient

@@ -197,3 +197,26 @@ def test_a_bad_dict_is_refused_at_once_whatever_is_caught(returned, message, jac
 def test_a_vectorized_dict_has_the_points_on_its_last_axis():
     with pytest.raises(ValueError, match=r"last axis of fun's 'residuals' .* got shape \(4, 3\)"):
         run(lambda x: {"residuals": misses(x).T}, vectorized=True, batch_size=4)
+
+
+@pytest.mark.parametrize("factor", [1 / 3, 0.5, 1.01, -1])
+def test_a_value_that_is_not_the_sum_of_squares_is_refused(factor):
+    with pytest.raises(ValueError, match=r"'fun' is .* squares of its 'residuals' add up to"):
+        run(lambda x: {"fun": factor * misses(x) @ misses(x), "residuals": misses(x)}, maxfev=10)
+
+
+@pytest.mark.parametrize(
+    ("value", "row"),
+    [
+        (np.float32, np.float32),
+        (lambda v: round(v, 2), np.array),
+        (float, lambda r: r.round(2)),
+        (lambda v: float(f"{v:.3g}"), lambda r: [float(f"{each:.3g}") for each in r]),
+        (lambda v: v + 1e6 - 1e6, np.array),
+    ],
+)
+def test_a_sum_of_squares_may_be_rounded(value, row):
+    result = run(
+        lambda x: {"fun": value(misses(x) @ misses(x)), "residuals": row(misses(x))}, maxfev=60
+    )
+    assert result.nfev == 60 and all(each is not None for each in result.search.residuals)
