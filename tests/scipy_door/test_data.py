@@ -205,11 +205,11 @@ def test_residuals_of_any_size(seed, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("method", ["lm", "trf"])
-def test_most_starts_so_far_off_that_their_squares_overflow_reach_the_fit(method):
+def test_starts_so_far_off_that_their_squares_overflow_reach_the_fit(method):
     least = scipy.optimize.least_squares(misfit, [2, 1]).cost
     starts = [[1, -exponent / T.max()] for exponent in range(400, 700, 40)]
     costs = [least_squares(misfit, start, method=method).cost for start in starts]
-    assert np.isclose(costs, least).sum() >= 6
+    assert costs == approx([least] * 8)
 
 
 def test_a_parameter_whose_variance_overflows():

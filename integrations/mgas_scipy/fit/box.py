@@ -42,12 +42,20 @@ class Box:
         return (self.low < self.high) & ~self.stepped
 
     @property
+    def has_steps(self) -> bool:
+        """Whether a stepped parameter has more than one value."""
+        return bool((self.stepped & (self.low < self.high)).any())
+
+    @property
     def is_finite(self) -> bool:
         return bool(np.isfinite([self.low, self.high]).all())
 
     @property
     def pairs(self) -> list[tuple[float, float]]:
         return list(zip(self.low.tolist(), self.high.tolist()))
+
+    def nearest(self, x: Floats) -> Floats:
+        return np.minimum(np.maximum(x, self.low), self.high)
 
     def inside(self, x: Floats) -> Floats:
         """`x`, with each free parameter that is on a bound moved just off it."""

@@ -108,11 +108,6 @@ class Calls(Run):
         return self._cache.best
 
     @property
-    def has_overflowed(self) -> bool:
-        """Whether the squares at the start did so in the user's unit."""
-        return self._rescaled is not None and self._function.data.unit > 1
-
-    @property
     def is_cut_short(self) -> bool:
         """Whether the model has hung so often that the search must end."""
         return self._watchdog.is_spent

@@ -34,7 +34,7 @@ def fit(
 ) -> OptimizeResult:
     """What both fitting functions do. `has_start` says that `start` is the user's own.
 
-    Given `absolute_sigma`, the result has `pcov` too.
+    Given `absolute_sigma`, the result has `pcov` and `has_scipy_converged` too.
     """
     if verbose not in (0, 1, 2):
         raise ValueError(f"`verbose` must be 0, 1 or 2, got {verbose!r}")
@@ -87,8 +87,8 @@ def _run(
         if not calls.is_capped and solver.max_nfev is None:
             calls.allow(local.first_calls)  # a solver that crawls leaves the search its share
     calls.watch_for_hangs()  # SciPy's solver has run without, as it does in SciPy
-    if solver and first and local.ending is None:
-        first = local.complete(first, solver)
+    if first and local.ending is None:
+        first = local.complete(first)
 
     search, status = GlobalSearch(calls, local, function, start, first), local.ending
     is_settled = first is not None and first.is_settled
@@ -106,6 +106,8 @@ def _run(
             calls.allow(int(max(0, calls.spare - calls.calls_left())))
         if jacobian is None or (not is_local and calls.calls_left() >= calls.spare):
             jacobian = local.checked_jacobian(best, calls.last_calls)
+        if best is first and not best.is_settled and local.ending is not None:
+            best = local.confirmed(best, jacobian)
         if absolute_sigma is not None:
             calls.allow(0 if calls.is_capped else calls.spare)
             has_room = calls.calls_left() >= calls.spare
@@ -116,4 +118,5 @@ def _run(
     result = result_of(outcome, calls, local, function)
     if best and jacobian is not None and other is not None:
         result.pcov = covariance_of(best, jacobian, other, function, bool(absolute_sigma))
+        result.has_scipy_converged = local.has_scipy_converged
     return result

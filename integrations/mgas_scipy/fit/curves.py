@@ -85,7 +85,9 @@ def curve_fit(
     result = fit(
         function, start, solver, has_start, kwargs, callback, verbose, bool(absolute_sigma)
     )
-    if result.status == NOT_CONVERGED or not np.isfinite(result.fun).all():
+    # Where SciPy's function would return, so does this one, even if it knows better.
+    has_failed = result.status == NOT_CONVERGED and not result.get("has_scipy_converged")
+    if has_failed or not np.isfinite(result.fun).all():
         raise RuntimeError(f"Optimal parameters not found: {result.message}")
     if not result.success:
         warn(f"The parameters may not be optimal: {result.message}")

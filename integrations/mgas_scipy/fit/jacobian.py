@@ -101,6 +101,19 @@ def differences(
     return jacobian, max((gaps[i] for i in axes if jacobian[:, i].any()), default=0.0)
 
 
+@np.errstate(all="ignore")
+def bends(evaluate: Evaluate, x: Floats, residuals: Floats, box: Box, steps: Floats) -> Floats:
+    """The second derivative of the residuals along each axis, or 0 where a call has failed."""
+    columns = np.zeros((len(residuals), len(x)))
+    for i in np.flatnonzero(box.free).tolist():
+        points = _pair(x, i, steps[i], box.low[i], box.high[i])
+        (a, b), (first, second) = (p[i] - x[i] for p in points), evaluate(points)
+        if first.output is not None and second.output is not None:
+            slopes = (first.output - residuals) / a, (second.output - residuals) / b
+            columns[:, i] = 2 * (slopes[0] - slopes[1]) / (a - b)
+    return np.where(np.isfinite(columns).all(axis=0), columns, 0.0)
+
+
 def is_refuted(
     jacobian: Floats, evaluate: Evaluate, x: Floats, residuals: Floats, box: Box
 ) -> bool:

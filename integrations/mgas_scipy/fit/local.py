@@ -13,10 +13,13 @@ from ..constraints import Floats
 from ..ending import StopReason
 from ..objective import Trial
 from ..warn import warn
+from .box import Mask
 from .calls import CLEARLY, Calls, Ended
+from .coordinates import Coordinates
 from .jacobian import (
     SINGULAR,
     Evaluate,
+    bends,
     differences,
     forward_points,
     is_confirmed,
@@ -29,20 +32,24 @@ from .solver import Solver
 
 # A fit has settled if a Gauss-Newton step promises less than this share of its cost.
 SETTLED = 1e-7
-# A fit without noise could always gain nearly all of its cost, so it has settled once the step is
-# this share of each parameter.
-EXACT_STEP = 1e-7
-# Where the careful solver stalls, any fit has settled once the step is this share.
+# Where the careful solver stalls, a fit has settled once no step moves the model by more than this
+# share of its terms.
 SMALL_STEP = 1e-6
 # The share of the model's terms that rounding can move.
 ROUNDING = 1e-14
 # A misfit below this share of the data counts as none.
-EXACT = 1e-9
+EXACT = 1e-12
 # A combination of parameters whose effect is below this share of theirs is left as it is.
 RIDGE = 1e-7
 # The solver that finishes a fit. None of its tolerances depends on the units, and its steps are
 # limited so that it leaves calls for the global search.
 CAREFUL = Solver("trf", {"ftol": 1e-12, "xtol": 1e-15, "gtol": None, "x_scale": "jac"}, max_nfev=30)
+# It runs again, up to so many times in all, while its runs leave less than this share of the cost.
+RUNS, FALLING = 12, 0.9
+# A parameter has collapsed if it is below this share of its start.
+COLLAPSED = 1e-3
+# The step for second derivatives, as a share of the parameter.
+BEND_STEP = 1e-3
 
 
 @dataclass(frozen=True)
@@ -60,6 +67,11 @@ class Fit:
         assert self.trial.output is not None
         return self.trial.output
 
+    @property
+    def is_flat(self) -> bool:
+        """Whether it is known that no parameter has any effect, though a misfit is left."""
+        return self.jacobian is not None and not self.jacobian.any() and self.trial.value > 0
+
     def is_beaten_by(self, value: float) -> bool:
         return value < self.trial.value * (1 - CLEARLY) - self.slack
 
@@ -69,6 +81,7 @@ class LocalFitter:
 
     def __init__(self, calls: Calls, function: Residuals, start: Floats) -> None:
         self._calls, self._function, self._box, self._start = calls, function, function.box, start
+        self._sizes = np.where(start == 0, 1.0, np.abs(start))
         self.uses_jac = function.jac is not None  # until it proves wrong
         self.njev = 0
         self.has_scipy_converged = False  # whether SciPy's solver said that it had converged
@@ -87,28 +100,35 @@ class LocalFitter:
         """SciPy's fit. None if the start has no finite cost."""
         self._is_minpack, self._may_pass_budget = solver.method == "leastsq", may_pass_budget
         try:
-            self.has_scipy_converged, jacobian = self._solve(solver, self._start)
+            self.has_scipy_converged, jacobian = self._solve(
+                solver, Coordinates.plain(self._box, self._start)
+            )
             self._is_at_start, self.first_calls = False, self._requests
             if (fit := self._reached()) is None:
                 return None
-            return self._assess(fit, self._quick_jacobian(fit, jacobian), has_stalled=False)
+            jacobian = self._quick_jacobian(fit, jacobian)
+            is_wrong = self._function.jac is not None and not self.uses_jac
+            is_heeded = self.has_scipy_converged and not is_wrong
+            tolerance = solver.coarse_tolerance if is_heeded else 0.0
+            return self._assess(fit, jacobian, tolerance, tolerance)
         except Ended as ended:
             self.ending = ended.status
             return self._reached()
         finally:
             self._is_at_start = self._may_pass_budget = False
 
-    def complete(self, fit: Fit, solver: Solver) -> Fit:
+    def complete(self, fit: Fit) -> Fit:
         """SciPy's fit, finished if it has stopped clearly short."""
-        was_jac_wrong = self._function.jac is not None and not self.uses_jac
-        if self.has_scipy_converged and solver.has_coarse_tolerance and not was_jac_wrong:
-            return replace(fit, is_settled=True)
         if fit.is_settled:
             return fit
         finished = self.finish(fit)
-        if self.has_scipy_converged and finished.trial.value >= fit.trial.value * (1 - CLEARLY):
+        if self.has_scipy_converged and not fit.is_beaten_by(finished.trial.value):
             return replace(fit, is_settled=finished.is_settled, slack=finished.slack)
         return finished
+
+    def confirmed(self, fit: Fit, jacobian: Floats) -> Fit:
+        """SciPy's fit, settled if its solver has converged there and the Jacobian agrees."""
+        return self._assess(fit, jacobian, SMALL_STEP, CLEARLY) if self.has_scipy_converged else fit
 
     def try_start(self) -> None:
         """Without a local fit, call the model once, so that a fault in it propagates."""
@@ -120,18 +140,33 @@ class LocalFitter:
 
     def finish(self, fit: Fit) -> Fit:
         """Descend from a fit by the careful solver, as far as the limits allow."""
-        self._latest = fit
+        self._latest = found = fit
         try:
-            if fit.jacobian is not None:
-                self._last_jacobian = fit.x.tobytes(), fit.jacobian
-            has_stalled, _ = self._solve(CAREFUL, fit.x)
-            found = self._latest if self._latest.trial.value <= fit.trial.value else fit
-            return self._assess(
-                found, self._jacobian(found), has_stalled or self.has_scipy_converged
-            )
+            for _ in range(RUNS):
+                before = found
+                found, has_converged = self._descend(before, np.zeros(len(fit.x), bool))
+                if not found.is_settled and (leap := self._leap(found, before)):
+                    found = leap
+                    continue
+                if not found.is_settled and (collapsed := self._collapsed(found)).any():
+                    # Where they make up for a vast factor, as in a·exp(k·t), their valley is
+                    # straight in their logarithms.
+                    found, _ = self._descend(found, collapsed)
+                if not (found.is_settled or before.is_beaten_by(found.trial.value)):
+                    return self._assess_stall(found)
+                is_falling = found.trial.value < FALLING * before.trial.value
+                if found.is_settled or not (has_converged or is_falling):
+                    break
         except Ended as ended:
             self.ending = ended.status
-            return self._latest if fit.is_beaten_by(self._latest.trial.value) else fit
+            return self._latest if found.is_beaten_by(self._latest.trial.value) else found
+        return found
+
+    def has_come_far(self, fit: Fit | None) -> bool:
+        """Whether the start is so far off that the misfit left is below the rounding of its own."""
+        if fit is None or self._origin is None or fit.trial.value <= fit.slack:
+            return False
+        return bool(np.abs(fit.output).max() < ROUNDING * np.abs(self._origin.output).max())
 
     def units(self) -> Floats:
         """Each parameter's change that moves the model as far as the start is from the data."""
@@ -161,8 +196,13 @@ class LocalFitter:
         self.njev += 1
         return differences(evaluate, fit.x, fit.output, self._box, share=0.5)[0]
 
-    def step(self, fit: Fit, jacobian: Floats) -> tuple[Floats, float]:
-        """Where a Gauss-Newton step within the bounds leads, and the gain that it promises."""
+    def step(
+        self, fit: Fit, jacobian: Floats, curvatures: Floats | None = None
+    ) -> tuple[Floats, float]:
+        """Where a Gauss-Newton step within the bounds leads, and the gain that it promises.
+
+        `curvatures` are added to the diagonal of JᵀJ.
+        """
         weights, box = self._function.weights(fit.output), self._box
         scaled, residuals = weights[:, None] * jacobian, weights * fit.output
         norms, size = lengths(scaled), np.linalg.norm(residuals)
@@ -172,7 +212,10 @@ class LocalFitter:
         # In these units the residuals and each column have a length of 1.
         columns, scales = scaled[:, axes] / norms[axes], norms[axes] / size
         ends = [(end[axes] - fit.x[axes]) * scales for end in (box.low, box.high)]
-        matrix = np.vstack([columns, RIDGE * np.eye(len(axes))])
+        damping = np.full(len(axes), RIDGE)
+        if curvatures is not None:
+            damping = np.clip(np.sqrt(curvatures[axes].clip(0)) / norms[axes], RIDGE, 1 / RIDGE)
+        matrix = np.vstack([columns, np.diag(damping)])
         found = lsq_linear(matrix, np.r_[-residuals / size, np.zeros(len(axes))], ends, "bvls")
         target[axes] += found.x / scales
         for side, end in ((-1, box.low), (1, box.high)):
@@ -187,15 +230,44 @@ class LocalFitter:
         """The solver's latest point, unless the sum of its squares overflows."""
         return self._latest if self._latest and math.isfinite(self._latest.trial.value) else None
 
-    def _solve(self, solver: Solver, start: Floats) -> tuple[bool, Floats | None]:
-        """Leave the solver's end in `_latest`. Returns its verdict, and its Jacobian if any."""
-        free, before = self._box.free, self._requests
-        user_errors: list[Exception] = []  # raised by the user's code, and not by the solver
+    def _descend(self, fit: Fit, logs: Mask) -> tuple[Fit, bool]:
+        """Where one run of the careful solver leads, and whether it has ended by itself."""
+        self._latest = fit
+        if fit.jacobian is not None:
+            self._last_jacobian = fit.x.tobytes(), fit.jacobian
+        has_converged, _ = self._solve(CAREFUL, Coordinates.relative(self._box, fit.x, logs))
+        found = self._latest if self._latest.trial.value <= fit.trial.value else fit
+        return self._assess(found, self._jacobian(found)), has_converged
 
-        def full(values: Floats) -> Floats:
-            x = start.copy()
-            x[free] = values
-            return np.clip(x, self._box.low, self._box.high)  # a step may pass one by rounding
+    def _collapsed(self, fit: Fit) -> Mask:
+        return np.asarray(self._box.free & (fit.x != 0) & (np.abs(fit.x) < COLLAPSED * self._sizes))
+
+    def _leap(self, fit: Fit, before: Fit) -> Fit | None:
+        """A clearly better point that a run from `before` to `fit` could not reach by short steps.
+
+        The whole Gauss-Newton step is one. Collapsed parameters may belong at 0. And where one
+        vanishes as others grow, as in a·(1 − exp(−k·t)), the valley goes on with the other signs.
+        """
+        points, collapsed = [], self._collapsed(fit)
+        if fit.jacobian is not None:
+            points.append(self.step(fit, fit.jacobian)[0])
+        if collapsed.any() and before.is_beaten_by(fit.trial.value):
+            moves = np.abs(np.log(np.abs(fit.x / np.where(before.x, before.x, fit.x))))
+            points.append(np.where(moves >= np.nanmax(moves) / 2, -fit.x, fit.x))
+            if fit.trial.value < FALLING * before.trial.value:
+                points.append(np.where(collapsed, 0.0, fit.x))
+        points = [self._box.nearest(x) for x in points]
+        better = [
+            Fit(x, trial)
+            for x, trial in zip(points, self._trials_at(points))
+            if fit.is_beaten_by(trial.value)
+        ]
+        return min(better, key=lambda each: each.trial.value, default=None)
+
+    def _solve(self, solver: Solver, coordinates: Coordinates) -> tuple[bool, Floats | None]:
+        """Leave the solver's end in `_latest`. Returns its verdict, and its Jacobian if any."""
+        free, full, before = self._box.free, coordinates.point, self._requests
+        user_errors: list[Exception] = []  # raised by the user's code, and not by the solver
 
         def fun(values: Floats) -> Floats:
             try:
@@ -207,17 +279,17 @@ class LocalFitter:
         def jac(values: Floats) -> Floats:
             try:
                 x = full(values)
-                return self._jacobian(Fit(x, self._trials_at([x])[0]))[:, free]
+                return coordinates.slopes(self._jacobian(Fit(x, self._trials_at([x])[0])), x)
             except Exception as error:
                 user_errors.append(error)
                 raise
 
         try:
             if not free.any():
-                fun(start[free])
+                fun(np.empty(0))
                 return self._latest is not None and not self._box.stepped.any(), None
             given = jac if self.uses_jac or solver is CAREFUL else None
-            values, success, columns = solver(fun, given, start[free], self._function)
+            values, success, columns = solver(fun, given, coordinates, self._function)
         except _BadStart:
             return False, None
         except (ValueError, TypeError, ArithmeticError, np.linalg.LinAlgError) as error:
@@ -225,7 +297,7 @@ class LocalFitter:
                 raise
             if self._requests == before:
                 warn(f"The settings of SciPy's solver are ignored, since it refuses them: {error}")
-                return self._solve(Solver("trf", max_nfev=solver.max_nfev), start)
+                return self._solve(Solver("trf", max_nfev=solver.max_nfev), coordinates)
             return False, None  # as on differences that reach where the model has no value
         x = full(values)
         (trial,) = self._trials_at([x])
@@ -298,28 +370,49 @@ class LocalFitter:
         return jacobian
 
     @np.errstate(all="ignore")
-    def _assess(self, fit: Fit, jacobian: Floats, has_stalled: bool) -> Fit:
-        """The fit with what its Jacobian says of it. `has_stalled` if no solver gets further."""
-        if not np.isfinite(lengths(jacobian)).all():
+    def _assess(self, fit: Fit, jacobian: Floats, xtol: float = 0.0, ftol: float = 0.0) -> Fit:
+        """The fit with what its Jacobian says of it, whatever way has led there.
+
+        It has also settled if the step moves the model by the share `xtol` of its terms at most,
+        or promises no more than the share `ftol` of the cost.
+        """
+        scaled = self._function.weights(fit.output)[:, None] * jacobian
+        if not np.isfinite(norms := lengths(scaled)).all():
             return fit
         target, gain = self.step(fit, jacobian)
-        rounding = (ROUNDING * float(np.linalg.norm(np.abs(jacobian) @ np.abs(fit.x)))) ** 2
-        sizes = np.maximum(np.abs(fit.x), np.abs(fit.x - self._start))
-        value, steps = fit.trial.value, np.abs(target - fit.x)
-        is_exact = gain > 0.99 * value and (steps <= EXACT_STEP * sizes).all()
-        is_bottom = bool(gain <= SETTLED * value + rounding or is_exact)
-        # At a kink, or under a solver's jitter, the step promises what is not there. It is then
-        # enough that it is small, or within about one standard error.
-        is_slight = (steps <= SMALL_STEP * sizes).all() or gain <= value / max(len(fit.output), 20)
-        is_settled = is_bottom or (has_stalled and is_slight)
+        value, terms = fit.trial.value, np.linalg.norm(np.abs(scaled) @ np.abs(fit.x))
+        rounding = float(ROUNDING * terms) ** 2
+        is_bottom = bool(gain <= SETTLED * value + rounding)
+        is_small = (norms * np.abs(target - fit.x) < xtol * terms).all()
+        is_settled = is_bottom or is_small or gain <= ftol * value
         # Where no parameter has any effect, the model may be rounded or flat. Whole numbers have no
         # slope at all. Only the search can judge such fits.
-        is_flat = self._box.free.any() and not jacobian.any() and fit.trial.value > 0
-        is_settled &= not (is_flat or (self._box.stepped & (self._box.low < self._box.high)).any())
+        is_flat = self._box.free.any() and Fit(fit.x, fit.trial, jacobian).is_flat
+        is_settled &= not (is_flat or self._box.has_steps)
         slack = rounding + (EXACT * self._function.size) ** 2
         if is_bottom:
             slack += 2 * gain
         return Fit(fit.x, fit.trial, jacobian, bool(is_settled), slack)
+
+    @np.errstate(all="ignore")
+    def _assess_stall(self, fit: Fit) -> Fit:
+        """The same for a fit that no solver improves, and with the curvature that JᵀJ leaves out.
+
+        That holds a minimum at which the residuals are large and have no slope, as in x² + 5.
+        """
+        # At a kink, or under a solver's jitter, the step promises what is not there. It is then
+        # enough that it is small, or within about one standard error.
+        fit = self._assess(fit, self._jacobian(fit), SMALL_STEP, 1 / max(len(fit.output), 20))
+        if fit.is_settled or fit.jacobian is None or self._box.has_steps:
+            return fit
+        steps = BEND_STEP * np.where(
+            self._collapsed(fit) | (fit.x == 0), self._sizes, np.abs(fit.x)
+        )
+        pulls = self._function.weights(fit.output) ** 2 * fit.output
+        curvatures = pulls @ bends(self._trials_at, fit.x, fit.output, self._box, steps)
+        _, gain = self.step(fit, fit.jacobian, curvatures)
+        is_held = curvatures.max() > 0 and gain <= CLEARLY * fit.trial.value
+        return replace(fit, is_settled=bool(is_held))
 
 
 class _BadStart(Exception):

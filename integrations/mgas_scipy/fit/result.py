@@ -11,7 +11,6 @@ from scipy.optimize import OptimizeResult
 
 from ..constraints import Floats
 from ..ending import ENDINGS, StopReason
-from ..warn import warn
 from .box import NEAR_ZERO, Box
 from .calls import Calls
 from .local import Fit, LocalFitter
@@ -21,8 +20,6 @@ from .residuals import Residuals
 CONVERGED, NOT_CONVERGED, MAXTIME, STOPPED = 2, 0, 5, -2
 # A fit is near a bound if it is within this share of the bound, or of its distance from the start.
 NEAR = 1e-4
-# A point with less than this share of the local fit's cost is no mere polish of that fit.
-ELSEWHERE = 0.99
 
 
 class Outcome(NamedTuple):
@@ -43,20 +40,8 @@ def result_of(
         result = _failure(calls, start)
     else:
         result = _fields(fit, jacobian, local, function, start)
-    # SciPy's verdict stands even if we cannot confirm it, since ours is that fit or a better one.
-    success = fit is not None and (
-        fit.is_settled or local.has_scipy_converged or status == StopReason.F_MIN
-    )
+    success = fit is not None and (fit.is_settled or status == StopReason.F_MIN)
     words = _account(first, fit, minima, status, function.cost)
-    is_unfinished = fit is not None and not fit.is_settled and status != StopReason.F_MIN
-    if (
-        success
-        and is_unfinished
-        and first
-        and fit
-        and fit.trial.value < ELSEWHERE * first.trial.value
-    ):
-        warn(f"The parameters may not be optimal: {' '.join(words)} {ENDINGS[status]}")
     if on_bound := np.flatnonzero(result.active_mask).tolist():
         words.append(f"The parameters at these indices lie on a bound: {on_bound}.")
     if calls.is_cut_short:

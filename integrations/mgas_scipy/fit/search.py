@@ -75,7 +75,8 @@ class GlobalSearch:
         if fit and not fit.is_settled and not fit.is_beaten_by(best.fun):
             is_covered = search.exhausted and not len(search.pending)
             is_sure = (search.converged or is_covered) and not box.cuts_off(best.x, self._bounds)
-            if is_sure and best.fun <= fit.trial.value * (1 + CLEARLY) + fit.slack:
+            is_level = best.fun <= fit.trial.value * (1 + CLEARLY) + fit.slack
+            if is_sure and is_level and not self._is_on_plateau(fit, box):
                 self.fit = replace(fit, is_settled=True)
         if self.fit and self.fit.is_settled:
             self._note_minimum(self.fit.trial.value, self.fit.x, box)
@@ -86,8 +87,7 @@ class GlobalSearch:
         calls, fit, box, start = self._calls, self.fit, self._bounds, self._start
         first = None
         if not box.is_finite:
-            # A start whose squares overflow may be far off, and then its fit is no guide either.
-            is_lost = calls.has_overflowed and fit is self._first
+            is_lost = fit is self._first and self._local.has_come_far(fit)  # its fit is no guide
             near = None if fit is None or is_lost else fit.x
             box, near = box.stage(stage, start, near, units), start if near is None else near
             first = np.where((box.low <= near) & (near <= box.high), near, start)
@@ -125,13 +125,29 @@ class GlobalSearch:
         equals = [x for x in minima.x[minima.fun <= limit] if not _is_same_place(x, best.x, box)]
         nearest = min([best.x, *equals], key=lambda x: math.dist(x, self._start))
         # A stage's search, or an older checkpoint, may hold a value from off the margin at 0.
-        allowed = [np.clip(x, self._allowed.low, self._allowed.high) for x in (nearest, best.x)]
+        allowed = [self._allowed.nearest(x) for x in (nearest, best.x)]
         for x in [*allowed, best.x]:
             with suppress(Ended):
                 (trial,) = calls.trials_at([x])
                 if trial.value <= limit:
                     return Fit(x, trial, slack=self._floor)
         return Fit(*calls.best, slack=self._floor) if calls.best else None
+
+    def _is_on_plateau(self, fit: Fit, box: Box) -> bool:
+        """Whether no parameter has an effect, and no axis has higher values at both its ends.
+
+        The model may then have vanished, as a peak does far from the data.
+        """
+        if not fit.is_flat or box.has_steps or not box.is_finite:
+            return False
+        with suppress(Ended):
+            for axis in np.eye(len(fit.x), dtype=bool)[box.free]:
+                ends = [
+                    self._allowed.nearest(np.where(axis, x, fit.x)) for x in (box.low, box.high)
+                ]
+                if all(trial.value > fit.trial.value for trial in self._calls.trials_at(ends)):
+                    return False
+        return True
 
     def _note_minimum(self, value: float, x: Floats, box: Box) -> None:
         if not any(_is_same_place(x, other, box) for _, other in self.minima):

@@ -12,6 +12,7 @@ from scipy.sparse import csr_matrix, issparse
 
 from ..constraints import Floats
 from .box import Box
+from .coordinates import Coordinates
 from .residuals import Residuals
 
 # The arguments that only tune a solver: those of `least_squares`, and those of `leastsq`.
@@ -32,24 +33,25 @@ class Solver:
     max_nfev: float | None = None
 
     @property
-    def has_coarse_tolerance(self) -> bool:
-        """Whether the user has asked for less accuracy than the default."""
+    def coarse_tolerance(self) -> float:
+        """The user's largest tolerance if it asks for less accuracy than the default, or else 0."""
         given = (self.tuning.get(name) for name in TOLERANCES)
-        return any(isinstance(each, (int, float)) and each > DEFAULT_TOLERANCE for each in given)
+        largest = max((each for each in given if isinstance(each, (int, float))), default=0.0)
+        return largest if largest > DEFAULT_TOLERANCE else 0.0
 
     def __call__(
         self,
         fun: Callable[[Floats], Floats],
         jac: Callable[[Floats], Floats] | None,
-        start: Floats,
+        coordinates: Coordinates,
         function: Residuals,
     ) -> tuple[Floats, bool, Floats | None]:
         """Where it ends, whether it says that it has converged, and its Jacobian if it has one.
 
-        All points hold the free parameters alone.
+        All of them are in the `coordinates`.
         """
         box, limit = function.box, self.max_nfev and int(min(self.max_nfev, MOST_CALLS))
-        low, high = box.low[box.free], box.high[box.free]
+        start, (low, high) = coordinates.variables(coordinates.origin), coordinates.bounds()
         is_plain = function.loss == "linear" and np.isinf([low, high]).all()
         method = self.method
         if method in ("lm", "leastsq") and not (is_plain and len(fun(start)) >= len(start)):
