@@ -59,8 +59,8 @@ RESCALES, RETRIES = 4, 2
 # The radius at which new models, or a search by ranks, take over from what has failed.
 FALLBACK_RADIUS = 1e-3
 # Such a search is evidence only if this share of its points were feasible, and if its first cloud
-# was no thinner than that share of its length.
-FEASIBLE, THINNEST = 0.2, 1e-3
+# was no thinner than that share of its length. It also has to shrink to a share of that cloud.
+FEASIBLE, THINNEST, CLOSED = 0.2, 1e-3, 1e-2
 
 
 class Method(Enum):
@@ -128,7 +128,11 @@ class LocalSearch(Stepwise):
         self._collect()
         method = self._method
         if isinstance(method, Smoothing):
-            found = method.progress()
+            found, score = method.progress(), self.view.score.item(self._best)
+            # At a kink, a regression can prefer a trial that faint noise shows to be worse.
+            luck = LUCK * self.view.precision.noise(self._best)
+            if self._scatter is Scatter.FAINT and self.view.score[found.trial] > score + luck:
+                found = found._replace(trial=self._best, value=score)
             return found._replace(phase=self._phase, slack=max(found.slack, self._slack))
         if isinstance(method, TrustRegion):
             found = method.progress()
@@ -387,7 +391,8 @@ class LocalSearch(Stepwise):
             return Verdict(Finding.BETTER)
         # It may have stalled anywhere along a kink, unless it has come to the same value.
         is_back = not view.violation[found.trial] and found.value <= value + 3 * slack
-        is_evidence = is_back and search.best >= 0 and search.feasible >= FEASIBLE
+        has_closed_in = search.radius < CLOSED * FALLBACK_RADIUS or not search.spread
+        is_evidence = is_back and has_closed_in and search.best >= 0 and search.feasible >= FEASIBLE
         return Verdict(Finding.PROVEN if is_evidence else Finding.HOPELESS, slack)
 
     def _follow(self, method: Descent) -> Search[None]:

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint
+from scipy.optimize import LinearConstraint, minimize
 from scipy.stats import ortho_group
 
+from mgas_core import MGAS
 from mgas_scipy import mgas
 from tests.benchmarks.reports.traps import outcome
 from tests.support import slow
@@ -61,3 +62,35 @@ def test_a_saddle_on_an_edge_is_left(seed):
     result = mgas(cost, patience=0, **first_axis_is_not_negative(8))
     assert result.success
     assert result.fun == pytest.approx(1, abs=1e-8)
+
+
+def absolute_errors(seed):
+    random = np.random.default_rng(seed)
+    dim = int(random.integers(2, 7))
+    slopes, bends = random.normal(size=(4 * dim, dim)), 0.3 * random.normal(size=(4 * dim, dim))
+    centre = random.integers(-6, 7, dim) / 4
+    return dim, lambda x: slopes @ (x - centre) + 0.3 * np.sin(bends @ (x - centre)) ** 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(2, 20, 4))
+def test_a_cloud_that_has_not_closed_in_proves_no_kink_beside_a_face(seed):
+    dim, errors = absolute_errors(seed)
+    result = mgas(lambda x: abs(errors(x)).max(), [(0.1, 5)] * dim, maxfev=200 * dim, patience=0)
+    below = {"type": "ineq", "fun": lambda z: z[0] + np.r_[errors(z[1:]), -errors(z[1:])]}
+    box = [(None, None)] + [(max(x - 0.01, 0.1), x + 0.01) for x in result.x]
+    start = np.append(result.fun, result.x)
+    least = minimize(lambda z: z[0], start, bounds=box, constraints=below, tol=1e-12).fun
+    assert result.success <= (result.fun - least < 1e-6)
+
+
+@pytest.mark.slow
+def test_under_faint_noise_the_answer_at_a_kink_is_as_good_as_the_best_trial():
+    for seed in range(12):
+        (dim, errors), random = absolute_errors(seed), np.random.default_rng(seed)
+        search = MGAS([(-4, 5)] * dim)
+        while search.nfev < 150 * dim:
+            points = search.ask()
+            search.tell(points, [1 + abs(errors(x)).max() + 1e-6 * random.normal() for x in points])
+        ours, best = (abs(errors(each.x)).max() for each in (search.estimate, search.best))
+        assert ours < best + 1e-4
