@@ -88,7 +88,7 @@ def test_the_same_points_with_the_parts_of_a_value(name):
         value, parts = in_parts(name, (x := core.ask(1)[0]))
         core.tell(x, value, **{name: parts})
     expected = core.trials.x.tolist()
-    assert name == "terms" or expected != plain.trials.x.tolist()
+    assert expected != plain.trials.x.tolist()
 
     result = mgas_scipy.mgas_method(
         lambda x: dict(zip(["fun", name], in_parts(name, x))), bounds=box, maxfev=budget

@@ -89,7 +89,8 @@ def first_method(start: Start, axes: Ints, is_constrained: bool) -> Method:
     """The method that suits a start with these continuous axes."""
     view, trial = start.view, start.trial
     has_integers = len(axes) < len(view.numeric_axes(trial))
-    if not len(axes) or has_integers or view.constraints.shape[1] or trial in view.residuals:
+    has_parts = trial in view.residuals or trial in view.terms
+    if not len(axes) or has_integers or view.constraints.shape[1] or has_parts:
         return Method.MODELS
     if view.gradient(trial) is not None and not is_constrained:
         return Method.GRADIENTS
@@ -229,7 +230,7 @@ class LocalSearch(Stepwise):
 
     def _takes_retry(self, finding: Finding) -> bool:
         """On a constraint, new models get a few more tries, and one for each that gains."""
-        if finding is Finding.ROUGH and not self._is_constrained:
+        if finding is Finding.ROUGH and not self._has_edges:
             return False
         before, self._retried_at = self._retried_at, self.view.rank(self._best)[:2]
         if np.allclose(before, self._retried_at, 1e-6, 0):
@@ -255,7 +256,7 @@ class LocalSearch(Stepwise):
             if descent.has_moved:
                 return Halt.SLOW
         region = TrustRegion(start)
-        if start.is_from_rows and region.radius < HANDOVER and not self._is_constrained:
+        if start.is_from_rows and region.radius < HANDOVER and not self._has_edges:
             self._rows = np.diag(view.scale(trial)[axes])
             return Halt.AT_REST
         return (yield from self._by_models(region))
@@ -264,7 +265,7 @@ class LocalSearch(Stepwise):
         """Run a trust region until it ends, or another method would do better."""
         view, count = self.view, len(self._continuous_axes())
         steps = EXPLORING_STEPS if count >= many_axes(view) else MODEL_STEPS
-        if region.centre in view.residuals or self._is_constrained:
+        if region.centre in view.residuals or self._has_edges:
             steps = FIT_STEPS
         due = region.steps + steps * count
         self._method, self._phase = region, Phase.DESCENDING
@@ -296,7 +297,7 @@ class LocalSearch(Stepwise):
 
     def _is_small(self, region: TrustRegion) -> bool:
         """Whether a trust region has shrunk so far that differences should take over."""
-        if self._is_constrained:
+        if self._has_edges:
             return region.radius < EDGE_HANDOVER
         is_fit, value = region.centre in self.view.residuals, self.view.score.item(region.centre)
         return region.radius < HANDOVER and (not is_fit or region.outlook < FIT_GAIN * value)
@@ -411,15 +412,28 @@ class LocalSearch(Stepwise):
         return self.view.score.item(self._best) < score - slack
 
     def _fresh_region(self) -> TrustRegion:
-        start = Start.at(self.view, self._best)
+        start = Start.at(self.view, self._foothold())
         return TrustRegion(start._replace(holds_integers=self._start.holds_integers))
 
     def _resumed_region(self) -> TrustRegion:
-        if self._unfinished and self._unfinished.take_up(self._best):
+        if self._unfinished and self._unfinished.take_up(self._foothold()):
             return self._unfinished
         region = self._fresh_region()
         region.radius = max(region.radius, FALLBACK_RADIUS)  # its neighbours are differences
         return region
+
+    def _foothold(self) -> int:
+        """Its best trial. If that was told without terms, a trial beside it that has them."""
+        view, best = self.view, self._best
+        if view.terms and best not in view.terms:
+            near = view.around(best, 1 + len(self._continuous_axes())).trials
+            return next(filter(view.terms.__contains__, near), best)
+        return best
+
+    @property
+    def _has_edges(self) -> bool:
+        """Whether there are constraints or terms, along which models do better than differences."""
+        return self._is_constrained or bool(self.view.terms)
 
     def _continuous_axes(self) -> Ints:
         axes = self.view.numeric_axes(self._best)

@@ -27,6 +27,7 @@ from .basins import Basins
 from .descents.protocol import Phase, Progress, Start, Status
 from .entrant import Entrant, State
 from .local_search import LocalSearch
+from .view.misfits import is_fit, perfect_score
 from .view.view import View
 
 # The leader's trials count against the share of the source RECORD, whichever source started it.
@@ -42,7 +43,7 @@ YIELDING = 3
 # It yields when its pace is below this share of the *headroom*, which is how much better another
 # basin may be. More leaves poor minima sooner, and delays the last digits of the best.
 SMALL = 3e-3
-# For a sum of squares, the headroom is this many times its value.
+# For a fit, the headroom is this many times what its errors add to its value.
 FIT_HEADROOM = 3.0
 # A leader that has yielded regains its weight by degrees, over about this many trials an axis.
 OVERDUE = 600
@@ -293,8 +294,9 @@ class Race:
             leader.priority, leader.has_yielded = 0.0, True
             return
         headroom = 0.0
-        if found.trial in view.residuals:  # a sum of squares may fall to 0, and its check is cheap
-            headroom = 0.0 if found.phase is Phase.VERIFYING else FIT_HEADROOM * found.value
+        if is_fit(view, found.trial):  # its errors may all vanish, and its check is cheap
+            misfit = found.value - perfect_score(view, found.trial)
+            headroom = 0.0 if found.phase is Phase.VERIFYING else FIT_HEADROOM * misfit
         elif self.is_contested and view.settings.tol is None and not self.is_wary:
             headroom = abs(self._runner_up - leader.rank.value)
         standing = Standing(
@@ -339,8 +341,8 @@ class Race:
             # while its value changes fast enough to cover that difference.
             return Standing(Phase.DESCENDING, -gap, rival.pace)
         is_focused = found.radius < FOCUSED * rival.start.first_radius
-        is_fit = found.trial in self.view.residuals  # its steps stay short in a curved valley
-        promise = found.promise if is_focused and not is_fit else math.inf
+        # A fit's steps stay short in a curved valley.
+        promise = found.promise if is_focused and not is_fit(self.view, found.trial) else math.inf
         return Standing(found.phase, max(gap, math.ulp(0)), rival.pace, promise)
 
     def _judge_auxiliary(self, entrant: Entrant) -> None:

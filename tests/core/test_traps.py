@@ -20,6 +20,8 @@ from tests.support import slow
         slow("other_shapes", range(20), 0.9),
         slow("other_shapes", range(7040, 7045), 0.8),
         slow("other_edges", range(35), 0.8),
+        ("with_terms", range(1, 45, 11), 0.75),
+        slow("with_terms", range(45), 0.9),
         slow("stepped", range(4, 30), 0.8),
         slow("mixed", range(8), 0.8),
         ("noisy_bowl", range(2), 1),

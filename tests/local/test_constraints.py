@@ -7,6 +7,7 @@ from pytest import approx
 from mgas_core.hybrid.descents.hidden import HiddenConstraint
 from mgas_core.hybrid.descents.merit import Merit
 from mgas_core.hybrid.models.quadratic import Model
+from mgas_core.hybrid.models.subproblem import within_limits
 from mgas_core.hybrid.view.outputs import Outputs
 from tests.local.bench import Bench
 
@@ -16,7 +17,11 @@ def test_a_step_stops_at_a_constraint_and_breaking_it_does_not_pay():
     merit, box = Merit(Outputs(bench.view, 0)), (np.empty((0, 2)), np.empty(0))
     model = Model(np.array([[-1.0, 0], [1, 1]]), np.array([np.eye(2), np.zeros((2, 2))]), *box)
     assert not merit.is_weighed
-    step = merit.solve(model, 0, box, np.eye(2), 1e-3, None)
+
+    def least(bend, rows, limits):
+        return within_limits(model.slopes[0], model.hessians[0] + bend, rows, limits)
+
+    step = merit.solve(model, 0, box, np.eye(2), 1e-3, None, least)
     assert step == approx([0.6, -0.4], abs=1e-4)
     assert step.sum() < 0.2
     start, inside, outside = merit.of(np.array([0, *bench.add([[0.19, 0], [0.3, 0]])]))

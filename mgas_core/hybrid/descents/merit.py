@@ -9,7 +9,6 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ..models.quadratic import Model, curvature
-from ..models.subproblem import within_limits
 from ..view.outputs import Outputs
 
 # Steps aim inside the constraints that trials reveal, by this share of the last step's length, so
@@ -45,9 +44,7 @@ class Merit:
         return float(2 * (own + self._multipliers @ limits[: len(self._multipliers)])) + 1e-100
 
     def lagrangian(self, hessians: Floats) -> Floats:
-        if not self._multipliers.any():
-            return np.asarray(hessians[0])
-        return np.asarray(hessians[0] + np.tensordot(self._multipliers, hessians[1:], 1))
+        return np.asarray(hessians[0] + self._bend(hessians))
 
     def expected_gain(self, centre: int, change: Floats) -> float:
         """The fall in merit for a modelled change of the outputs."""
@@ -68,11 +65,13 @@ class Merit:
         inverse: Floats,
         last: float,
         known_at: Callable[[Floats], Floats],
+        least: Callable[[Floats, Floats, Floats], tuple[Floats, Floats]],
     ) -> Floats:
         """An SQP step within the `box`'s rows and limits, with second-order corrections.
 
         `inverse` takes offsets to steps, `last` is the last step's length as an offset, and
-        `known_at` gives the known constraints' true values at a step.
+        `known_at` gives the known constraints' true values at a step. `least` gives the
+        objective's best step and its multipliers, for a further Hessian, rows and limits.
         """
         here, slopes = self._outputs.at(centre)[0, 1:], model.slopes[1:]
         self._revealed = revealed = len(here) - self._outputs.known
@@ -85,8 +84,7 @@ class Merit:
         bent: Floats = np.zeros(len(here))
         for _ in range(CORRECTIONS):
             limits = np.concatenate([np.clip((room - bent) / sizes, -1e6, 2), box[1]])
-            hessian = self.lagrangian(model.hessians)
-            step, multipliers = within_limits(model.slopes[0], hessian, rows, limits)
+            step, multipliers = least(self._bend(model.hessians), rows, limits)
             self._multipliers = np.minimum(multipliers[: len(here)] / sizes, 1e50)
             before, bent = bent, curvature(model.hessians[1:], step[None])[0]
             if self._outputs.known:
@@ -98,6 +96,12 @@ class Merit:
         needed = 2 * max(math.hypot(*self._multipliers * self._steepness), slope, 1e-30)
         self._weight = max(needed, math.sqrt(needed) * math.sqrt(self._weight))
         return step
+
+    def _bend(self, hessians: Floats) -> Floats:
+        """The constraints' part of the Lagrangian's Hessian."""
+        if not self._multipliers.any():
+            return np.zeros(hessians.shape[1:])
+        return np.tensordot(self._multipliers, hessians[1:], 1)
 
     def _excesses(self, centre: int, change: Floats) -> list[float]:
         """At the centre, and after a change."""

@@ -14,6 +14,7 @@ from ..models.secant import secant_hessian
 from ..view.outputs import Outputs
 from .hidden import HiddenConstraint
 from .region import Region
+from .terms import TermModels
 
 # A model takes a full quadratic's points and EXTRA an axis, up to a limit. More is slower.
 EXTRA, POINTS_PER_AXIS = 1.5, 8
@@ -32,6 +33,7 @@ class Sample:
         self.hessians = np.zeros((1, *region.basis.shape))  # the last model's, by offsets
         self.hidden = HiddenConstraint()
         self.squares: GaussNewton | None = None  # behind the last model, if there are residuals
+        self.terms = TermModels(region, outputs)
         self._walls: Floats = np.empty((0, len(region.axes)))  # its steps that failed
 
     def adopt(self, trials: Ints, as_news: bool) -> None:
@@ -58,6 +60,7 @@ class Sample:
     def keep(self, kept: Mask) -> None:
         """Follow the region to a section."""
         self.hessians = self.hessians[:, kept][:, :, kept]
+        self.terms = TermModels(self._region, self._outputs)
         trials, self.pool, self.out = self.pool + self.out, [], []
         self.adopt(np.array(trials, np.intp), as_news=False)
 
@@ -72,7 +75,7 @@ class Sample:
         # Residuals give the Hessian themselves, so near points are better than many.
         most = 2 * dim + 1 if view.residuals else int(most * MORE_POINTS) if is_wide else most
         pool = np.array(self.pool)
-        pool = pool[~view.are_astray(region.centre, pool)]
+        pool = self.terms.among(pool[~view.are_astray(region.centre, pool)])
         steps = region.steps_to(pool)
         distances = np.sqrt((steps * steps).sum(axis=1))
         order = np.argsort(distances, kind="stable")[: 2 * most]
@@ -98,6 +101,7 @@ class Sample:
         if (moves := outputs.residual_moves(trials, region.centre)) is not None:
             self.squares = GaussNewton(interpolation, changes[:, 0], moves)
             model.slopes[0], model.hessians[0] = self.squares.slope, self.squares.hessian
+        self.terms.fit(interpolation, trials, model, prior[0])
         return self._with_gradient(model, trials, steps, prior[0])
 
     def _with_gradient(

@@ -112,7 +112,11 @@ class TrustRegion(Region, Descent):
     def quota(self) -> int:
         """How many points it may have out at once: at most a step, and a whole new model."""
         dim = len(self.axes)
-        hessian = 0 if self.view.residuals else min(dim * (dim + 1) // 2, POINTS_PER_AXIS * dim)
+        hessian = (
+            0
+            if self.view.residuals or self.view.terms
+            else min(dim * (dim + 1) // 2, POINTS_PER_AXIS * dim)
+        )
         return max(1, min(self._workers, hessian + 2 * dim))
 
     def holds(self, trial: int) -> bool:
@@ -203,7 +207,8 @@ class TrustRegion(Region, Descent):
             self.resize(max(SHRINK * min(1.0, 2 * step.length), FLOOR))
         if has_gained or self.quota > 1:  # the spare workers' points show the shape in any case
             rate = RESHAPE / math.sqrt(dim) * max(1.0, self.quota / 2) ** 0.25
-            self.reshape(self._merit.lagrangian(self._sample.hessians), min(1.0, rate))
+            hessian = self._merit.lagrangian(self._sample.hessians)
+            self.reshape(self._sample.terms.stiffened(hessian), min(1.0, rate))
 
     def _step_or_repair(self) -> bool:
         """Take a step or improve the model. False if there is nothing to do but wait."""
@@ -283,6 +288,8 @@ class TrustRegion(Region, Descent):
             step = self.inverse @ np.where(integer, rounded, free) / self.radius
         steps = self.steps_at(point := self.points(step[None]))
         (change,) = steps @ model.slopes.T + curvature(model.hessians, steps)
+        if maxima := self._sample.terms.maxima:
+            change[0] = maxima.change(steps[0])
         change[0] += offset
         self._merit.make_feasibility_pay(self.centre, change)
         return point, steps[0], self._merit.expected_gain(self.centre, change)
@@ -290,7 +297,8 @@ class TrustRegion(Region, Descent):
     def _solve(self, model: Model, below: Floats, above: Floats) -> Floats:
         """The model's best step that goes no further than these offsets."""
         shape, plane = self.radius * self.basis, self._sample.hidden.plane
-        if not self.outputs.is_constrained and plane is None:
+        maxima = self._sample.terms.maxima
+        if not self.outputs.is_constrained and plane is None and maxima is None:
             step = in_ball(model.slopes[0], model.hessians[0])
             offset = shape @ step
             if (offset <= above).all() and (-offset <= below).all():
@@ -301,12 +309,18 @@ class TrustRegion(Region, Descent):
         gaps[np.abs(gaps) < 1e-12] = 0
         if plane is not None:
             faces, gaps = np.vstack([faces, plane[0]]), np.append(gaps, plane[1])
+
+        def least(bend: Floats, rows: Floats, limits: Floats) -> tuple[Floats, Floats]:
+            if maxima is None:
+                return within_limits(model.slopes[0], model.hessians[0] + bend, rows, limits)
+            return self._sample.terms.least(bend, rows, limits)
+
         if not self.outputs.is_constrained:
-            return within_limits(model.slopes[0], model.hessians[0], faces, gaps)[0]
+            return least(np.zeros(shape.shape), faces, gaps)[0]
 
         def known_at(step: Floats) -> Floats:
             return self.view.rule_values(self.centre, self.axes, self.units(step[None])).ravel()
 
         last = min(max(self._last, self.tol * self._zoom * 10), self.radius)
         inverse = self.inverse / self.radius
-        return self._merit.solve(model, self.centre, (faces, gaps), inverse, last, known_at)
+        return self._merit.solve(model, self.centre, (faces, gaps), inverse, last, known_at, least)

@@ -97,6 +97,14 @@ def _restore(rows: Floats, limits: Floats) -> Floats:
     return step * (RESTORING_SHARE / max(float(np.linalg.norm(step)), RESTORING_SHARE))
 
 
+def reachable(rows: Floats, limits: Floats) -> tuple[Floats, Floats]:
+    """A short step that keeps the limits, and those, eased where they are out of its reach."""
+    if limits.min(initial=0) >= 0:
+        return np.zeros(rows.shape[1]), limits
+    step = _restore(rows, limits)
+    return step, np.maximum(limits, rows @ step)
+
+
 def within_limits(
     slope: Floats, hessian: Floats, rows: Floats, limits: Floats
 ) -> tuple[Floats, Floats]:
@@ -105,10 +113,7 @@ def within_limits(
     Limits out of reach are approached first, as in the Byrd-Omojokun method.
     """
     dim = len(slope)
-    step, multipliers = np.zeros(dim), np.zeros(len(limits))
-    if limits.min() < 0:
-        step = _restore(rows, limits)
-        limits = np.maximum(limits, rows @ step)
+    (step, limits), multipliers = reachable(rows, limits), np.zeros(len(limits))
     size = float(np.abs(slope).max() + np.abs(hessian).max()) or 1.0
     slope, hessian = slope / size, hessian / size
     tight = np.flatnonzero(limits - rows @ step <= 1e-6 * np.abs(step).max() + _TIGHT)

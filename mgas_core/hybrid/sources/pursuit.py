@@ -13,6 +13,7 @@ import numpy as np
 from ...arrays import Floats, Mask
 from ..descents.protocol import Start
 from ..race import Race
+from ..view.misfits import is_fit, misfits, perfect_score
 from ..view.survey import Survey
 from .restarts import RestartSource
 
@@ -33,7 +34,7 @@ def cosines(unexplained: Floats, moves: Floats, tangents: Floats) -> Floats:
 
 
 class PursuitSource(RestartSource):
-    """Restarts for a sum of squares, which choose among the drawn trials by that cosine."""
+    """Restarts for a fit, which choose among the drawn trials by that cosine."""
 
     name = "pursuit"
 
@@ -41,16 +42,19 @@ class PursuitSource(RestartSource):
         super().__init__(race, survey)
         self._draws = 0  # the batches since the last descent began
         self._seen = 0
-        self._score = np.inf  # the record's, when the last descent began
+        self._score = np.inf  # the record's misfit, when the last descent began
 
     def weight(self) -> float:
+        is_due = is_fit(self.view, self.view.record) and self._has_yielded() and self._misfit() > 0
+        return (1 + self._eagerness()) * self.survey.fade if is_due else 0.0
+
+    def _misfit(self) -> float:
         view = self.view
-        is_fit = view.record in view.residuals and view.score.item(view.record) > 0
-        return (1 + self._eagerness()) * self.survey.fade if is_fit and self._has_yielded() else 0.0
+        return view.score.item(view.record) - perfect_score(view, view.record)
 
     def _has_hit(self) -> bool:
         """Whether the record has halved. In one long valley, the lead changes for small gains."""
-        before, self._score = self._score, self.view.score.item(self.view.record)
+        before, self._score = self._score, self._misfit()
         return self._score < before / 2
 
     def _fresh_axes(self) -> Mask:
@@ -59,17 +63,17 @@ class PursuitSource(RestartSource):
         return np.asarray(draws <= np.maximum(shares, draws.min(axis=1, keepdims=True)))
 
     def _choose(self) -> Start | None:
-        view, residuals = self.view, self.view.residuals
+        view = self.view
         if not self._draws:
             return None
         self._candidates += self.survey.wide[self.survey.wide >= self._seen].tolist()
         self._seen = int(self.survey.wide.max(initial=-1)) + 1
-        told = [trial for trial in self._candidates if trial in residuals and trial != view.record]
-        near = [t for t in view.around(view.record, view.space.dim).trials if t in residuals]
+        told = [trial for trial in self._candidates if is_fit(view, trial) and trial != view.record]
+        near = [t for t in view.around(view.record, view.space.dim).trials if is_fit(view, t)]
         if not (told and near):
             return None
-        here = residuals[view.record]
-        moves = np.array([residuals[trial] for trial in told + near]) / 2 - here / 2
+        here = misfits(view, view.record)
+        moves = np.array([misfits(view, trial) for trial in told + near]) / 2 - here / 2
         moves /= np.abs(moves).max(axis=1, keepdims=True) + 1e-300
         found = cosines(here / np.abs(here).max(), moves[: len(told)], moves[len(told) :])
         if max(found.max(), 0.1) * self._draws < CONVINCING:

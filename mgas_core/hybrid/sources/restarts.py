@@ -11,6 +11,7 @@ import numpy as np
 from ...arrays import Mask
 from ..descents.protocol import FIRST_RADIUS, Start
 from ..race import Race
+from ..view.misfits import is_fit
 from ..view.survey import Survey
 from .base import Source
 
@@ -39,7 +40,7 @@ class RestartSource(Source):
 
     def weight(self) -> float:
         view, survey = self.view, self.survey
-        if view.record in view.residuals or not self._has_yielded():
+        if is_fit(view, view.record) or not self._has_yielded():
             return 0.0
         # Where one trend explains the values, every descent ends at its bottom.
         need = min(max(view.space.dim - COVERED, 0) / (UNCOVERED - COVERED), 1.0) ** 2

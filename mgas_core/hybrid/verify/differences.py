@@ -14,6 +14,8 @@ from ..view.stencil import Search, Stencil
 STEP, LONGEST = 1e-6, 3e-2
 # A step is to change each output by this many times its error.
 VISIBLE = 1e3
+# An output has a kink if its second differences pass this share of its first.
+KINK = 0.2
 
 
 class Differences(NamedTuple):
@@ -22,12 +24,15 @@ class Differences(NamedTuple):
     slopes: Floats
     seconds: Floats
     steps: Floats  # as offsets, each away from the nearer face of the box
+    terms: tuple[Floats, Floats] | None  # their slopes and seconds, with a column for each
 
 
 def take_differences(stencil: Stencil) -> Search[Differences | None]:
     """Around the stencil's centre. None if a point fails for no known reason, or finds no room."""
     outputs, errors = stencil.outputs.at(stencil.centre)[0], stencil.outputs.errors(stencil.centre)
     sizes = np.minimum(np.where(stencil.here == 0, np.inf, np.abs(stencil.here)), stencil.reach)
+    if stencil.centre in stencil.view.terms:  # a shorter step would hide its axis's ties
+        sizes = stencil.reach
     share = float(np.cbrt(errors[0] / max(abs(outputs[0]), 0.5)) / 6)
     share = min(max(share, STEP, VISIBLE * stencil.view.precision.grain), LONGEST)
     sizes = np.maximum(sizes, VISIBLE * stencil.grain / share)
@@ -66,16 +71,23 @@ def _on_steps(stencil: Stencil, lengths: Floats) -> Search[Differences | None]:
         shift = shift + further
     found: list[tuple[Floats, Floats]] = []
     for times in (1, 2) if shift.any() else (0,):
-        outputs = stencil.outputs.at((yield from stencil.evaluate(offsets + times * shift)))
+        trials = yield from stencil.evaluate(offsets + times * shift)
+        outputs = stencil.outputs.at(trials)
         if stencil.displaced.any() or np.abs(outputs).max() >= 1e100:
             break
+        if stencil.centre in view.terms:
+            if (terms := stencil.outputs.terms(trials.tolist())) is None:
+                break
+            outputs = np.hstack([outputs, terms.reshape(len(trials), -1)])
         one, two = (outputs[1:] - outputs[0]).reshape(2, dim, -1)
         seconds = 2 * (two / second - one) / (second - 1)
         found.append((one - seconds / 2, seconds))
     if not found:
         return None
     # In a narrow valley the shift itself changes the slopes, so they are extrapolated back.
-    return Differences(2 * found[0][0] - found[-1][0], found[0][1], steps)
+    slopes, seconds, count = 2 * found[0][0] - found[-1][0], found[0][1], stencil.outputs.count
+    of_terms = (slopes[:, count:], seconds[:, count:]) if stencil.centre in view.terms else None
+    return Differences(slopes[:, :count], seconds[:, :count], steps, of_terms)
 
 
 def _inside(stencil: Stencil, offsets: Floats, steps: Floats, values: Floats) -> Floats | None:

@@ -16,6 +16,7 @@ from ..descents.bfgs import Domain
 from ..view.outputs import WALL
 from ..view.stencil import Search, Stencil, inverse_of, lengths_of
 from .forces import Forces
+from .ties import Tied
 
 # A point aims inside a constraint by this many times its rounding.
 MARGIN = 3.0
@@ -50,10 +51,11 @@ class Edge(Stencil):
         reach = whole.reach[forces.pivots]
         spans = np.abs(self._follow / reach).max(axis=1, initial=0) * reach
         self._rates = 1 / spans[~forces.held]
+        self._is_sided = forces.numbers > len(forces.outputs.reserves)  # as a tie is not
         self._doubt = 0.0  # the share of its way by which a point has lately missed the edge
         self._unreached: set[int] = set()  # trials that promised a gain, and could not be landed
         super().__init__(whole.view, whole.centre, whole.axes[self._moving])
-        self.scale, self.outputs, self.unit = whole.scale[self._moving], whole.outputs, whole.unit
+        self.scale, self.outputs, self.unit = whole.scale[self._moving], forces.outputs, whole.unit
         self.recentre()
 
     def recentre(self) -> None:
@@ -68,6 +70,16 @@ class Edge(Stencil):
         self.above[self._slacks] = self.below[self._slacks] + self.reach[self._slacks]
         # What the centre would gain if it were on the constraints that hold.
         self.shortfall = float(np.maximum(self._forces.multipliers * gaps, 0) @ self._forces.held)
+
+    @property
+    def gap(self) -> float:
+        """How far the centre may lie above the least on the edge, whatever a reading shows."""
+        return self.shortfall
+
+    @property
+    def is_blocked(self) -> bool:
+        """Whether something that it does not know of stands in the way of its gains."""
+        return False
 
     @property
     def is_stale(self) -> bool:
@@ -107,7 +119,7 @@ class Edge(Stencil):
 
     def changes_at(self, trials: Ints) -> Floats:
         """As they would be if each trial had met the constraints as it was meant to."""
-        forces, changes = self._forces, self._whole.rises_at(trials)
+        forces, changes = self._forces, self._rises(trials)
         is_wall = (changes >= WALL) | np.isin(trials, list(self._unreached))
         misses = self._limits(trials) - np.where(forces.held, self._values, self._aimed(trials))
         return np.where(is_wall, WALL, np.clip(changes + misses @ forces.multipliers, -WALL, WALL))
@@ -143,9 +155,9 @@ class Edge(Stencil):
         moves = np.tile(onto_faces, (len(offsets), 1))
         moves[:, self._moving] = offsets
         moves[:, forces.pivots] = 0
-        aims = np.zeros((len(offsets), len(forces.outputs)))
+        aims = np.zeros((len(offsets), len(forces.numbers)))
         aims[:, ~forces.held] = self._values[~forces.held] - offsets[:, self._slacks] * self._rates
-        aims = np.minimum(aims, -MARGIN * self._rounding(moves))
+        aims = np.minimum(aims, -MARGIN * self._rounding(moves) * self._is_sided)
         misses = self._values + moves @ forces.normals.T - aims
         return self._followed(moves, misses, aims), aims
 
@@ -153,7 +165,7 @@ class Edge(Stencil):
         """The moves once their pivots have made up for the misses, and met known constraints."""
         forces, moves = self._forces, moves.copy()
         moves[:, forces.pivots] -= misses @ self._follow
-        columns = forces.outputs - (self.outputs.count - self.outputs.known)
+        columns = forces.numbers - (self.outputs.count - self.outputs.known)
         known, before = columns >= 0, np.full(len(moves), math.inf)
         for _ in range(FREE_STEPS if known.any() else 0):
             values = self._whole.rule_values(moves)[:, columns[known]]
@@ -180,7 +192,7 @@ class Edge(Stencil):
         reach, doubt = whole.reach, np.zeros(len(trials))
         for attempt in range(PAID_STEPS):
             misses = self._limits(trials) - aims
-            is_short = -misses @ forces.multipliers > enough + self.error
+            is_short = self._losses(trials, misses) > enough + self.error
             due = due & (view.excess[trials] < math.inf) & (is_short | (view.violation[trials] > 0))
             others = np.delete(self.outputs.at(trials), np.append(forces.touched, 0), axis=1)
             if not (due := due & (others <= 0).all(axis=1)).any():
@@ -190,23 +202,77 @@ class Edge(Stencil):
                 doubt = 3 * off / (np.abs(moves / reach).max(axis=1) + 1e-300)
                 self._doubt = float(doubt[due].max())
             lean = np.minimum(doubt + 1e-3 * 4**attempt, 0.5)[:, None] * np.abs(misses)
+            lean *= self._is_sided
             moves[due] = self._followed(moves[due], (misses + lean)[due], aims[due])
             trials[due] = yield from whole.evaluate(moves[due])
         return trials
+
+    def _rises(self, trials: Ints) -> Floats:
+        return self._whole.rises_at(trials)
+
+    def _losses(self, trials: Ints, misses: Floats) -> Floats:
+        """What trials lose by missing their aims."""
+        return -misses @ self._forces.multipliers
 
     def _aimed(self, trials: Ints) -> Floats:
         aims = map(self._aims.get, trials.tolist(), self._limits(trials))
         return np.reshape(list(aims), (len(trials), len(self._values)))
 
     def _limits(self, trials: Ints) -> Floats:
-        return self.outputs.at(trials)[:, self._forces.outputs]
+        return self._forces.outputs.at(trials)[:, self._forces.numbers]
 
     def _rounding(self, moves: Floats) -> Floats:
         """How far each constraint's value may be from the truth, after each of some moves."""
         whole, forces = self._whole, self._forces
         grains = self.view.precision.grain * (np.abs(whole.here) + np.abs(moves))
-        errors = self.outputs.errors(whole.centre)[forces.outputs]
+        errors = forces.outputs.errors(whole.centre)[forces.numbers]
         return np.asarray(errors + grains @ np.abs(forces.normals).T)
+
+
+class TiedEdge(Edge):
+    """An edge on which terms tie. Its objective is their weighted sum, as in `ties.py`."""
+
+    def __init__(self, whole: Stencil, forces: Forces, tied: Tied) -> None:
+        self._tied, self._floor = tied, math.inf  # the least sum that it has seen
+        super().__init__(whole, forces)
+
+    def recentre(self) -> None:
+        super().recentre()
+        tied, ties = self._tied, self._forces.numbers[~self._is_sided]
+        rounding = self._rounding(np.zeros((1, len(self._moving))))[0, ~self._is_sided]
+        self.error += float(tied.errors(self.centre)[0] + tied.reserves[ties - 1] @ rounding)
+        self._level = tied.at(self.centre).item(0)
+        self.shortfall += tied.lifts(np.array([self.centre])).item(0)
+
+    @property
+    def gap(self) -> float:
+        """Where the sum has fallen and the cost has not followed, the sum proves that much less."""
+        return self.shortfall + max(self._level - self._floor, 0.0)
+
+    @property
+    def is_blocked(self) -> bool:
+        """Whether other terms keep the cost from most of the gain that the sum has shown."""
+        gain = self._whole.changes_at(np.array([self._found_at])).item(0)
+        return LANDED * (self._level - self._floor) > gain + 1e3 * self.error
+
+    def _evaluate(self, units: Floats) -> Search[Ints]:
+        trials = yield from super()._evaluate(units)
+        self._floor = min(self._floor, self._level + self.changes_at(trials).min())
+        return trials
+
+    def _rises(self, trials: Ints) -> Floats:
+        sums = self._tied.at(trials)[:, 0]
+        return np.where(sums < WALL, sums - self._level, WALL)
+
+    def _losses(self, trials: Ints, misses: Floats) -> Floats:
+        return super()._losses(trials, misses) + self._tied.lifts(trials)
+
+
+def edge_of(whole: Stencil, forces: Forces) -> Edge | None:
+    """None where there are no terms, and no constraint is active."""
+    if isinstance(forces.outputs, Tied):
+        return TiedEdge(whole, forces, forces.outputs)
+    return Edge(whole, forces) if len(forces.touched) else None
 
 
 class EdgeDomain(Domain):
@@ -217,6 +283,6 @@ class EdgeDomain(Domain):
         self._edge = edge
 
     def slope(self, basis: Floats, inverse: Floats, length: float) -> Search[Floats | None]:
-        if self._edge.has_turned:
+        if self._edge.has_turned or self._edge.is_blocked:
             return None
         return (yield from super().slope(basis, inverse, length))

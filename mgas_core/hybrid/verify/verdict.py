@@ -1,9 +1,9 @@
 """Whether one trial is a local minimum on its continuous axes, by new trials beside it.
 
-The check measures the noise first. It then finds the constraints that are active, and which of them
-hold the point in place. Along all that they leave free it reads the Hessian and descends by it,
-until a reading promises no gain. It takes its own differences, so it does not rest on the user's
-gradient. Where it cannot tell, it says why, and claims nothing.
+The check measures the noise first. It then finds the constraints and the ties between terms that
+are active, and which hold the point in place. Along all that they leave free it reads the Hessian
+and descends by it, until a reading promises no gain. It takes its own differences, so it does not
+rest on the user's gradient. Where it cannot tell, it says why, and claims nothing.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from ..geometry.frame import REACH
 from ..view.noise import Scatter, measure_noise
 from ..view.stencil import NEGLIGIBLE, Search, Stencil
 from ..view.view import View
-from .edge import Edge, EdgeDomain
+from .edge import Edge, EdgeDomain, edge_of
 from .forces import find_forces
 from .hessian import Reading, read_hessian
 from .plateau import cross_plateaus
@@ -78,7 +78,7 @@ class Verification:
             return Verdict(Finding.NOISY)
         yield from check_gradient(stencil)
         stencil.recentre()
-        if stencil.outputs.is_constrained:
+        if stencil.outputs.is_constrained or self.best in view.terms:
             reading = yield from self._within_constraints(may_rescale)
             if isinstance(reading, Finding):
                 return Verdict(reading)
@@ -108,17 +108,18 @@ class Verification:
             start, is_feasible = self.best, not view.violation[self.best]
             forces = (yield from find_forces(stencil)) if is_feasible else None
             reading, is_stale = Reading.blank(rough=True), False
-            if forces and len(forces.touched):
-                edge = Edge(stencil, forces)
+            if edge := forces and edge_of(stencil, forces):
                 basis = bases.get(key := edge.axes.tobytes(), edge.section(self._rows))
                 reading, bases[key] = yield from self._polish_edge(edge, basis)
+                if edge.is_blocked:
+                    break
                 is_stale = edge.is_stale
                 if not (reading.rough or is_stale):
                     return reading
             if may_rescale and (yield from correct_scales(Stencil(view, self.best, self._axes))):
                 return Finding.BETTER
             may_rescale = False
-            if forces and not len(forces.touched):
+            if forces and not edge:
                 stencil.recentre()
                 reading = (yield from self._polish(stencil, self._rows))[0]
                 is_stale = reading.rough and self.best != start  # it may have met a constraint
@@ -135,8 +136,8 @@ class Verification:
             reading, basis = yield from self._polish(edge, basis)
         yield from edge.land()
         allowed = SHORTFALL * abs(edge.score) / edge.unit + NEGLIGIBLE**0.5 * edge.fallen
-        rough = reading.rough or edge.shortfall > SLACK * edge.error + allowed
-        least = max(reading.least, edge.error) + edge.shortfall
+        rough = reading.rough or edge.gap > SLACK * edge.error + allowed
+        least = max(reading.least, edge.error) + edge.gap
         return reading._replace(least=least, error=max(reading.error, least), rough=rough), basis
 
     def _measure(self) -> Search[None]:
@@ -164,7 +165,7 @@ class Verification:
             near = max(gain, promise) <= reading.scope and gain < 2 * promise
             idle = 0 if has_gained else idle + 1
             is_final = idle if reading.rough else reading.complete and (near or idle)
-            is_stale = isinstance(stencil, Edge) and stencil.is_stale
+            is_stale = isinstance(stencil, Edge) and (stencil.is_stale or stencil.is_blocked)
             if isinstance(stencil, Edge) and not has_gained:  # its steps may have missed the edge
                 doubt = UNKEPT * reading.error + SHORTFALL * abs(stencil.score) / stencil.unit
                 reading = reading._replace(rough=reading.rough or promise > doubt)

@@ -22,6 +22,8 @@ class Outputs:
     def __init__(self, view: View, start: int) -> None:
         self._view, self.unit = view, view.unit_near(start)
         self._known: dict[int, Floats] = {}
+        # Only `verify/ties.py` has outputs that are ties, and for each, how firmly it holds.
+        self.reserves: Floats = np.empty(0)
         self.known = self._rule_values([start]).shape[1] if view.rules else 0
 
     @property
@@ -65,6 +67,14 @@ class Outputs:
         moves = np.array([residuals[trial] for trial in trials]) - residuals[centre]
         limit = math.sqrt(self.unit) * math.sqrt(WALL)
         return np.asarray(np.clip(moves, -limit, limit) / math.sqrt(self.unit))
+
+    def terms(self, trials: list[int]) -> Floats | None:
+        """Each trial's matrix of terms, in `unit`. None unless all have them."""
+        terms = self._view.terms
+        if not all(map(terms.__contains__, trials)):
+            return None
+        limit = min(self.unit * WALL, 1e300)
+        return np.asarray(np.clip([terms[trial] for trial in trials], -limit, limit) / self.unit)
 
     def _rule_values(self, trials: list[int]) -> Floats:
         view, known = self._view, self._known

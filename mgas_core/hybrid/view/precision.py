@@ -72,6 +72,7 @@ class Precision:
         self._nearest: dict[int, int] = {}  # of those, by any trial that has been asked about
         self.outliers: set[int] = set()  # trials whose score the trials right beside them refute
         self._digits = [Digits()]
+        self._term_digits = Digits()  # a sum does not show how its terms were rounded
         self._seen, self._untold, self._told = 0, list[int](), 0
         self._worst, self._ties, self._varies = -math.inf, list[int](), False
 
@@ -112,7 +113,11 @@ class Precision:
     def error(self, trial: int) -> float:
         """How far a trial's score may be from the true one."""
         self._catch_up()
-        return max(self._digits[0].rounding(self._view.score.item(trial)), self.noise(trial))
+        error = max(self._digits[0].rounding(self._view.score.item(trial)), self.noise(trial))
+        if trial in self._view.terms and not self._term_digits.is_double:
+            sizes = np.abs(self._view.terms[trial].max(axis=1))
+            error = max(error, self._term_digits.rounding(sizes.max()) * math.sqrt(len(sizes)))
+        return error
 
     def errors(self, trial: int) -> Floats:
         """The same for every output."""
@@ -168,6 +173,8 @@ class Precision:
                 self._worst, self._ties = score, [trial]
             elif score == self._worst:
                 self._ties[REPEATS - 1 :] = [trial]
+            if trial in view.terms and not self._term_digits.is_double:
+                self._term_digits.add(view.terms[trial].max().item())
             if not all(digits.is_double for digits in self._digits):
                 for digits, value in zip(self._digits, self._outputs(trial)):
                     digits.add(value)

@@ -84,6 +84,11 @@ class Trials:
         return self.archive.residuals
 
     @property
+    def terms(self) -> dict[int, Floats]:
+        """By trial, a matrix whose rows' maxima add up to the score."""
+        return self.archive.terms
+
+    @property
     def revised(self) -> list[int]:
         return self.archive.revised
 

@@ -40,6 +40,8 @@ class View(Trials):
         """The user's gradient at a trial, in units, if there is one that can be trusted."""
         if not self.trusts_gradients or (given := self.archive.gradients.get(trial)) is None:
             return None
+        if trial in self.terms:  # it is the slope on one side of their kinks alone
+            return None
         free = self.space.free
         with np.errstate(over="ignore", invalid="ignore"):
             gradient = given[free]

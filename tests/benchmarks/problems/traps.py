@@ -30,7 +30,20 @@ MORE_SHAPES = {
     "cone": lambda t, y, at, steep: (t - at) ** 2 / 10 + (steep * y @ y) ** 0.5,
     "crease": lambda t, y, at, steep: (t - at) ** 2 + steep**0.5 * np.abs(y - t**2 / 4).max(),
 }
-KINKS = ("kink", "cone", "crease", "wedge")
+# Each takes the coordinates across the kinks, and a matrix that mixes them. It gives terms that are
+# least, with a sum of maxima of 0, where those coordinates are 0.
+TERMS = {
+    "largest": lambda k, mix: np.r_[k, -k][None],
+    "sum": lambda k, mix: np.c_[k, -k],
+    "many": lambda k, mix: np.r_[mix @ k, -mix @ k][None],
+    "many sums": lambda k, mix: np.c_[mix @ k, -mix @ k],
+    "simplex": lambda k, mix: np.r_[k, -k.sum()][None],
+    "lopsided": lambda k, mix: np.c_[k, -k / 300],
+    "hollow": lambda k, mix: np.c_[k, -k] / (1 + np.abs(k) / 30)[:, None],
+    "hinge": lambda k, mix: np.c_[k, 0 * k] + (k**2)[:, None],
+    "hidden": lambda k, mix: np.abs(k)[None],
+}
+KINKS = ("kink", "cone", "crease", "wedge", "hidden")
 EDGES = ("none", "known", "revealed", "curved", "corner")
 MORE_EDGES = ("idle", "hollow", "rim", "band", "twice", "wedge", "void")
 
@@ -39,6 +52,7 @@ class Trap(NamedTuple):
     label: tuple[str, ...]
     cost: Callable[[np.ndarray], float]
     arguments: dict[str, Any]  # for mgas_method
+    terms: Callable[[np.ndarray], np.ndarray] | None = None
 
     @property
     def kind(self):
@@ -143,6 +157,35 @@ def other_edges(seed):
         most = 1e-8 if edge == "band" else np.inf
         arguments["constraints"] = NonlinearConstraint(slack, 0, most, keep_feasible=is_known)
     return Trap((name, edge), cost, arguments)
+
+
+def with_terms(seed):
+    """A smooth shape along kinks, straight or curved, whose terms the search is given."""
+    rng = np.random.default_rng([7, seed])
+    shapes = [each for each in (SHAPES | MORE_SHAPES).items() if each[0] not in KINKS]
+    form, (name, shape) = list(itertools.product(TERMS, shapes))[seed % (len(TERMS) * len(shapes))]
+    edge, across = EDGES[rng.integers(len(EDGES))], int(rng.integers(1, 5))
+    held = {"none": 0, "corner": 2}.get(edge, 1)
+    unit, rows = _frame(rng, held, held + across + int(rng.integers(2, 4)))
+    at, steep, height = rng.uniform(0.8, 2), 10 ** rng.uniform(0.5, 2.5), 10 ** rng.uniform(-1, 1.5)
+    mix, bend = rng.normal(size=(15, across)), rng.choice([0, 0.2])
+
+    def slack(x):
+        z = rows @ x
+        return z[:held] - (edge == "curved") * z[held:] @ z[held:] / 20
+
+    def terms(x):
+        k, z = np.split(rows[held:] @ x, [across])
+        matrix = height * TERMS[form](k - bend * z[0] ** 2, mix)
+        matrix[0] += 1 + slack(x).sum() + shape(z[0], z[1:], at, steep)
+        return matrix
+
+    arguments = _box_and_start(rng, unit)
+    if edge in ("known", "corner"):
+        arguments["constraints"] = LinearConstraint(rows[:held], 0, np.inf)
+    elif held:
+        arguments["constraints"] = NonlinearConstraint(slack, 0, np.inf)
+    return Trap((name, edge, form), lambda x: float(terms(x).max(axis=1).sum()), arguments, terms)
 
 
 def stepped(seed, free=0):

@@ -24,6 +24,7 @@ RUNS = {
     "stepped": 250,
     "other_shapes": 200,
     "other_edges": 210,
+    "with_terms": 450,
     "mixed": 60,
     "noisy_valley": 200,
     "noisy_bowl": 60,
@@ -56,7 +57,8 @@ def _usual_gap(trap):
 
 def judge(trap):
     n = len(trap.arguments["bounds"])
-    result = mgas_method(trap.cost, maxfev=300 * n, patience=0, **trap.arguments)
+    objective = (lambda x: {"terms": trap.terms(x)}) if trap.terms else trap.cost
+    result = mgas_method(objective, maxfev=300 * n, patience=0, **trap.arguments)
     is_stepped = "step" in trap.arguments
     is_solved = result.fun - 1 <= (1e-9 if is_stepped else 1e-5 * _usual_gap(trap))
     if result.success and not is_local_minimum(trap, result.x):
