@@ -10,8 +10,8 @@ import pytest
 CORE = Path(find_spec("mgas_core").origin).parent
 # Each part of the hybrid may import only from those before it.
 LAYERS = [
-    *("models", "geometry", "view", "descents", "verify", "local_search", "basins", "entrant"),
-    *("race", "sources", "pareto", "schedule", "estimate", "surface", "variant"),
+    *("models", "geometry", "view", "descents", "verify", "way_down", "local_search", "basins"),
+    *("entrant", "race", "sources", "pareto", "schedule", "estimate", "surface", "variant"),
 ]
 FILES = {
     ".".join(path.relative_to(CORE.parent).with_suffix("").parts).removesuffix(".__init__"): path
@@ -50,7 +50,7 @@ def test_each_part_of_the_hybrid_imports_only_from_those_below_it():
     assert not [(module, other) for module, other in inner if layer(other) > layer(module)]
 
 
-@pytest.mark.parametrize("part", ["models", "descents", "verify", "local_search"])
+@pytest.mark.parametrize("part", ["models", "descents", "verify", "way_down", "local_search"])
 def test_no_descent_and_no_check_reads_the_record(part):
     modules = [module for module in FILES if layer(module) == LAYERS.index(part)]
     names = {getattr(node, "attr", None) for module in modules for node in nodes(module)}

@@ -7,123 +7,46 @@
     SMOOTHING, AVERAGING   in place of an end, wherever noise has shown
     PROVEN, UNPROVEN       the two ends
 
-When it gets a turn, and whether it ever gets that far, is for `race.py` to say.
+`way_down.py` has the first phase. When it gets a turn, and whether it ever gets that far, is
+for `race.py` to say.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from enum import Enum, auto
 
 import numpy as np
 
-from ..arrays import Floats, Ints
 from .descents.cma import CMA
-from .descents.derivatives import check_gradient
 from .descents.lattice import Lattice
 from .descents.lines import AxisScan
-from .descents.protocol import Descent, Phase, Progress, Start, Status, Stepwise
-from .descents.quasi_newton import QuasiNewton
+from .descents.protocol import Phase, Progress, Start, Status
 from .descents.region import Region
 from .descents.smoothing import FIRST_RADIUS, Smoothing
 from .descents.trust_region import TrustRegion
 from .verify.on_grid import GridCheck
 from .verify.scouts import scout
 from .verify.verdict import Finding, Verdict, Verification
-from .view.noise import Scatter, measure_noise
-from .view.outputs import Outputs
+from .view.noise import Scatter
 from .view.precision import STALE
-from .view.stencil import Search, Stencil, T
-from .view.view import View
+from .view.stencil import Search, T
+from .way_down import FALLBACK_RADIUS, Halt, WayDown
 
-# From this many continuous axes on, differences come first: models would need too many points.
-# They do not if there is a worker for every second axis.
-MANY_AXES = 10
-# Differences take over from the trust region after this many steps an axis, or below this radius.
-MODEL_STEPS, HANDOVER = 40, 3e-6
-# On many axes, where a trust region only explores, they do after this many steps an axis.
-EXPLORING_STEPS = 12
-# Under constraints, and with residuals, models are as good as differences, and go on for this many
-# steps an axis. With residuals they also do while they promise this share of the value.
-FIT_STEPS, FIT_GAIN = 300, 1e-9
-# On a constraint no differences will polish the result, so the radius has to be smaller.
-EDGE_HANDOVER = 1e-7
-# A model can see a gain of this many times the noise, and a trial gains this many times by luck.
-SIGNAL, LUCK = 100.0, 6.0
-# The noise is measured when fewer than this share of the steps succeed. The first descent of a run
-# knows nothing of it yet, and measures at each of the others. Sooner costs exact values a trial.
-DOUBT, FIRST_DOUBTS = 0.45, (0.7, 0.3)
+# A trial gains this many times the noise by luck.
+LUCK = 6.0
 # How often it may change the scales, and start its models afresh on a constraint without a gain.
 RESCALES, RETRIES = 4, 2
-# The radius at which new models, or a search by ranks, take over from what has failed.
-FALLBACK_RADIUS = 1e-3
-# Such a search is evidence only if this share of its points were feasible, and if its first cloud
-# was no thinner than that share of its length. It also has to shrink to a share of that cloud.
+# A search by ranks is evidence only if the first share of its points were feasible. Its first cloud
+# is no thinner than the second share of its length, and has to shrink to the third.
 FEASIBLE, THINNEST, CLOSED = 0.2, 1e-3, 1e-2
 
 
-class Method(Enum):
-    """The first way down."""
-
-    MODELS = auto()
-    DIFFERENCES = auto()
-    GRADIENTS = auto()  # the user's, on their own
-
-
-class Halt(Enum):
-    """Why a way down has come to an end."""
-
-    AT_REST = auto()  # no more gain is expected
-    SLOW = auto()  # it has used up its steps
-    UNSCALED = auto()  # it has shrunk, but the box gives no scale by which that is small
-    NOISE = auto()  # that hides what is left to gain, or its best trial is an outlier
-
-
-def many_axes(view: View) -> int:
-    """The number of continuous axes from which differences do better than models."""
-    return max(MANY_AXES, 2 * view.width)
-
-
-def first_method(start: Start, axes: Ints, is_constrained: bool) -> Method:
-    """The method that suits a start with these continuous axes."""
-    view, trial = start.view, start.trial
-    has_integers = len(axes) < len(view.numeric_axes(trial))
-    has_parts = trial in view.residuals or trial in view.terms
-    if not len(axes) or has_integers or view.constraints.shape[1] or has_parts:
-        return Method.MODELS
-    if view.gradient(trial) is not None and not is_constrained:
-        return Method.GRADIENTS
-    if start.explores or start.is_from_rows or len(axes) < many_axes(view):
-        return Method.MODELS
-    return Method.DIFFERENCES
-
-
-class LocalSearch(Stepwise):
+class LocalSearch(WayDown):
     def __init__(self, start: Start) -> None:
-        super().__init__(start.view)
-        self._start, self._best, self._phase = start, start.trial, Phase.DESCENDING
-        self._method: Descent | None = None  # the one that is at work
-        self._out: list[int] = []  # its trials that have no result yet
-        self._seen = {start.trial}  # all that it has weighed as its best
-        self._scatter = Scatter.NONE
-        self._doubts = list(FIRST_DOUBTS if start.is_first else (DOUBT,))
+        super().__init__(start)
         self._retries, self._retried_at = RETRIES, start.view.rank(start.trial)[:2]
         self._rescales, self._is_rough = RESCALES, False  # whether it has met a kink
-        self._measured = -1  # the trial at which it last measured the noise
-        self._radius = math.inf  # the latest at which its models could see through the noise
         self._slack = 0.0  # of its verdict
-        self._is_constrained = Outputs(start.view, start.trial).is_constrained
-        # Rows that span the continuous axes, shaped like the valley, in units.
-        self._rows: Floats = np.empty((0, 0))
-        self._unfinished: TrustRegion | None = None  # one that has handed over before its end
-
-    def advance(self, workers: int = 1) -> Status:
-        size = self.view.size
-        self._collect()
-        status = super().advance(workers)
-        self._out += range(size, self.view.size)
-        return status
 
     def progress(self) -> Progress:
         self._collect()
@@ -216,18 +139,6 @@ class LocalSearch(Stepwise):
             return verdict._replace(finding=Finding.HOPELESS)
         return verdict
 
-    def _is_on_lone_outlier(self) -> bool:
-        return self._scatter is Scatter.OUTLIER and not self.view.precision.has_outliers
-
-    def _leave_outlier(self) -> Search[Halt]:
-        """Descend anew from the best of its trials that is sound."""
-        view, outliers = self.view, self.view.precision.outliers
-        repeats = np.array(sorted(filter(view.is_told, view.near_repeats - outliers)))
-        self._seen.add(repeats.item(view.distances(self._best, repeats).argmin()))
-        self._best = min(self._seen - outliers, key=view.rank)
-        self._scatter, self._unfinished = Scatter.NONE, None
-        return (yield from self._by_models(self._resumed_region()))
-
     def _takes_retry(self, finding: Finding) -> bool:
         """On a constraint, new models get a few more tries, and one for each that gains."""
         if finding is Finding.ROUGH and not self._has_edges:
@@ -236,91 +147,6 @@ class LocalSearch(Stepwise):
         if np.allclose(before, self._retried_at, 1e-6, 0):
             self._retries -= 1
         return self._retries >= 0
-
-    def _descend(self) -> Search[Halt]:
-        """The first way down, by the method that suits the trials."""
-        view, start = self.view, self._start
-        trial, axes = self._best, self._continuous_axes()
-        method = first_method(start._replace(trial=trial), axes, self._is_constrained)
-        has_gradient = view.gradient(trial) is not None
-        if start.may_be_luck or (method is Method.DIFFERENCES and not has_gradient):
-            yield from self._measure()
-        if has_gradient and method is not Method.GRADIENTS:
-            yield from check_gradient(Stencil(view, trial, axes))
-        if self._scatter.is_loud:
-            return Halt.NOISE
-        if method is not Method.MODELS:
-            descent = QuasiNewton(view, trial, axes)
-            yield from self._follow(descent)
-            self._rows = descent.rows
-            if descent.has_moved:
-                return Halt.SLOW
-        region = TrustRegion(start)
-        if start.is_from_rows and region.radius < HANDOVER and not self._has_edges:
-            self._rows = np.diag(view.scale(trial)[axes])
-            return Halt.AT_REST
-        return (yield from self._by_models(region))
-
-    def _by_models(self, region: TrustRegion, may_hand_over: bool = True) -> Search[Halt]:
-        """Run a trust region until it ends, or another method would do better."""
-        view, count = self.view, len(self._continuous_axes())
-        steps = EXPLORING_STEPS if count >= many_axes(view) else MODEL_STEPS
-        if region.centre in view.residuals or self._has_edges:
-            steps = FIT_STEPS
-        due = region.steps + steps * count
-        self._method, self._phase = region, Phase.DESCENDING
-        halt = yield from self._advance_models(region, due, may_hand_over)
-        self._method, self._unfinished = None, None if region.done else region
-        self._consider([region.centre])
-        axes = self._continuous_axes()
-        is_whole = np.array_equal(region.axes, axes)
-        self._rows = region.rows() if is_whole else np.diag(view.scale(self._best)[axes])
-        return Halt.UNSCALED if halt is Halt.AT_REST and view.frame.any_loose else halt
-
-    def _advance_models(self, region: TrustRegion, due: int, may_hand_over: bool) -> Search[Halt]:
-        """The region hands over only once it has left its integer axes behind."""
-        count = len(self._continuous_axes())
-        while region.advance(self.workers) is not Status.ENDED:
-            is_noisy, is_small = self._scatter is not Scatter.NONE, self._is_small(region)
-            signal = SIGNAL if self._scatter.is_loud else 1.0
-            if is_noisy and region.outlook < signal * region.error:
-                return Halt.AT_REST if is_small else Halt.NOISE
-            if is_noisy and self._start.may_be_luck:
-                self._radius = max(region.radius, EDGE_HANDOVER)
-            if may_hand_over and len(region.axes) == count and (is_small or region.steps > due):
-                return Halt.AT_REST if is_small else Halt.SLOW
-            yield
-            yield from self._doubt(region)
-            if self._scatter is Scatter.OUTLIER:
-                return Halt.NOISE
-        return Halt.AT_REST
-
-    def _is_small(self, region: TrustRegion) -> bool:
-        """Whether a trust region has shrunk so far that differences should take over."""
-        if self._has_edges:
-            return region.radius < EDGE_HANDOVER
-        is_fit, value = region.centre in self.view.residuals, self.view.score.item(region.centre)
-        return region.radius < HANDOVER and (not is_fit or region.outlook < FIT_GAIN * value)
-
-    def _doubt(self, region: TrustRegion) -> Search[None]:
-        """Measure the noise if the models have begun to fail."""
-        if self.view.precision.outliers:
-            is_due = region.success < DOUBT and self._best != self._measured
-        elif self._scatter is Scatter.NONE:
-            is_due = bool(self._doubts) and region.success < self._doubts[0]
-        else:  # faint noise becomes loud if it does not fall with the value
-            is_due = region.success < DOUBT and self.view.precision.is_stale(self._best)
-        if is_due:
-            del self._doubts[:1]
-            for _ in self._measure():
-                if region.quota > 1:
-                    region.advance(self.workers)
-                yield
-
-    def _measure(self) -> Search[None]:
-        if len(axes := self._continuous_axes()) and not self._scatter.is_loud:
-            self._measured = self._best
-            self._scatter = yield from measure_noise(self.view, self._best, axes, thorough=False)
 
     def _poll(self) -> Search[bool]:
         """Try the discrete neighbours, and then pairs of integers. Returns whether it gains."""
@@ -396,54 +222,9 @@ class LocalSearch(Stepwise):
         is_evidence = is_back and has_closed_in and search.best >= 0 and search.feasible >= FEASIBLE
         return Verdict(Finding.PROVEN if is_evidence else Finding.HOPELESS, slack)
 
-    def _follow(self, method: Descent) -> Search[None]:
-        """Run a method to its end."""
-        self._method = method
-        while method.advance(self.workers) is not Status.ENDED:
-            yield
-        self._method = None
-        self._consider([method.progress().trial])
-
     def _has_gained(self, trial: int, slack: float) -> bool:
         """Whether its best trial beats another by more than `slack`, or in its violation."""
         violation, score, _ = self.view.rank(trial)
         if violation:
             return self.view.violation.item(self._best) < violation * (1 - 1e-9)
         return self.view.score.item(self._best) < score - slack
-
-    def _fresh_region(self) -> TrustRegion:
-        start = Start.at(self.view, self._foothold())
-        return TrustRegion(start._replace(holds_integers=self._start.holds_integers))
-
-    def _resumed_region(self) -> TrustRegion:
-        if self._unfinished and self._unfinished.take_up(self._foothold()):
-            return self._unfinished
-        region = self._fresh_region()
-        region.radius = max(region.radius, FALLBACK_RADIUS)  # its neighbours are differences
-        return region
-
-    def _foothold(self) -> int:
-        """Its best trial. If that was told without terms, a trial beside it that has them."""
-        view, best = self.view, self._best
-        if view.terms and best not in view.terms:
-            near = view.around(best, 1 + len(self._continuous_axes())).trials
-            return next(filter(view.terms.__contains__, near), best)
-        return best
-
-    @property
-    def _has_edges(self) -> bool:
-        """Whether there are constraints or terms, along which models do better than differences."""
-        return self._is_constrained or bool(self.view.terms)
-
-    def _continuous_axes(self) -> Ints:
-        axes = self.view.numeric_axes(self._best)
-        return axes[~self.view.space.discrete[axes]]
-
-    def _collect(self) -> None:
-        if told := list(filter(self.view.is_told, self._out)):
-            self._out = [trial for trial in self._out if not self.view.is_told(trial)]
-            self._consider(told)
-
-    def _consider(self, trials: Iterable[int]) -> None:
-        self._seen.update(trials := set(trials) - self.view.precision.outliers)
-        self._best = min([self._best, *trials], key=self.view.rank)

@@ -6,7 +6,7 @@ import warnings
 
 from mgas_core import MGAS
 from mgas_core.archive import Origin
-from mgas_core.hybrid import local_search
+from mgas_core.hybrid import local_search, way_down
 from mgas_core.hybrid.descents.lattice import Lattice
 from mgas_core.hybrid.pareto.sources import FRONT_SOURCES
 from mgas_core.hybrid.sources import SOURCES
@@ -36,7 +36,7 @@ SPECIAL = {
     "integer-program": (Lattice, "_follow", _NOTHING),
     "integer-pairs": (Lattice, "_exchange", _NOTHING),
     "kinks": (local_search.LocalSearch, "_without_slopes", _NO_PROOF),
-    "differences": (local_search, "MANY_AXES", math.inf),
+    "differences": (way_down, "MANY_AXES", math.inf),
 }
 
 

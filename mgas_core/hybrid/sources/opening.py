@@ -8,8 +8,8 @@ import numpy as np
 
 from ...archive import Origin
 from ..descents.protocol import Start
-from ..local_search import MANY_AXES
 from ..models.candidates import latin_design
+from ..way_down import MANY_AXES
 from .base import Source
 
 # With fewer axes the curve soon offers better starts. From MANY_AXES on, the first descent goes by
