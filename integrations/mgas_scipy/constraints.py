@@ -140,7 +140,7 @@ def split(constraints: list[Constraint]) -> tuple[list[Constraint], list[Constra
 
 
 def limits_at(constraints: list[Constraint], x: Floats) -> Floats:
-    return np.concatenate([np.empty(0), *(each(x) for each in constraints)])
+    return np.concatenate([each(x) for each in constraints]) if constraints else np.empty(0)
 
 
 def _limited(constraints: list[Constraint]) -> list[Constraint]:

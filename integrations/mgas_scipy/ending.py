@@ -11,6 +11,8 @@ from typing import Any
 
 from mgas_core import MGAS, Patience
 
+from .backlog import Backlog
+
 # A count of calls that stands for no limit, where inf would not be an integer.
 UNLIMITED = 2**62
 
@@ -63,6 +65,8 @@ class Clock:
         self.trials = 0
 
     def is_over(self) -> bool:
+        if self.deadline == math.inf:
+            return False
         now = time.monotonic()
         needed = (now - self._begun) * min(1, self._spare / max(self.trials, 1))
         return now + needed >= self.deadline
@@ -84,28 +88,28 @@ class Limits:
     patience: Patience
     earlier: int = 0
 
-    def calls(self, search: MGAS) -> int:
-        return search.nfev - self.earlier
+    def calls(self, told: Backlog) -> int:
+        return told.nfev - self.earlier
 
-    def nit(self, search: MGAS, batches: int) -> int:
+    def nit(self, told: Backlog, batches: int) -> int:
         """An iteration is a round, or else one of the `batches` in which points were picked.
 
         The one trial of x0 that `maxiter=0` allows counts as no iteration.
         """
-        if not self.maxiter and self.calls(search) <= 1:
+        if not self.maxiter and self.calls(told) <= 1:
             return 0
-        return math.ceil(self.calls(search) / self.width) if self.width else batches
+        return math.ceil(self.calls(told) / self.width) if self.width else batches
 
-    def room(self, search: MGAS) -> int:
+    def room(self, told: Backlog) -> int:
         """The most points that the next round may evaluate."""
         most = self.maxiter * (self.width or math.inf) if self.maxiter else 1
-        return int(min(self.maxfev, most, UNLIMITED)) - self.calls(search)
+        return int(min(self.maxfev, most, UNLIMITED)) - self.calls(told)
 
-    def after_trial(self, search: MGAS) -> StopReason | None:
-        best = search.best if self.target > -math.inf else None
+    def after_trial(self, told: Backlog) -> StopReason | None:
+        best = told.search.best if self.target > -math.inf else None
         if best and best.feasible and best.fun <= self.target:
             return StopReason.F_MIN
-        if self.calls(search) >= self.maxfev:
+        if self.calls(told) >= self.maxfev:
             return StopReason.MAXFEV
         return StopReason.MAXTIME if self.clock.is_over() else None
 

@@ -76,6 +76,12 @@ class Options:
         return type(pool) in (Pool, ProcessPoolExecutor)
 
     @property
+    def has_plain_search(self) -> bool:
+        """Whether the options of the search are all left at their defaults."""
+        names = "variant", "level", "eta", "eps", "tol", "seed", "checkpoint", *AXES
+        return all(getattr(self, name) is getattr(Options, name) for name in names)
+
+    @property
     def axes(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in AXES}
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -14,6 +15,7 @@ from scipy.optimize import OptimizeResult
 from mgas_core import MGAS, feasible_point
 
 from .arguments import into_box, read_seconds
+from .backlog import Backlog
 from .constraints import Floats
 from .earlier import Earlier, Table
 from .ending import Clock, StopReason, verdict
@@ -35,6 +37,7 @@ class Run:
 
     `known` are the core's `known_constraints`.
     The search leaves `spare` calls of the budget, and their time, for `evaluate`.
+    A run that `may_be_local` might never read its search.
     """
 
     def __init__(
@@ -47,13 +50,15 @@ class Run:
         *,
         known: Sequence[Any] = (),
         spare: int = 0,
+        may_be_local: bool = False,
     ) -> None:
         clock = Clock(read_seconds("maxtime", options.maxtime), spare)
         self.evaluator = options.evaluator(function, clock.deadline)
         self.limits = options.limits(len(box), self.evaluator, clock, stops is not None)
         self.spare, self._withheld = spare, spare if self.limits.maxfev > spare else 0
         self._known_constraints = list(known)
-        self.search = options.search(box, start, self._known_constraints)
+        build = partial(options.search, box, start, self._known_constraints)
+        self._told = Backlog(build, options.checkpoint is not None)
         self.lost = 0  # the trials that a crash or the timeout has ended
         self._caught, self._first_caught = 0, ""  # the errors that `catch` names
         self._earlier: Earlier | None = None
@@ -63,11 +68,12 @@ class Run:
         self._first_squares = 0.0  # the first value that came with residuals
         self._box, self._start, self._options, self._stops = box, start, options, stops
         self.set_budget(self.limits.maxfev)
-        self._queue = list(self.search.pending)  # asked for, and not started
+        # The points that were asked for, and not started. To build a search checks its options.
+        self._queue = [] if may_be_local and options.has_plain_search else list(self.search.pending)
         self._in_flight = 0  # started, and not told
         self._is_working = False  # whether a trial has given a result; a checkpoint's do not count
         self._untold: list[tuple[Floats, Trial]] = []  # lost trials, held until `_is_working`
-        self._reported, self._stopped = self.search.nfev, False
+        self._reported, self._stopped = self._told.nfev, False
         # The point of the latest `tell`, and the count of trials before it.
         self._latest_tell = b"", 0
         self._is_outside_search = False  # whether the running trials are not for the search
@@ -82,14 +88,18 @@ class Run:
         finally:
             self.evaluator.close()
         if self._progress:
-            self._progress.close(self.search, self.limits.calls(self.search))
+            self._progress.close(self.search, self.limits.calls(self._told))
+
+    @property
+    def search(self) -> MGAS:
+        return self._told.search
 
     def begin(self, earlier: Earlier | None, table: Table | None) -> None:
         """Call this once the search has been told the `earlier` results, which are of `table`."""
         self._earlier, self._table = earlier, table
         self._columns = self.search.trials.constraints.shape[1]
         self.limits = replace(self.limits, earlier=0 if earlier is None else len(earlier.fun))
-        self._queue, self._reported = list(self.search.pending), self.search.nfev
+        self._queue, self._reported = list(self.search.pending), self._told.nfev
 
     def set_budget(self, calls: float) -> None:
         self.budget = calls
@@ -165,7 +175,7 @@ class Run:
             x, value, maxcv = best.x, best.fun, best.maxcv
         else:
             x, value, maxcv = self.first_point(), math.inf, math.nan
-        nfev = self.limits.calls(search)
+        nfev = self.limits.calls(self._told)
         return OptimizeResult(x=x, fun=value, maxcv=maxcv, nfev=nfev, nit=self._nit())
 
     def first_point(self) -> Floats:
@@ -174,11 +184,11 @@ class Run:
         return feasible_point(self._box, None, **self._options.axes)
 
     def _loop(self) -> StopReason:
-        while (status := self.limits.after_trial(self.search)) is None:
+        while (status := self.limits.after_trial(self._told)) is None:
             if not self._queue or self._room() <= 0:
                 if self._has_waited():
                     return StopReason.PATIENCE
-                if self.limits.calls(self.search) and self._nit() >= self.limits.maxiter:
+                if self.limits.calls(self._told) and self._nit() >= self.limits.maxiter:
                     return StopReason.MAXITER
                 self._queue = self._ask(self.limits.width)
                 if not self._queue:
@@ -192,7 +202,7 @@ class Run:
         return status
 
     def _nit(self) -> int:
-        return self.limits.nit(self.search, self.search.nit)
+        return self.limits.nit(self._told, self._told.nit)
 
     def _has_waited(self) -> bool:
         return self.limits.patience.is_over(self.search)
@@ -201,14 +211,14 @@ class Run:
         return list(self.search.ask(count))
 
     def _room(self) -> int:
-        return self.limits.room(self.search) - self._in_flight
+        return self.limits.room(self._told) - self._in_flight
 
     def _take(self, count: int) -> list[Floats]:
         """The next points of the round. An executor has no rounds, and gets new ones."""
-        search, limits = self.search, self.limits
+        limits = self.limits
         count = min(count, self._room())
         if not self.evaluator.in_rounds:
-            due = search.nfev >= self._reported + self.evaluator.width
+            due = self._told.nfev >= self._reported + self.evaluator.width
             if (due and self._report()) or self._stopped:
                 return []
             wanted = count > len(self._queue) and not limits.clock.is_over()
@@ -226,7 +236,7 @@ class Run:
         self._is_working |= not trial.lost
         if self._is_working:
             self._tell_untold()
-        return self.limits.after_trial(self.search) is not None
+        return self.limits.after_trial(self._told) is not None
 
     def _check_setup(self) -> None:
         """Every trial so far was lost. Raise, unless a checkpoint's best point still works."""
@@ -243,16 +253,19 @@ class Run:
             self._note(x, trial)
 
     def _tell(self, x: Floats, trial: Trial) -> None:
-        self._latest_tell = x.tobytes(), self.search.nfev
+        self._latest_tell = x.tobytes(), self._told.nfev
         self._record(x, trial)
 
     def _record(self, x: Floats, trial: Trial) -> None:
         fits = trial.gradient is not None and trial.gradient.shape == x.shape
         gradient = trial.gradient if fits else None
-        if trial.residuals is not None and trial.output is None and trial.terms is None:
-            self._first_squares = self._first_squares or trial.value  # those of a dict
+        if trial.residuals is not None and trial.terms is None:
+            self._first_squares = self._first_squares or trial.value
             check_squares(trial.value, trial.residuals, self._first_squares)
         row = self._row_of(x, trial)
+        if not self._columns and gradient is None and trial.terms is None:
+            self._told.tell(x, trial.value, trial.residuals)
+            return
         self.search.tell(
             x, trial.value, row, terms=trial.terms, residuals=trial.residuals, gradients=gradient
         )
@@ -294,14 +307,14 @@ class Run:
         if options.checkpoint is not None:
             search.save(options.checkpoint)
             search = options.search(*problem)
-        self.search = search
+        self._told = Backlog.of(search, options.checkpoint is not None)
 
     def _rescue(self) -> None:
         """Store the results that an interrupt has caught on their way to the checkpoint."""
         if self._options.checkpoint is None:
             return
         latest, before = self._latest_tell
-        told = latest if self.search.nfev > before else None
+        told = latest if self._told.nfev > before else None
         for x, trial in self.evaluator.unstored():
             if not (trial.lost or trial.raised or trial.caught) and x.tobytes() != told:
                 self._tell(x, trial)
@@ -310,7 +323,7 @@ class Run:
     def _note(self, x: Floats, trial: Trial) -> None:
         """The counts, warnings and progress that follow from a trial that was told."""
         if self._progress:
-            self._progress.update(self.search, self.limits.calls(self.search))
+            self._progress.update(self.search, self.limits.calls(self._told))
         self.limits.clock.trials += 1
         gradient = trial.gradient
         if gradient is not None and gradient.shape != x.shape and not self._has_warned_of_jac:
@@ -326,6 +339,6 @@ class Run:
 
     def _report(self) -> bool:
         """Call the callback if there is news, and say whether it has stopped the run."""
-        if self._stops and not self._stopped and self.search.nfev > self._reported:
-            self._reported, self._stopped = self.search.nfev, self._stops(self.state())
+        if self._stops and not self._stopped and self._told.nfev > self._reported:
+            self._reported, self._stopped = self._told.nfev, self._stops(self.state())
         return self._stopped

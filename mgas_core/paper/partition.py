@@ -50,7 +50,7 @@ def _ranks(violations: Floats, values: Floats) -> list[int]:
     """Integers that sort as (violation, value) does, from the bits of the floats."""
     bits = (values + 0.0).view(np.int64)
     ranks: list[int] = (bits ^ (bits >> 63 | np.int64(-(1 << 63)))).view(np.uint64).tolist()
-    if violations.any():
+    if np.count_nonzero(violations):
         ranks = [high << 64 | low for high, low in zip(violations.view(np.int64).tolist(), ranks)]
     return ranks
 
@@ -144,7 +144,7 @@ class Partition:
             return
         violation, value = self._results.standings()
         trials = np.array([trial for _, _, trial in intervals])
-        if (is_out := np.isnan(violation[trials])).any():
+        if np.count_nonzero(is_out := np.isnan(violation[trials])):
             for interval in compress(intervals, is_out.tolist()):
                 heappush(self._waiting, interval)
             intervals, trials = list(compress(intervals, (~is_out).tolist())), trials[~is_out]

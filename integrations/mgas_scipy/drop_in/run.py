@@ -97,7 +97,7 @@ class DropInRun(Run):
         self._gradients += trial.gradient is not None
         self._population.add(x, trial.value, trial.constraints, trial.gradient)
         if self._population.members[:1] and self._population.members[0].x is x:
-            self._best_since = self.search.nfev
+            self._best_since = self._told.nfev
         if trial.raised and not self._has_warned:
             self._has_warned = True
             warn(

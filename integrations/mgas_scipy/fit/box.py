@@ -41,6 +41,11 @@ class Box:
         """Which parameters are neither fixed nor stepped."""
         return (self.low < self.high) & ~self.stepped
 
+    @cached_property
+    def axes(self) -> list[int]:
+        """Those of the free parameters."""
+        return [axis for axis, is_free in enumerate(self.free.tolist()) if is_free]
+
     @property
     def has_steps(self) -> bool:
         """Whether a stepped parameter has more than one value."""
@@ -54,12 +59,17 @@ class Box:
     def pairs(self) -> list[tuple[float, float]]:
         return list(zip(self.low.tolist(), self.high.tolist()))
 
+    @cached_property
+    def is_open(self) -> bool:
+        """Whether there is no bound at all."""
+        return bool(np.isinf([self.low, self.high]).all())
+
     def nearest(self, x: Floats) -> Floats:
         return np.minimum(np.maximum(x, self.low), self.high)
 
     def inside(self, x: Floats) -> Floats:
         """`x`, with each free parameter that is on a bound moved just off it."""
-        if not (on_bound := self.free & ((x <= self.low) | (x >= self.high))).any():
+        if self.is_open or not (on_bound := self.free & ((x <= self.low) | (x >= self.high))).any():
             return x.copy()
         middle = np.where(x <= self.low, self.high, self.low) / 2 + x / 2
         moved = np.where(x == 0, np.clip(middle, -NEAR_ZERO, NEAR_ZERO), np.nextafter(x, middle))

@@ -19,11 +19,11 @@ class Cache:
     A checkpoint's trial has its `output` only if that is short and the loss is linear.
     """
 
-    def __init__(self, search: MGAS, is_linear: bool) -> None:
+    def __init__(self, search: MGAS | None, is_linear: bool) -> None:
         self.best: tuple[Floats, Trial] | None = None  # of the trials whose output we have
         self._lasting: dict[bytes, Trial] = {}
         self._recent: dict[bytes, Trial] = {}
-        stored = list(zip(*search.trials[:2], search.residuals))
+        stored = list(zip(*search.trials[:2], search.residuals)) if search else []
         while stored and not math.isfinite(stored[-1][1]):
             stored.pop()  # the model may have broken down, so these points get another call
         for x, value, row in stored:

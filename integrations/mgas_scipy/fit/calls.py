@@ -12,6 +12,7 @@ from scipy.optimize import OptimizeResult
 
 from mgas_core import MGAS
 
+from ..backlog import Backlog
 from ..constraints import Floats
 from ..ending import UNLIMITED, StopReason
 from ..evaluation import Evaluator
@@ -52,7 +53,6 @@ class Rescaled(Exception):
 class Stage(NamedTuple):
     """A part of the global search."""
 
-    guide: MGAS  # picks the points
     allowed: Box  # the model is called at its point that is nearest to the one picked
     slack: float  # a clear fall of the value exceeds the share `CLEARLY` by this much
     is_done: Callable[[], bool]
@@ -76,15 +76,18 @@ class Calls(Run):
     ) -> None:
         free = int(function.box.free.sum())
         spare = 2 * (min(1, free) if function.jac else free)  # for the Jacobian that is reported
-        super().__init__(function, function.box.pairs, start, options, stops, spare=spare)
+        super().__init__(
+            function, function.box.pairs, start, options, stops, spare=spare, may_be_local=True
+        )
         self._function, self._rescaled = function, rescaled
         self.is_capped = is_capped  # whether the budget is the user's, and may never be passed
-        self.is_resumed = self.search.nfev > 0
+        self.is_resumed = self._told.nfev > 0
         self.layout = Layout()
         self.idle = 0  # the trials of the global search since the cost last fell clearly
         self._level = math.inf  # the value after the last clear fall
-        self._cache = Cache(self.search, function.loss == "linear")
-        self._stage = Stage(self.search, function.box, 0.0, lambda: False)
+        self._cache = Cache(self.search if self.is_resumed else None, function.loss == "linear")
+        self._stage = Stage(function.box, 0.0, lambda: False)
+        self._guide = self._told  # what picks the points of the global search
         self._asked: dict[bytes, list[Floats]] = {}  # the guide's points, by the ones evaluated
         self._rounds = 0  # the local steps, and the rounds of earlier guides
         # Calls that the search is not told of: those after its end, and those of `check_model`.
@@ -100,7 +103,7 @@ class Calls(Run):
 
     @property
     def nfev(self) -> int:
-        return self.search.nfev + self._last_calls + self._checks
+        return self._told.nfev + self._last_calls + self._checks
 
     @property
     def best(self) -> tuple[Floats, Trial] | None:
@@ -118,12 +121,14 @@ class Calls(Run):
 
     def check_stored(self) -> None:
         """Raise if the checkpoint is of another fit, or in another unit."""
+        if not self.is_resumed:
+            return
         points, values, _ = self.search.trials
-        if self.is_resumed and may_be_scaled(values[0]) and not self._rescaled:
+        if may_be_scaled(values[0]) and not self._rescaled:
             (first,) = self.evaluate([points[0]])
             if scaled := self._function.rescaled(first):
                 raise Rescaled(scaled[0], None)
-        if self.is_resumed and self._options.recheck:
+        if self._options.recheck:
             check_checkpoint(self, str(self._options.checkpoint), np.empty(0))
             self._is_working = self.search.best is not None
 
@@ -154,15 +159,17 @@ class Calls(Run):
         At the start, any error of the model propagates.
         """
         points = [x + 0.0 for x in points]  # −0.0 and 0.0 are one point
-        # A solver that has been given NaN may ask for it. That fails without a call.
-        found = {
-            x.tobytes(): self._cache.whole(x) if np.isfinite(x).all() else Trial() for x in points
-        }
+        found: dict[bytes, Trial | None] = {}
+        waiting: list[Floats] = []
         errors: list[BaseException] = []
         for x in points:
-            if trial := found[x.tobytes()]:
+            # A solver that has been given NaN may ask for it. That fails without a call.
+            trial = self._cache.whole(x) if all(map(math.isfinite, x.tolist())) else Trial()
+            if trial:
                 self._observe(x, self.layout.checked(trial))
-        waiting = [np.frombuffer(key).copy() for key, trial in found.items() if trial is None]
+            elif x.tobytes() not in found:
+                waiting.append(x)
+            found[x.tobytes()] = trial
 
         def take(count: int) -> list[Floats]:
             if not all(map(self._cache.is_stored, waiting)):  # repeats are not limited
@@ -175,7 +182,7 @@ class Calls(Run):
 
         def store(x: Floats, trial: Trial) -> bool:
             found[x.tobytes()] = trial = self.layout.checked(trial)
-            is_first = is_start and not (self.search.nfev or self._rescaled)
+            is_first = is_start and not (self._told.nfev or self._rescaled)
             if is_first and (scaled := self._function.rescaled(trial)):
                 raise Rescaled(*scaled)
             if trial.raised and is_start:
@@ -186,7 +193,7 @@ class Calls(Run):
             self._store(x, trial)
             return False
 
-        if self._rescaled and self._rescaled.first and not self.search.nfev:
+        if self._rescaled and self._rescaled.first and not self._told.nfev:
             for x in take(1):  # the start, which has been called in the other unit
                 store(x, self._rescaled.first)
         if waiting:
@@ -232,15 +239,17 @@ class Calls(Run):
     def new_guide(self, box: Box, first: Floats | None) -> MGAS:
         return replace(self._options, checkpoint=None).search(box.pairs, first, [])
 
-    def explore(self, stage: Stage) -> StopReason:
-        """Search until the stage is done, or a limit ends the run."""
-        if self._stage.guide is not self.search:
-            self._rounds += self._stage.guide.nit
+    def explore(self, guide: MGAS, stage: Stage) -> StopReason:
+        """Try the guide's points until the stage is done, or a limit ends the run."""
+        if self._guide is not self._told:
+            self._rounds += self._guide.nit
         self._stage = stage
+        self._guide = self._told if guide is self.search else Backlog.of(guide)
         while True:
             untold = {x.tobytes() for x, _ in self._untold}
-            self._queue = [x for x in stage.guide.pending if x.tobytes() not in untold]
+            self._queue = [x for x in guide.pending if x.tobytes() not in untold]
             status = self.finish()
+            self._guide.flush()
             if status != StopReason.PATIENCE or not self._errors.needs_check:
                 break
             self.check_model()
@@ -261,35 +270,37 @@ class Calls(Run):
         return OptimizeResult(x=x.copy(), fun=fun, cost=cost, nfev=self.nfev, nit=self._nit())
 
     def _nit(self) -> int:
-        return self.limits.nit(self.search, self._rounds + self._stage.guide.nit)
+        return self.limits.nit(self._told, self._rounds + self._guide.nit)
 
     def _has_waited(self) -> bool:
+        self._guide.flush()
         return self._must_pause() or self._stage.is_done()
 
     def _must_pause(self) -> bool:
         return self._errors.needs_check or self.is_cut_short
 
     def _ask(self, count: int | None) -> list[Floats]:
-        if self._start is not None and self.search.nfev > FAILED_AT_FIRST and not self.search.best:
+        is_late = self._start is not None and self._told.nfev > FAILED_AT_FIRST
+        if is_late and not (self.best or self.search.best):
             cause = f"; the first error was {self._errors.first}" if self._errors.count else ""
             raise ValueError(
-                f"Residuals are not finite in the initial point, nor in {self.search.nfev - 1} "
+                f"Residuals are not finite in the initial point, nor in {self._told.nfev - 1} "
                 "others. Look for NaN, inf or numbers too large to square in the data and in the "
                 f"model{cause}"
             )
-        return list(self._stage.guide.ask(count))
+        return list(self._guide.search.ask(count))
 
     def _take(self, count: int) -> list[Floats]:
         if self._must_pause():
             self._queue = []  # they stay pending in the guide
             return []
-        points, (guide, allowed, *_) = [], self._stage
+        points = []
         for asked in super()._take(count):
-            x = np.clip(asked, allowed.low, allowed.high)
+            x = self._stage.allowed.nearest(asked)
             known = self._cache.get(x)
-            if known and guide is not self.search:
+            if known and self._guide is not self._told:
                 self._in_flight -= 1
-                guide.tell(asked, known.value, residuals=known.residuals)
+                self._guide.tell(asked, known.value, known.residuals)
                 self.idle += 1
                 self._observe(x, known)
             else:
@@ -299,15 +310,18 @@ class Calls(Run):
 
     def _record(self, x: Floats, trial: Trial) -> None:
         trial, askers = self.layout.checked(trial), self._asked.get(x.tobytes())
-        asked, guide = askers.pop() if askers else None, self._stage.guide
-        if asked is not None and guide is self.search:
+        asked = askers.pop() if askers else None
+        if asked is None or self._guide is not self._told:
+            if not self._cache.is_stored(x):
+                self._told.tell(x, trial.value, trial.residuals)
+        elif asked.tobytes() == x.tobytes():
+            self._told.tell(x, trial.value, trial.residuals)
+        else:
             self.search.tell(x, trial.value, residuals=trial.residuals, instead_of=asked)
-        elif not self._cache.is_stored(x):
-            super()._record(x, trial)
-        if asked is not None and guide is not self.search:
-            guide.tell(asked, trial.value, residuals=trial.residuals)
         if asked is not None:
             self.idle += 1
+            if self._guide is not self._told:
+                self._guide.tell(asked, trial.value, trial.residuals)
         self._observe(x, trial)
         self._errors.note(x, trial)
 
@@ -326,6 +340,6 @@ class Calls(Run):
             return StopReason.PATIENCE
         if self.limits.clock.is_over():
             return StopReason.MAXTIME
-        if self.search.nfev and self._nit() >= self.limits.maxiter:
+        if self._told.nfev and self._nit() >= self.limits.maxiter:
             return StopReason.MAXITER
         return None if may_pass_budget or self._room() > 0 else StopReason.MAXFEV

@@ -43,7 +43,7 @@ class Coordinates:
 
     def point(self, variables: Floats) -> Floats:
         x = self.origin.copy()
-        if self.logs.any():
+        if np.count_nonzero(self.logs):
             variables = np.where(self.logs, np.exp(variables - 1), variables)
         x[self.box.free] = variables * self.units
         return self.box.nearest(x)  # a step may pass a bound by rounding

@@ -31,6 +31,7 @@ def fit(
     callback: Any,
     verbose: int,
     absolute_sigma: bool | None = None,
+    with_search: bool = True,
 ) -> OptimizeResult:
     """What both fitting functions do. `has_start` says that `start` is the user's own.
 
@@ -46,7 +47,10 @@ def fit(
         function, settings = replace(function, catch=given.catch), _with_limit(given, solver)
         with Calls(function, start, settings, stops, is_capped, rescaled) as calls:
             first = None if start is None else solver
-            return _run(calls, function, first, has_start, absolute_sigma)
+            result = _run(calls, function, first, has_start, absolute_sigma)
+            if with_search:
+                result.search = calls.search
+            return result
 
     with np.errstate(all="ignore"):
         try:

@@ -83,7 +83,15 @@ def curve_fit(
     callback, verbose = kwargs.pop("callback", None), kwargs.pop("verbose", 0)
     has_start = p0 is not None
     result = fit(
-        function, start, solver, has_start, kwargs, callback, verbose, bool(absolute_sigma)
+        function,
+        start,
+        solver,
+        has_start,
+        kwargs,
+        callback,
+        verbose,
+        bool(absolute_sigma),
+        full_output,
     )
     # Where SciPy's function would return, so does this one, even if it knows better.
     has_failed = result.status == NOT_CONVERGED and not result.get("has_scipy_converged")

@@ -69,9 +69,9 @@ class Observed(Data):
             values = values.reshape(self.y.shape)
         elif 1 not in (values.size, self.y.size) and values.shape != self.y.shape[-values.ndim :]:
             raise ValueError(f"`f` must return shape {self.y.shape} as `ydata`, got {values.shape}")
-        if np.iscomplexobj(values) and not np.iscomplexobj(self.y):
+        if values.dtype.kind == "c" != self.y.dtype.kind:
             raise ValueError("`f` must return real numbers, since `ydata` has no imaginary part")
-        return self._rows(np.ravel(np.ma.filled(values - self.y, np.nan)))
+        return self._rows(np.asarray(np.ma.filled(values - self.y, np.nan)).ravel())
 
     def slopes(self, matrix: Any) -> Any:
         matrix = np.asarray(matrix).T if self.by_rows else np.asarray(matrix)
@@ -100,7 +100,7 @@ class Observed(Data):
         """From a row for each point to a real one for each residual, over its error."""
         if self.used is not None:
             rows = rows[self.used]
-        if np.iscomplexobj(self.y):
+        if self.y.dtype.kind == "c":
             rows = np.concatenate([rows.real, rows.imag])
         if self.unit != 1:
             rows = rows / self.unit

@@ -46,7 +46,7 @@ def forward_points(x: Floats, box: Box, is_minpack: bool) -> list[Floats]:
     else:
         steps = FORWARD * np.where(x < 0, -1, 1) * np.maximum(np.abs(x), 1)
     moved = _within(x, steps, box)
-    return [np.where(np.arange(len(x)) == axis, moved, x) for axis in np.flatnonzero(box.free)]
+    return list(np.where(np.eye(len(x), dtype=bool)[box.free], moved, x))
 
 
 @np.errstate(all="ignore")
@@ -83,7 +83,7 @@ def differences(
     step gave is NaN. The steps are a `share` of the usual ones. It also returns the largest gap of
     a column that is not 0, which bounds their relative error.
     """
-    axes, low, high = np.flatnonzero(box.free).tolist(), box.low, box.high
+    axes, low, high = box.axes, box.low, box.high
     jacobian = np.zeros((len(residuals), len(x)))
     jacobian[:, axes] = np.nan
     gaps = dict.fromkeys(axes, math.inf)
@@ -105,7 +105,7 @@ def differences(
 def bends(evaluate: Evaluate, x: Floats, residuals: Floats, box: Box, steps: Floats) -> Floats:
     """The second derivative of the residuals along each axis, or 0 where a call has failed."""
     columns = np.zeros((len(residuals), len(x)))
-    for i in np.flatnonzero(box.free).tolist():
+    for i in box.axes:
         points = _pair(x, i, steps[i], box.low[i], box.high[i])
         (a, b), (first, second) = (p[i] - x[i] for p in points), evaluate(points)
         if first.output is not None and second.output is not None:
@@ -133,7 +133,7 @@ def is_refuted(
 def _within(x: Floats, steps: Floats, box: Box) -> Floats:
     """`x + steps`, with each step reversed that would leave the bounds."""
     is_outside = (x + steps < box.low) | (x + steps > box.high)
-    return np.clip(np.where(is_outside, x - steps, x + steps), box.low, box.high)
+    return box.nearest(np.where(is_outside, x - steps, x + steps))
 
 
 def _pair(x: Floats, axis: int, step: float, low: float, high: float) -> list[Floats]:

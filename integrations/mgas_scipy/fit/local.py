@@ -216,7 +216,7 @@ class LocalFitter:
         if curvatures is not None:
             damping = np.clip(np.sqrt(curvatures[axes].clip(0)) / norms[axes], RIDGE, 1 / RIDGE)
         matrix = np.vstack([columns, np.diag(damping)])
-        found = lsq_linear(matrix, np.r_[-residuals / size, np.zeros(len(axes))], ends, "bvls")
+        found = lsq_linear(matrix, np.append(-residuals / size, 0 * axes), ends, "bvls")
         target[axes] += found.x / scales
         for side, end in ((-1, box.low), (1, box.high)):
             held = axes[found.active_mask == side]
@@ -364,7 +364,7 @@ class LocalFitter:
         points = forward_points(fit.x, self._box, self._is_minpack)
         jacobian = np.zeros((len(fit.output), len(fit.x)))
         self.njev += 1
-        for axis, x, trial in zip(np.flatnonzero(self._box.free), points, self._trials_at(points)):
+        for axis, x, trial in zip(self._box.axes, points, self._trials_at(points)):
             output = np.nan if trial.output is None else trial.output
             jacobian[:, axis] = (output - fit.output) / (x[axis] - fit.x[axis])
         return jacobian
@@ -421,7 +421,9 @@ class _BadStart(Exception):
 
 def _is_beside(x: Floats, base: Floats) -> bool:
     """Whether a point is so close to another, along one axis at most, as to be for a difference."""
+    if len(moved := (x != base).nonzero()[0]) != 1:
+        return not len(moved)
+    new, old = x.item(moved[0]), base.item(moved[0])
     # With one parameter every step is along one axis, so only a relative distance tells them apart.
-    least_size = 0.0 if len(x) == 1 and base.any() else 1.0
-    is_near = np.abs(x - base) <= 1e-3 * np.maximum(np.abs(base), least_size)
-    return bool(np.count_nonzero(x != base) <= 1 and is_near.all())
+    least_size = 0.0 if len(x) == 1 and old else 1.0
+    return abs(new - old) <= 1e-3 * max(abs(old), least_size)

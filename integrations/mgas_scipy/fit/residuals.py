@@ -136,6 +136,7 @@ class Residuals(TrialFunction):
         return (slope * raw) @ jacobian, np.sqrt(weights)[:, None] * jacobian
 
     def _run(self, function: Callable[..., Any], x: Floats) -> Any:
+        # Leaving a `with` block would be a line of ours at which Ctrl-C could lose the result.
         quiet = np.errstate(**self.errstate)(function)
         return quiet(self.box.inside(x), *self.args, **self.kwargs)
 
@@ -145,19 +146,19 @@ class Residuals(TrialFunction):
             got = repr(given) if raw is None else f"shape {np.shape(given)}"
             raise ValueError(f"`fun` must return a 1-D array of real numbers, got {got}")
         precision = np.float32 if getattr(given, "dtype", None) == np.float32 else float
-        trial = Trial(output=raw, masked=b"", precision=precision)
+        masked = b""
         if np.ma.is_masked(given):
             if (mask := np.ma.getmaskarray(given)).all():
                 return Trial()
-            raw = raw[~mask]
-            trial = trial._replace(output=raw, masked=np.flatnonzero(mask).tobytes())
-        if not np.isfinite(raw).all():
-            return trial
-        if self.loss == "linear":
-            return trial._replace(value=float(raw @ raw), residuals=raw)
-        rho = self._rho(raw)[0]
-        residuals = np.copysign(self.margin * np.sqrt(rho), raw)
-        return trial._replace(value=float(self.margin**2 * rho.sum()), residuals=residuals)
+            raw, masked = raw[~mask], np.flatnonzero(mask).tobytes()
+        value, residuals = float(raw.dot(raw)), raw
+        if not (math.isfinite(value) or np.isfinite(raw).all()):
+            return Trial(output=raw, masked=masked, precision=precision)
+        if self.loss != "linear":
+            rho = self._rho(raw)[0]
+            residuals = np.copysign(self.margin * np.sqrt(rho), raw)
+            value = float(self.margin**2 * rho.sum())
+        return Trial(value, residuals=residuals, output=raw, masked=masked, precision=precision)
 
     def _rho(self, raw: Floats) -> Floats:
         loss = self.loss if callable(self.loss) else LOSSES[self.loss]

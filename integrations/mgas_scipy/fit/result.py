@@ -63,7 +63,6 @@ def result_of(
         nit=calls.state().nit,
         xl=np.array([function.box.inside(x) for _, x in minima]).reshape(-1, len(start)),
         funl=np.array([function.cost(value) for value, _ in minima]),
-        search=calls.search,
     )
 
 
@@ -100,7 +99,7 @@ def _fields(
     gradient, scaled = function.gradient_and_jacobian(fit.output, jacobian)
     active, unit = _on_bounds(fit.x, function.box), function.data.unit
     gradient = gradient * unit * unit
-    if np.isfinite(jacobian).all():
+    if not function.box.is_open and np.isfinite(jacobian).all():
         # A solver that keeps inside the bounds stops just short of one that holds the fit.
         target, _ = local.step(fit, jacobian)
         is_near = np.isclose(fit.x, target, NEAR, NEAR * np.abs(start - target) + 1e-8)
@@ -119,7 +118,10 @@ def _fields(
 
 def _on_bounds(x: Floats, box: Box) -> Floats:
     """1 for each parameter on its upper bound, −1 for one on its lower bound, and else 0."""
-    upper, lower = (np.isclose(x, end, 1e-14, NEAR_ZERO) for end in (box.high, box.low))
+    upper, lower = (
+        np.isfinite(end) & (np.abs(x - end) <= NEAR_ZERO + 1e-14 * np.abs(end))
+        for end in (box.high, box.low)
+    )
     return np.asarray(upper.astype(int) - lower)
 
 

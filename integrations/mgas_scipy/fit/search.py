@@ -105,7 +105,7 @@ class GlobalSearch:
             return calls.idle >= patience and (not needs_verdict or guide.converged)
 
         status = calls.explore(
-            Stage(guide, self._allowed, fit.slack if fit else self._floor, is_done)
+            guide, Stage(self._allowed, fit.slack if fit else self._floor, is_done)
         )
         self.adopt_best(guide, box)
         minima = guide.minima
