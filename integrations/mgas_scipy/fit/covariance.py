@@ -9,8 +9,8 @@ import numpy as np
 from ..constraints import Floats
 from ..warn import warn
 from .jacobian import SINGULAR
-from .local import Fit
 from .residuals import Residuals
+from .verdict import Fit
 
 # A combination of parameters has no effect that we can tell from the error of the differences, if
 # another step changes it by this share. Halving the step takes away 3/4 of an error from curvature.

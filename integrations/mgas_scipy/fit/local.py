@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import lsq_linear
 
 from ..constraints import Floats
 from ..ending import StopReason
@@ -29,18 +28,11 @@ from .jacobian import (
 )
 from .residuals import Residuals
 from .solver import Solver
+from .verdict import ROUNDING, Fit, assessed, gauss_newton
 
-# A fit has settled if a Gauss-Newton step promises less than this share of its cost.
-SETTLED = 1e-7
 # Where the careful solver stalls, a fit has settled once no step moves the model by more than this
 # share of its terms.
 SMALL_STEP = 1e-6
-# The share of the model's terms that rounding can move.
-ROUNDING = 1e-14
-# A misfit below this share of the data counts as none.
-EXACT = 1e-12
-# A combination of parameters whose effect is below this share of theirs is left as it is.
-RIDGE = 1e-7
 # The solver that finishes a fit. None of its tolerances depends on the units, and its steps are
 # limited so that it leaves calls for the global search.
 CAREFUL = Solver("trf", {"ftol": 1e-12, "xtol": 1e-15, "gtol": None, "x_scale": "jac"}, max_nfev=30)
@@ -50,30 +42,6 @@ RUNS, FALLING = 12, 0.9
 COLLAPSED = 1e-3
 # The step for second derivatives, as a share of the parameter.
 BEND_STEP = 1e-3
-
-
-@dataclass(frozen=True)
-class Fit:
-    """A point with a finite cost, and what is known about it."""
-
-    x: Floats
-    trial: Trial
-    jacobian: Floats | None = None  # one that has been checked
-    is_settled: bool = False  # whether it is known to be at a local minimum
-    slack: float = 0.0  # how much lower the value at an equally good minimum could be
-
-    @property
-    def output(self) -> Floats:
-        assert self.trial.output is not None
-        return self.trial.output
-
-    @property
-    def is_flat(self) -> bool:
-        """Whether it is known that no parameter has any effect, though a misfit is left."""
-        return self.jacobian is not None and not self.jacobian.any() and self.trial.value > 0
-
-    def is_beaten_by(self, value: float) -> bool:
-        return value < self.trial.value * (1 - CLEARLY) - self.slack
 
 
 class LocalFitter:
@@ -110,7 +78,7 @@ class LocalFitter:
             is_wrong = self._function.jac is not None and not self.uses_jac
             is_heeded = self.has_scipy_converged and not is_wrong
             tolerance = solver.coarse_tolerance if is_heeded else 0.0
-            return self._assess(fit, jacobian, tolerance, tolerance)
+            return assessed(self._function, fit, jacobian, tolerance, tolerance)
         except Ended as ended:
             self.ending = ended.status
             return self._reached()
@@ -128,7 +96,11 @@ class LocalFitter:
 
     def confirmed(self, fit: Fit, jacobian: Floats) -> Fit:
         """SciPy's fit, settled if its solver has converged there and the Jacobian agrees."""
-        return self._assess(fit, jacobian, SMALL_STEP, CLEARLY) if self.has_scipy_converged else fit
+        return (
+            assessed(self._function, fit, jacobian, SMALL_STEP, CLEARLY)
+            if self.has_scipy_converged
+            else fit
+        )
 
     def try_start(self) -> None:
         """Without a local fit, call the model once, so that a fault in it propagates."""
@@ -196,33 +168,6 @@ class LocalFitter:
         self.njev += 1
         return differences(evaluate, fit.x, fit.output, self._box, share=0.5)[0]
 
-    def step(
-        self, fit: Fit, jacobian: Floats, curvatures: Floats | None = None
-    ) -> tuple[Floats, float]:
-        """Where a Gauss-Newton step within the bounds leads, and the gain that it promises.
-
-        `curvatures` are added to the diagonal of JᵀJ.
-        """
-        weights, box = self._function.weights(fit.output), self._box
-        scaled, residuals = weights[:, None] * jacobian, weights * fit.output
-        norms, size = lengths(scaled), np.linalg.norm(residuals)
-        target, axes = fit.x.copy(), np.flatnonzero(box.free & (norms > 0))
-        if not (size and len(axes)):
-            return target, 0.0
-        # In these units the residuals and each column have a length of 1.
-        columns, scales = scaled[:, axes] / norms[axes], norms[axes] / size
-        ends = [(end[axes] - fit.x[axes]) * scales for end in (box.low, box.high)]
-        damping = np.full(len(axes), RIDGE)
-        if curvatures is not None:
-            damping = np.clip(np.sqrt(curvatures[axes].clip(0)) / norms[axes], RIDGE, 1 / RIDGE)
-        matrix = np.vstack([columns, np.diag(damping)])
-        found = lsq_linear(matrix, np.append(-residuals / size, 0 * axes), ends, "bvls")
-        target[axes] += found.x / scales
-        for side, end in ((-1, box.low), (1, box.high)):
-            held = axes[found.active_mask == side]
-            target[held] = end[held]
-        return target, max(0.0, float(size**2 * (1 - 2 * found.cost)))
-
     def _trials_at(self, points: list[Floats]) -> list[Trial]:
         return self._calls.trials_at(points, self._is_at_start, self._may_pass_budget)
 
@@ -237,7 +182,7 @@ class LocalFitter:
             self._last_jacobian = fit.x.tobytes(), fit.jacobian
         has_converged, _ = self._solve(CAREFUL, Coordinates.relative(self._box, fit.x, logs))
         found = self._latest if self._latest.trial.value <= fit.trial.value else fit
-        return self._assess(found, self._jacobian(found)), has_converged
+        return assessed(self._function, found, self._jacobian(found)), has_converged
 
     def _collapsed(self, fit: Fit) -> Mask:
         return np.asarray(self._box.free & (fit.x != 0) & (np.abs(fit.x) < COLLAPSED * self._sizes))
@@ -250,7 +195,7 @@ class LocalFitter:
         """
         points, collapsed = [], self._collapsed(fit)
         if fit.jacobian is not None:
-            points.append(self.step(fit, fit.jacobian)[0])
+            points.append(gauss_newton(self._function, fit, fit.jacobian)[0])
         if collapsed.any() and before.is_beaten_by(fit.trial.value):
             moves = np.abs(np.log(np.abs(fit.x / np.where(before.x, before.x, fit.x))))
             points.append(np.where(moves >= np.nanmax(moves) / 2, -fit.x, fit.x))
@@ -370,39 +315,16 @@ class LocalFitter:
         return jacobian
 
     @np.errstate(all="ignore")
-    def _assess(self, fit: Fit, jacobian: Floats, xtol: float = 0.0, ftol: float = 0.0) -> Fit:
-        """The fit with what its Jacobian says of it, whatever way has led there.
-
-        It has also settled if the step moves the model by the share `xtol` of its terms at most,
-        or promises no more than the share `ftol` of the cost.
-        """
-        scaled = self._function.weights(fit.output)[:, None] * jacobian
-        if not np.isfinite(norms := lengths(scaled)).all():
-            return fit
-        target, gain = self.step(fit, jacobian)
-        value, terms = fit.trial.value, np.linalg.norm(np.abs(scaled) @ np.abs(fit.x))
-        rounding = float(ROUNDING * terms) ** 2
-        is_bottom = bool(gain <= SETTLED * value + rounding)
-        is_small = (norms * np.abs(target - fit.x) < xtol * terms).all()
-        is_settled = is_bottom or is_small or gain <= ftol * value
-        # Where no parameter has any effect, the model may be rounded or flat. Whole numbers have no
-        # slope at all. Only the search can judge such fits.
-        is_flat = self._box.free.any() and Fit(fit.x, fit.trial, jacobian).is_flat
-        is_settled &= not (is_flat or self._box.has_steps)
-        slack = rounding + (EXACT * self._function.size) ** 2
-        if is_bottom:
-            slack += 2 * gain
-        return Fit(fit.x, fit.trial, jacobian, bool(is_settled), slack)
-
-    @np.errstate(all="ignore")
     def _assess_stall(self, fit: Fit) -> Fit:
-        """The same for a fit that no solver improves, and with the curvature that JᵀJ leaves out.
+        """The verdict on a fit that no solver improves, with the curvature that JᵀJ leaves out.
 
         That holds a minimum at which the residuals are large and have no slope, as in x² + 5.
         """
         # At a kink, or under a solver's jitter, the step promises what is not there. It is then
         # enough that it is small, or within about one standard error.
-        fit = self._assess(fit, self._jacobian(fit), SMALL_STEP, 1 / max(len(fit.output), 20))
+        fit = assessed(
+            self._function, fit, self._jacobian(fit), SMALL_STEP, 1 / max(len(fit.output), 20)
+        )
         if fit.is_settled or fit.jacobian is None or self._box.has_steps:
             return fit
         steps = BEND_STEP * np.where(
@@ -410,7 +332,7 @@ class LocalFitter:
         )
         pulls = self._function.weights(fit.output) ** 2 * fit.output
         curvatures = pulls @ bends(self._trials_at, fit.x, fit.output, self._box, steps)
-        _, gain = self.step(fit, fit.jacobian, curvatures)
+        _, gain = gauss_newton(self._function, fit, fit.jacobian, curvatures)
         is_held = curvatures.max() > 0 and gain <= CLEARLY * fit.trial.value
         return replace(fit, is_settled=bool(is_held))
 

@@ -13,8 +13,9 @@ from ..constraints import Floats
 from ..ending import ENDINGS, StopReason
 from .box import NEAR_ZERO, Box
 from .calls import Calls
-from .local import Fit, LocalFitter
+from .local import LocalFitter
 from .residuals import Residuals
+from .verdict import Fit, gauss_newton
 
 # SciPy's codes: 2 says that the cost no longer falls. It has none for a time limit.
 CONVERGED, NOT_CONVERGED, MAXTIME, STOPPED = 2, 0, 5, -2
@@ -39,7 +40,7 @@ def result_of(
     if fit is None or jacobian is None:
         result = _failure(calls, start)
     else:
-        result = _fields(fit, jacobian, local, function, start)
+        result = _fields(fit, jacobian, function, start)
     success = fit is not None and (fit.is_settled or status == StopReason.F_MIN)
     words = _account(first, fit, minima, status, function.cost)
     if on_bound := np.flatnonzero(result.active_mask).tolist():
@@ -93,15 +94,13 @@ def _account(
     return words
 
 
-def _fields(
-    fit: Fit, jacobian: Floats, local: LocalFitter, function: Residuals, start: Floats
-) -> OptimizeResult:
+def _fields(fit: Fit, jacobian: Floats, function: Residuals, start: Floats) -> OptimizeResult:
     gradient, scaled = function.gradient_and_jacobian(fit.output, jacobian)
     active, unit = _on_bounds(fit.x, function.box), function.data.unit
     gradient = gradient * unit * unit
     if not function.box.is_open and np.isfinite(jacobian).all():
         # A solver that keeps inside the bounds stops just short of one that holds the fit.
-        target, _ = local.step(fit, jacobian)
+        target, _ = gauss_newton(function, fit, jacobian)
         is_near = np.isclose(fit.x, target, NEAR, NEAR * np.abs(start - target) + 1e-8)
         active = np.where(is_near & (active == 0), _on_bounds(target, function.box), active)
     is_held = (active * gradient < 0) | ~function.box.free

@@ -15,8 +15,9 @@ from ..ending import StopReason
 from ..options import TRIALS_PER_AXIS
 from .box import STAGES, Box
 from .calls import CLEARLY, FAILED_AT_FIRST, Calls, Ended, Stage
-from .local import EXACT, Fit, LocalFitter
+from .local import LocalFitter
 from .residuals import Residuals
+from .verdict import EXACT, Fit
 
 # Two minima of one cost are the same if they are within this share of the box on every axis.
 SAME_PLACE = 1e-3
