@@ -28,6 +28,19 @@ def epigraph_slsqp(terms, bounds, start=None):
         _descend(at, min(sobol.random(SCREENED), key=lambda u: at(u).max(axis=1).sum()))
 
 
+def least_within(terms, bounds):
+    """The least cost that one descent from the centre of a box meets."""
+    costs = []
+
+    def at(u):
+        found = terms(bounds[:, 0] + np.ptp(bounds, axis=1) * np.clip(u, 0, 1))
+        costs.append(found.max(axis=1).sum())
+        return found
+
+    _descend(at, np.full(len(bounds), 0.5))
+    return min(costs)
+
+
 def _descend(at, start):
     """The variables are the point, and a top for each row that none of its terms may exceed."""
     dim, size = len(start), np.abs(at(start)).max() or 1.0

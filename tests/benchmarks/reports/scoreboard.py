@@ -22,6 +22,7 @@ FAMILIES = {
     "designs": "designs:measure",
     "rebuilt": "rebuilt:measure",
     "kinks": "kinks:measure",
+    "terms": "terms:measure",
     "awkward": "awkward:measure",
     "constraints": "constrained:measure",
     "cutest-constrained": "cutest_constrained:measure",

@@ -17,12 +17,19 @@ from mgas_core import MGAS
 
 from .. import stored
 from ..harness import Stop, add_part, geometric_mean, print_table, run_all
-from ..peers.minimax import epigraph_slsqp
+from ..peers.minimax import epigraph_slsqp, least_within
 from ..problems import designs, kinks
 from .designs import with_error
 
 BUDGET, UNSOLVED, TAU = 100, 300, 1e-5
 PEER = "epigraph-slsqp"
+METHODS = {
+    "hybrid": "MGAS, with the terms",
+    PEER: "SLSQP, with the terms",
+    "alone": "MGAS, from the cost alone",
+}
+# A success is false if the peer gains within this share of the box.
+NEAR = 1e-3
 # Every other classic is held out.
 CLASSICS = {"tune": list(kinks.KINKS)[::2], "report": list(kinks.KINKS)[1::2]}
 BOXES = {"tune": range(4), "report": range(4, 12)}
@@ -64,10 +71,11 @@ def task_of(kind, name, seed):
     return classic(name, seed) if kind == "classic" else design(name, seed, kind == "sum")
 
 
-def advance(search, terms):
+def advance(search, terms, tells_terms=True):
     points = search.ask()
     matrices = [terms(x) for x in points]
-    search.tell(points, [each.max(axis=1).sum() for each in matrices], terms=matrices)
+    values = [each.max(axis=1).sum() for each in matrices]
+    search.tell(points, values, terms=matrices if tells_terms else None)
 
 
 def cost(method, *problem):
@@ -87,17 +95,20 @@ def cost(method, *problem):
             epigraph_slsqp(terms, task.bounds, task.start)
         search = MGAS(task.bounds)
         while True:
-            advance(search, terms)
+            advance(search, terms, method == "hybrid")
     return round(len(values) / dim, 2) if values[-1] <= task.target else UNSOLVED
 
 
 def verdict(name, seed):
-    """Whether a classic is solved, and whether it has success, by twice the budget."""
+    """Whether a classic is solved by twice the budget, has success, and is at no local minimum."""
     task = classic(name, seed)
     search = MGAS(task.bounds)
     while search.nfev < 2 * BUDGET * len(task.bounds) and not search.converged:
         advance(search, task.terms)
-    return search.best.fun <= task.target, search.converged
+    best, side = search.best, np.ptp(task.bounds, axis=1)
+    near = np.clip(best.x + np.outer([-NEAR, NEAR], side), *task.bounds.T).T
+    gain = best.fun - least_within(task.terms, near)
+    return best.fun <= task.target, search.converged, gain > 1e-8 * max(abs(best.fun), 1)
 
 
 def groups(part):
@@ -125,22 +136,48 @@ def measure(part):
     }
 
 
+def draw(path, found):
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 3.4), layout="constrained")
+    panels = {"Classics": "Classic functions with kinks", "Designs": "Designs with many basins"}
+    budgets = np.geomspace(1, BUDGET, 200)
+    for axes, (kind, title) in zip(figure.subplots(1, 2, sharey=True), panels.items()):
+        for method, label in METHODS.items():
+            calls = np.concatenate([each[method] for name, each in found.items() if kind in name])
+            axes.semilogx(budgets, (calls <= budgets[:, None]).mean(axis=1), label=label)
+        axes.set(xlabel="Calls for each variable", title=f"{title}, {len(calls)} runs")
+        axes.xaxis.set_major_formatter("{x:g}")
+    figure.axes[0].set(ylabel="Share solved", ylim=(-0.02, 1.02))
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.savefig(path, dpi=100)
+
+
 def add_options(parser):
     add_part(parser)
+    parser.add_argument("--plot", metavar="FILE", help="draw the share solved against the calls")
 
 
 def main(args):
-    rows = []
-    for name, problems in groups(args.part).items():
-        both = costs("hybrid", problems), costs(PEER, problems)
-        solved = [f"{np.count_nonzero(each < UNSOLVED)}/{len(each)}" for each in both]
-        means = [f"{geometric_mean(each):.1f}" for each in both]
-        rows.append([name, *means, with_error(both[0] / both[1]), *solved])
-    header = ["Problems", "MGAS", "Peer", "Ratio", "MGAS solves", "Peer solves"]
-    print_table("Calls an axis", header, rows)
+    found = {
+        name: {method: costs(method, problems) for method in METHODS}
+        for name, problems in groups(args.part).items()
+    }
+    rows = [
+        [
+            f"{name}, {len(each[PEER])} runs",
+            *(
+                f"{geometric_mean(calls):.1f} ({(calls < UNSOLVED).sum()})"
+                for calls in each.values()
+            ),
+            with_error(each["hybrid"] / each[PEER]),
+        ]
+        for name, each in found.items()
+    ]
+    print_table("Calls an axis, and runs solved", ["Problems", *METHODS.values(), "Ratio"], rows)
+    if args.plot:
+        draw(args.plot, found)
     jobs = [(name, seed) for name in CLASSICS[args.part] for seed in BOXES[args.part]]
-    is_solved, has_success = np.transpose(list(run_all(verdict, jobs, "Verdicts").values()))
-    print(
-        f"Of {is_solved.sum()} solved classics, {(is_solved & has_success).sum()} end with success."
-        f" {(has_success & ~is_solved).sum()} others do."
-    )
+    is_solved, has_success, can_gain = np.transpose([*run_all(verdict, jobs, "Verdicts").values()])
+    print(f"{(is_solved & has_success).sum()} of {is_solved.sum()} solved classics have success.")
+    print(f"{(has_success & can_gain).sum()} of {has_success.sum()} successes are false.")
