@@ -29,6 +29,8 @@ MANY = 20
 FIRST = 10
 # Beyond this many of that scale, distances count by their logarithm, as the search may go far out.
 STRAIGHT = 4.0
+# Trials at places beyond this, some 100 scales out, would drown the others, and are left out.
+FAR = 16.0
 
 
 class Choice(NamedTuple):
@@ -107,20 +109,23 @@ class Surface:
 
         Trials that were chosen by their values would all be lucky.
         """
-        places, unordered = self._places, self._space.unordered
-        if len(places) <= MOST_TUNED:
-            return np.arange(len(places))
-        ranked = places[self._ranking]
-        to_leaders = [squared_lengths(ranked - leader, unordered) for leader in ranked[:LEADERS]]
-        nearest = iter(self._ranking[np.min(to_leaders, axis=0).argsort(kind="stable")])
-        rows: list[int] = []
-        gaps = np.full(len(places), math.inf)  # from the rows so far, which have −1
+        is_near = np.abs(self._places).max(axis=1) < FAR
+        if is_near.sum() < FEWEST:
+            is_near[:] = True
+        if is_near.sum() <= MOST_TUNED:
+            return np.flatnonzero(is_near)
+        ranked = self._ranking[is_near[self._ranking]]
+        places, unordered = self._places[ranked], self._space.unordered
+        to_leaders = [squared_lengths(places - leader, unordered) for leader in places[:LEADERS]]
+        nearest = iter(np.min(to_leaders, axis=0).argsort(kind="stable"))
+        taken: list[int] = []
+        gaps = np.full(len(places), math.inf)  # from those that are taken, which have −1
         for turn in range(min(len(places), MOST_FITTED)):
-            row = int(gaps.argmax() if turn % 2 else next(r for r in nearest if gaps[r] >= 0))
-            gaps = np.minimum(gaps, squared_lengths(places - places[row], unordered))
-            gaps[row] = -1
-            rows.append(row)
-        return np.array(rows)
+            rank = int(gaps.argmax() if turn % 2 else next(r for r in nearest if gaps[r] >= 0))
+            gaps = np.minimum(gaps, squared_lengths(places - places[rank], unordered))
+            gaps[rank] = -1
+            taken.append(rank)
+        return np.asarray(ranked[taken])
 
     @cached_property
     def _active(self) -> Mask:
@@ -148,7 +153,7 @@ class Surface:
         best = frame.to_unit(self._archive.points[self.trials[self._ranking[:1]]])[0]
         for axis in np.flatnonzero(frame.loose):
             gaps = np.abs(first[first[:, axis] != best[axis], axis] - best[axis])
-            side = 3 * np.quantile(gaps, 0.75) if len(gaps) else 1.0
+            side = 4 * np.quantile(gaps, 0.25) if len(gaps) else 1.0
             places[:, axis] = 0.5 + STRAIGHT * np.arcsinh(
                 (units[:, axis] - best[axis]) / side / STRAIGHT
             )

@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint, approx_fprime
+from scipy.optimize import LinearConstraint, approx_fprime, rosen
 
 from mgas_core import MGAS, Patience
 from mgas_core.hybrid.models.kriging import Kriging, Observations, gaussian
@@ -13,6 +13,7 @@ from mgas_core.hybrid.models.process import matern
 from tests.benchmarks.harness import drive
 from tests.benchmarks.problems.campaigns import KINDS, SHAPES, Campaign
 from tests.benchmarks.reports.estimate import judge, judge_estimate
+from tests.core.test_noise import with_noise
 from tests.support import sphere, wavy
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -205,3 +206,12 @@ def test_the_gradient_of_the_surprise(correlation):
     given, offsets = (model._pairs(x, x), seen), random.uniform(0, 0.5, 9)
     numeric = approx_fprime(offsets, lambda offsets: model._surprise(offsets, *given)[0], 1e-7)
     assert model._surprise(offsets, *given)[1] == pytest.approx(numeric, rel=1e-3, abs=1e-3)
+
+
+@pytest.mark.slow
+def test_noise_that_is_faint_beside_the_walls_of_a_valley_is_still_noise():
+    luck = []
+    for seed in range(8):
+        search = drive(with_noise(rosen, 0.5, seed), [(-2, 2)] * 2, 70, step=0.05, seed=seed)
+        luck.append((rosen(search.estimate.x) - search.estimate.fun) / 0.5)
+    assert abs(np.mean(luck)) < 0.5

@@ -1,4 +1,4 @@
-"""Gaussian processes of values of any size, averaged by how well each explains them.
+"""Gaussian processes of values of any size, averaged by how well each predicts them.
 
 Two fit the values as they are, one of them rough and one smooth. The third fits their logarithms,
 which suits a response that is gentle near its minimum and steep far from it.
@@ -17,12 +17,19 @@ from .process import matern
 
 # A trial is crowded if an earlier one is this near on every axis.
 CROWDED = 0.02
-# A model's share of the average falls by a factor of e for this much surprise. Less trusts one
-# model sooner.
-TEMPERATURE = 3.0
-# Values are exact if their noise is below this share of their spread. More takes faint noise for
-# none, and less takes a rough response for noisy.
-EXACT = 5e-3
+# A model's share of the average falls with this power of its mean squared error on left-out trials,
+# and by a factor of e for that much surprise. The first speaks for the whole box, and the second
+# for where the trials crowd.
+POWER, TEMPERATURE = 2.0, 10.0
+# Values are exact if their noise is below a share of their spread, or of the usual height, which
+# goes by how many signs of noise there are. More takes faint noise for none, and less takes a rough
+# response for noisy.
+EXACT = (2e-2, 5e-3, 1e-4)
+# One sign is that the residuals add up to the noise of this many trials. The other is that the best
+# trial may owe its place to luck: so many others are within so many deviations of it.
+NOISY_TRIALS, RIVALS, RIVALRY = 5.0, 3, 3.0
+# One model that finds them exact will do, if its surprise is within this of the least.
+PLAUSIBLE = 5.0
 # No height is more than about this many usual ones, which keeps their squares finite.
 TALLEST = 1e100
 # On the log scale, plain noise fades with the height, but no further than to this share.
@@ -65,15 +72,17 @@ class Ensemble:
         )
         kinds = (matern, False), (gaussian, False), (matern, True)
         self._members = [_Member(seen, tuned, unordered, *kind) for kind in kinds]
-        surprises = np.array([member.surprise for member in self._members])
-        self._shares = np.exp((surprises.min() - surprises) / TEMPERATURE)
+        errors = np.array([member.errors[:tuned] ** 2 for member in self._members])
+        faults = POWER * np.log(errors @ _room(x[:tuned], x, unordered) + 1 / TALLEST)
+        faults += np.array([member.surprise for member in self._members]) / TEMPERATURE
+        self._shares = np.exp(faults.min() - faults)
         self._shares /= self._shares.sum()
 
     @property
     def is_exact(self) -> bool:
         """Whether the values near the least one have no noise to speak of."""
-        noise = math.exp(self._shares @ np.log([member.noise for member in self._members]))
-        return noise < EXACT
+        least = min(member.surprise for member in self._members)
+        return any(each.is_exact for each in self._members if each.surprise < least + PLAUSIBLE)
 
     def predict(self, x: Floats, with_noise: bool = False) -> tuple[Floats, Floats]:
         """The mean and the standard deviation of the value at each place."""
@@ -93,6 +102,13 @@ def _without_penalty(results: list[Floats]) -> list[Floats]:
         return results
     is_penalty = 0 < np.ptp(others) < (values.max() - others.min()) / PENALTY
     return [np.minimum(each, 2 * others.max()) for each in results] if is_penalty else results
+
+
+def _room(x: Floats, others: Floats, unordered: Mask) -> Floats:
+    """How much of the box each place speaks for: its distance from the nearest but itself."""
+    gaps = x[:, None] - others
+    distances = np.linalg.norm(np.where(unordered, gaps != 0, gaps), axis=2)
+    return np.asarray(np.partition(distances, 1, axis=1)[:, 1])
 
 
 def _usual_height(x: Floats, heights: Floats) -> float:
@@ -123,12 +139,12 @@ class _Member:
         # Minus the log of the density of the heights themselves, so that members can be compared.
         self.surprise = self._model.tune(seen.first(tuned))
         self.surprise -= (seen.counts * np.log(slopes))[:tuned].sum()
-        self._model.fit(seen)
-
-    @property
-    def noise(self) -> float:
-        """Its deviation at the least value, over the spread or the usual height if that is less."""
-        return math.sqrt(self._model.noises[0]) * float(max(self._spread, 1.0))
+        left_out, unexplained = self._model.fit(seen)
+        self.errors = left_out / slopes  # in heights
+        noise = math.sqrt(self._model.noises[0]) * self._spread  # at the least value
+        rivals = np.count_nonzero(warped < RIVALRY * noise) - 1
+        signs = int(unexplained >= NOISY_TRIALS) + int(rivals >= RIVALS)
+        self.is_exact = bool(noise < EXACT[signs] * min(self._spread, 1.0))
 
     def predict(self, x: Floats, with_noise: bool) -> tuple[Floats, Floats]:
         mean, variance = self._model.predict(x)

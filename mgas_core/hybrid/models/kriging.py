@@ -59,6 +59,13 @@ class Observations(NamedTuple):
         return Observations(*(column[:count] for column in self))
 
 
+class Misses(NamedTuple):
+    """How a fit misses its observations."""
+
+    left_out: Floats  # each value, less what the others predict for it
+    unexplained: float  # the sum of the squared residuals, in variances of their noise
+
+
 def gaussian(squares: Floats) -> tuple[Floats, Floats]:
     """The correlation at squared distances, and its derivative by them."""
     correlation = np.exp(-squares)
@@ -98,12 +105,15 @@ class Kriging:
         self._logs = self._prior + found.x * self._widths
         return float(found.fun)
 
-    def fit(self, seen: Observations) -> None:
+    def fit(self, seen: Observations) -> Misses:
         """Condition on these alone."""
         self._x = seen.x
         covariance = np.vstack([self._covariance(batch, seen.x) for batch in _batches(seen.x)])
-        self._whitener = _whitener(covariance, seen.shares @ self.noises / seen.counts)
+        noise = seen.shares @ self.noises / seen.counts
+        self._whitener = _whitener(covariance, noise)
         self._white = product(self._whitener, seen.y)
+        solved = product(self._whitener.T, self._white)
+        return Misses(solved / (self._whitener**2).sum(axis=0), float(solved**2 @ noise))
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
         """The mean and the variance of the noiseless value at each point."""

@@ -48,6 +48,10 @@ SHAPES = {
         "two of many": lambda u, v, z: v[:, 0] ** 2 + np.sin(3 * v[:, 1]) ** 2 + v[:, 0] * v[:, 1],
         "wall": lambda u, v, z: (np.exp(2.5 * z) - 2.5 * z).sum(axis=1),
         "cone": lambda u, v, z: np.sqrt(0.02 + z**2).sum(axis=1),
+        "ridge": lambda u, v, z: -np.cos(2 * z[:, 0]) + 0.5 * (v**2).sum(axis=1),
+        "cubic": lambda u, v, z: (v**2).sum(axis=1) * (1 + u[:, 0]) + v[:, 1] * v[:, 2] * u[:, 0],
+        "ratio": lambda u, v, z: (0.3 + (z**2).sum(axis=1)) / (0.4 + u[:, 0] + u[:, 1]),
+        "product": lambda u, v, z: -np.cos(2 * v).prod(axis=1),
     },
     "report": {
         "branin": _branin,

@@ -13,6 +13,7 @@ from ..harness import add_part, print_table, run_all
 from ..problems.campaigns import KINDS, LEVELS, SHAPES, Campaign
 
 NEW_POINTS = 300
+FIRST_SEED = {"tune": 0, "report": 100}
 
 
 def peer(campaign, points):
@@ -85,9 +86,10 @@ def add_options(parser):
 
 
 def main(args):
+    seeds = range(FIRST_SEED[args.part], FIRST_SEED[args.part] + args.seeds)
     cases = [(args.part, shape, kind) for shape in SHAPES[args.part] for kind in KINDS]
     for is_noisy, title in ((True, "Noisy values"), (False, "Exact values")):
-        jobs = [(*case, seed, is_noisy) for case in cases for seed in range(args.seeds)]
+        jobs = [(*case, seed, is_noisy) for case in cases for seed in seeds]
         found = run_all(judge, jobs, title)
         groups = [jobs, *([job for job in jobs if job[2] == kind] for kind in KINDS)]
         rows = [
