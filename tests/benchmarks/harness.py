@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import re
 import sys
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
@@ -63,6 +64,16 @@ def print_table(title, header, rows):
 
 def triple(shares):
     return " / ".join(f"{share:.3f}".removeprefix("0") for share in shares)
+
+
+def peak_megabytes():
+    status = Path("/proc/self/status")
+    if status.exists():  # Linux's `ru_maxrss` begins at the parent process's peak
+        return int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) * 1024 / 1e6
+    import resource  # Windows has none
+
+    scale = 1e6 if sys.platform == "darwin" else 1e6 / 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / scale
 
 
 def geometric_mean(values):

@@ -10,9 +10,8 @@ from scipy.optimize import differential_evolution, rosen
 
 from mgas_scipy import curve_fit, mgas_method
 
-from ..harness import add_part, geometric_mean, print_table, run_all
+from ..harness import add_part, geometric_mean, peak_megabytes, print_table, run_all
 from ..problems.fits import FITS, load
-from .overhead import peak_megabytes
 
 # The length of a run on threads, and a trial's median duration, in seconds.
 WINDOW, MEDIAN = 10, 0.2

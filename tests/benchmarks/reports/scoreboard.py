@@ -41,7 +41,7 @@ FAMILIES = {
     "front-problems": "front_problems:measure",
     "front-awkward": "front_awkward:measure",
     "front-tables": "front_tables:measure",
-    "time": "overhead:measure",
+    "time": "own_time:measure",
     "time-width": "overhead_ratios:measure_width",
     "time-rules": "overhead_ratios:measure_rules",
 }
