@@ -163,7 +163,7 @@ class WayDown(Stepwise):
     def _is_small(self, region: TrustRegion) -> bool:
         """Whether a trust region has shrunk so far that differences should take over."""
         if self._has_edges:
-            return region.radius < EDGE_HANDOVER
+            return region.radius < EDGE_HANDOVER * (region.zoom if self.view.terms else 1.0)
         is_fit, value = region.centre in self.view.residuals, self.view.score.item(region.centre)
         return region.radius < HANDOVER and (not is_fit or region.outlook < FIT_GAIN * value)
 

@@ -74,7 +74,7 @@ class TrustRegion(Region, Descent):
         self._merit, self._sample = Merit(self.outputs), Sample(self, self.outputs)
         self._step: Step | None = None
         self._seen = view.size
-        self._zoom = 1.0  # a factor on `tol`, which falls below 1 where the centre nears 0
+        self.zoom = 1.0  # a factor on `tol`, which falls below 1 where the centre nears 0
         self._repairs = 0  # points spent on the model since the radius or the centre changed
         self._last = self.radius  # the length of the latest step
         self._needs_repair = self._is_accurate = False
@@ -141,8 +141,8 @@ class TrustRegion(Region, Descent):
                 self._sample.keep(movable)
                 self._step, self.steps = None, 0
             far = np.abs(view.units[self.centre, self.axes] / self.scale).max(initial=0)
-            self._zoom = min(1.0, max(ZOOM * float(far), 1 / ZOOM**4))
-            self.done = self.radius * np.abs(self.basis).max(initial=0) <= self.tol * self._zoom
+            self.zoom = min(1.0, max(ZOOM * float(far), 1 / ZOOM**4))
+            self.done = self.radius * np.abs(self.basis).max(initial=0) <= self.tol * self.zoom
             self.done |= 0 <= self.outlook < self._enough and self.success > RELIABLE
             if not (self.done or self._step_or_repair()):
                 break
@@ -233,7 +233,7 @@ class TrustRegion(Region, Descent):
         return True
 
     def _take_step(self, model: Model) -> None:
-        view, error, radius = self.view, float(model.errors[0]), self.radius / self._zoom
+        view, error, radius = self.view, float(model.errors[0]), self.radius / self.zoom
         point, step, gain = self._candidate(model)
         if squares := self._sample.squares:
             slope, offset = squares.bent(step)
@@ -321,6 +321,6 @@ class TrustRegion(Region, Descent):
         def known_at(step: Floats) -> Floats:
             return self.view.rule_values(self.centre, self.axes, self.units(step[None])).ravel()
 
-        last = min(max(self._last, self.tol * self._zoom * 10), self.radius)
+        last = min(max(self._last, self.tol * self.zoom * 10), self.radius)
         inverse = self.inverse / self.radius
         return self._merit.solve(model, self.centre, (faces, gaps), inverse, last, known_at, least)

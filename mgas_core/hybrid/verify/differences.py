@@ -31,8 +31,10 @@ def take_differences(stencil: Stencil) -> Search[Differences | None]:
     """Around the stencil's centre. None if a point fails for no known reason, or finds no room."""
     outputs, errors = stencil.outputs.at(stencil.centre)[0], stencil.outputs.errors(stencil.centre)
     sizes = np.minimum(np.where(stencil.here == 0, np.inf, np.abs(stencil.here)), stencil.reach)
-    if stencil.centre in stencil.view.terms:  # a shorter step would hide its axis's ties
-        sizes = stencil.reach
+    # Among terms, a step that is far shorter than the others would hide its axis's ties.
+    if has_terms := stencil.centre in stencil.view.terms:
+        farthest = float(np.abs(stencil.here / stencil.reach).max())
+        sizes = stencil.reach * min(10 * max(farthest, STEP), 1.0)
     share = float(np.cbrt(errors[0] / max(abs(outputs[0]), 0.5)) / 6)
     share = min(max(share, STEP, VISIBLE * stencil.view.precision.grain), LONGEST)
     sizes = np.maximum(sizes, VISIBLE * stencil.grain / share)
@@ -41,6 +43,7 @@ def take_differences(stencil: Stencil) -> Search[Differences | None]:
     changes = np.abs(found.slopes) + np.abs(found.seconds)
     # An axis that is 0 but for rounding shows no difference on its own scale.
     blind = (changes[:, 0] < VISIBLE * errors[0]) & (sizes < stencil.reach / 100)
+    blind &= blind.all() or not has_terms
     matters = outputs + VISIBLE * errors > 0
     matters[0] = False
     short = (VISIBLE * errors / np.maximum(changes.max(axis=0), errors + 1e-300))[matters]
