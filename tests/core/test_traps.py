@@ -7,7 +7,8 @@ from scipy.stats import ortho_group
 
 from mgas_core import MGAS
 from mgas_scipy import mgas
-from tests.benchmarks.reports.traps import outcome
+from tests.benchmarks.problems import traps
+from tests.benchmarks.reports.traps import judge, outcome
 from tests.support import slow
 
 
@@ -96,3 +97,17 @@ def test_under_faint_noise_the_answer_at_a_kink_is_as_good_as_the_best_trial():
             search.tell(points, [1 + abs(errors(x)).max() + 1e-6 * random.normal() for x in points])
         ours, best = (abs(errors(each.x)).max() for each in (search.estimate, search.best))
         assert ours < best + 1e-4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("family", "seeds"), [("continuous", (0, 5, 29, 45, 65)), ("with_terms", (2, 5, 7, 25, 72))]
+)
+def test_no_success_is_false_in_a_box_that_is_far_too_wide(family, seeds):
+    verdicts = []
+    for seed in seeds:
+        trap, random = getattr(traps, family)(seed), np.random.default_rng(seed)
+        box = trap.arguments["bounds"]
+        trap.arguments.update(bounds=box * 1e9 * random.uniform(0.3, 1, box.shape), x0=None)
+        verdicts.append(judge(trap).verdict)
+    assert "false" not in verdicts and "right" in verdicts

@@ -37,7 +37,8 @@ class Tied(Outputs):
         step, self._weights, _ = model.least(damping, walls, room, stencil.error)
         long_steps = stencil.reach / np.abs(found.steps)
         # A term near 0 is the difference of larger numbers, and is rounded like those.
-        self._error = EPS * float(long_steps @ np.abs(slopes) @ self._weights)
+        straight = np.abs(slopes) * (np.abs(seconds) < KINK * np.abs(slopes))
+        self._error = EPS * float(long_steps @ straight @ self._weights)
         self._rows = shape[0]
         heaviest = self._weights.reshape(shape).argmax(axis=1)[model.rows] + shape[1] * model.rows
         normals, values = (slopes - slopes[:, heaviest]).T, model.values(step)

@@ -168,7 +168,9 @@ class Verification:
             is_stale = isinstance(stencil, Edge) and (stencil.is_stale or stencil.is_blocked)
             if isinstance(stencil, Edge) and not has_gained:  # its steps may have missed the edge
                 doubt = UNKEPT * reading.error + SHORTFALL * abs(stencil.score) / stencil.unit
-                reading = reading._replace(rough=reading.rough or promise > doubt)
+                # No ravine is followed here, so a valley that stays hidden leaves it in doubt too.
+                is_hidden = idle > READINGS and not reading.complete
+                reading = reading._replace(rough=reading.rough or promise > doubt or is_hidden)
             if reading.kinked or is_final or is_stale or idle > READINGS:
                 return reading, basis
             if idle == READINGS:  # rounding can leave a basis that spans too little

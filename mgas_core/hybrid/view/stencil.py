@@ -21,6 +21,8 @@ Search = Generator[None, None, T]
 # Where the least value is 0, rounding never hides the next gain. A search ends there once its step
 # is the first share of |x|, and its gain the second share of all that has been gained.
 TOLERANCE, NEGLIGIBLE = 1e-5, 1e-20
+# |x| counts as at least this share of a long step. More ends too soon in a box that is far too wide.
+AT_ZERO = 1e-11
 # A failed point is tried again this share of its offset away, up to RETRIES times.
 NUDGE, RETRIES = 1e-4, 3
 
@@ -89,7 +91,7 @@ class Stencil:
         """The step on each axis that is too small to matter, if its gain is `negligible` too."""
         if tol := self.view.settings.tol:
             return tol * self.reach
-        return np.asarray(TOLERANCE * np.maximum(np.abs(self.here), TOLERANCE * self.reach))
+        return np.asarray(TOLERANCE * np.maximum(np.abs(self.here), AT_ZERO * self.reach))
 
     @property
     def negligible(self) -> float:
