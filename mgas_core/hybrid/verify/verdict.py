@@ -19,6 +19,7 @@ from ..descents.derivatives import check_gradient
 from ..descents.ravine import follow_ravine
 from ..geometry.frame import REACH
 from ..view.noise import Scatter, measure_noise
+from ..view.precision import STALE
 from ..view.stencil import NEGLIGIBLE, Search, Stencil
 from ..view.view import View
 from .edge import Edge, EdgeDomain, edge_of
@@ -150,7 +151,7 @@ class Verification:
         precision, idle = self._view.precision, 0
         while True:
             before, reading = stencil.score, (yield from read_hessian(stencil, basis))
-            basis, promise = reading.basis, reading.promise
+            basis, promise, tolerance = reading.basis, reading.promise, stencil.tolerance
             if not reading.kinked:
                 self.expects_gain |= promise > 1e6 * reading.error
                 rounds, moves = FIRST_ROUNDS + ROUNDS * len(basis), len(stencil.path)
@@ -163,6 +164,9 @@ class Verification:
             has_gained = gain > SLACK * (reading.error if reading.rough else reading.least)
             # A reading still holds after a short way that has gained what it promised.
             near = max(gain, promise) <= reading.scope and gain < 2 * promise
+            # But not if that way has led toward 0, where steps that it has passed over matter.
+            if reading.error > UNKEPT * stencil.error:
+                near &= bool((stencil.tolerance > tolerance / STALE).all())
             idle = 0 if has_gained else idle + 1
             is_final = idle if reading.rough else reading.complete and (near or idle)
             is_stale = isinstance(stencil, Edge) and (stencil.is_stale or stencil.is_blocked)

@@ -21,7 +21,7 @@ Search = Generator[None, None, T]
 # Where the least value is 0, rounding never hides the next gain. A search ends there once its step
 # is the first share of |x|, and its gain the second share of all that has been gained.
 TOLERANCE, NEGLIGIBLE = 1e-5, 1e-20
-# |x| counts as at least this share of a long step. More ends too soon in a box that is far too wide.
+# |x| counts as at least this share of a long step. More ends too soon in a very wide box.
 AT_ZERO = 1e-11
 # A failed point is tried again this share of its offset away, up to RETRIES times.
 NUDGE, RETRIES = 1e-4, 3
