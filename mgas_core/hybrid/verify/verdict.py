@@ -148,7 +148,7 @@ class Verification:
 
     def _polish(self, stencil: Stencil, basis: Floats) -> Search[tuple[Reading, Floats]]:
         """Read the Hessian and descend by it, until a reading promises nothing or finds a kink."""
-        precision, idle = self._view.precision, 0
+        precision, idle, mark = self._view.precision, 0, stencil.centre
         while True:
             before, reading = stencil.score, (yield from read_hessian(stencil, basis))
             basis, promise, tolerance = reading.basis, reading.promise, stencil.tolerance
@@ -165,16 +165,19 @@ class Verification:
             # A reading still holds after a short way that has gained what it promised.
             near = max(gain, promise) <= reading.scope and gain < 2 * promise
             # But not if that way has led toward 0, where steps that it has passed over matter.
-            if reading.error > UNKEPT * stencil.error:
+            if is_coarse := reading.error > UNKEPT * stencil.error:
                 near &= bool((stencil.tolerance > tolerance / STALE).all())
-            idle = 0 if has_gained else idle + 1
+            idle, mark = (0, stencil.centre) if has_gained else (idle + 1, mark)
             is_final = idle if reading.rough else reading.complete and (near or idle)
             is_stale = isinstance(stencil, Edge) and (stencil.is_stale or stencil.is_blocked)
             if isinstance(stencil, Edge) and not has_gained:  # its steps may have missed the edge
                 doubt = UNKEPT * reading.error + SHORTFALL * abs(stencil.score) / stencil.unit
-                # No ravine is followed here, so a valley that stays hidden leaves it in doubt too.
-                is_hidden = idle > READINGS and not reading.complete
-                reading = reading._replace(rough=reading.rough or promise > doubt or is_hidden)
+                reading = reading._replace(rough=reading.rough or promise > doubt)
+            # A valley may hide between its steps, if the point still creeps or cannot follow it.
+            if idle > READINGS and not reading.complete:
+                creeps = (np.abs(stencil.offsets_of(np.array([mark]))) > tolerance).any()
+                if (creeps and is_coarse) or not stencil.has_own_axes:
+                    reading = reading._replace(rough=True)
             if reading.kinked or is_final or is_stale or idle > READINGS:
                 return reading, basis
             if idle == READINGS:  # rounding can leave a basis that spans too little
