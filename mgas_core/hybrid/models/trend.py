@@ -6,6 +6,7 @@ better. So the square root or the log of a loss has the same trend as the loss.
 
 from __future__ import annotations
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,7 @@ class _Fit(NamedTuple):
     misfit: float
 
 
+@cache
 def _pairs(dim: int) -> tuple[Ints, ...]:
     """The axes of each second-order term."""
     return np.triu_indices(dim) if dim <= FULL_DIMENSION else np.diag_indices(dim)

@@ -81,9 +81,12 @@ def _sample(view: View, trial: int, count: int) -> Ints:
     is_usable = (view.violation[:size] < np.inf) & (view.score[:size] < view.precision.penalty)
     is_usable &= (view.units[:, space.discrete] == view.units[trial, space.discrete]).all(axis=1)
     is_usable[[trial, *view.near_repeats]] = False
-    others = np.flatnonzero(is_usable)
-    distances = view.distances(trial, others)
-    others, distances = others[distances > CLOSEST], distances[distances > CLOSEST]
+    distances = view.distances(trial, slice(size))
+    distances[~is_usable | (distances <= CLOSEST)] = np.inf
+    last = min(count, size) - 1
+    reach = max(np.partition(distances, last)[last], FURTHEST)
+    others = np.flatnonzero((distances <= reach) & (distances < np.inf))
+    distances = distances[others]
     nearest, rest = np.split(distances.argsort(kind="stable"), [count])
     # The nearest may crowd at a few places, through which a quadratic fits any cubic.
     scales = np.unique(np.rint(3 * np.log2(distances[rest] + 1e-300)), return_index=True)[1]

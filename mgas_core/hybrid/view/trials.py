@@ -171,9 +171,12 @@ class Trials:
             size = float(sizes[sizes > 0].min(initial=math.inf))
         return math.ldexp(1.0, min(max(math.frexp(size)[1], -1000), 1000))
 
-    def distances(self, trial: int, others: Ints) -> Floats:
+    def distances(self, trial: int, others: Ints | slice) -> Floats:
         """From a trial to some others, in the scale of its place."""
-        offsets = (self.units[others] - self.units[trial]) / self.scale(trial)
+        units = self.units
+        offsets = units[others] - units[trial]
+        if self.frame.is_uneven:
+            offsets /= self.scale(trial)
         return np.sqrt(squared_lengths(offsets, self.space.unordered))
 
     def around(self, trial: int, count: int, beyond: float = 0.0) -> Neighbours:
