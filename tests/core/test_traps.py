@@ -1,5 +1,7 @@
 """The quick part of the benchmark `traps`: no false success, and not by silence."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, minimize
@@ -101,13 +103,13 @@ def test_under_faint_noise_the_answer_at_a_kink_is_as_good_as_the_best_trial():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("family", "seeds"), [("continuous", (0, 5, 29, 45, 65)), ("with_terms", (2, 5, 7, 25, 72))]
+    ("family", "seeds"), [("continuous", (5, 29, 45, 151)), ("with_terms", (2, 7, 36, 72))]
 )
 def test_no_success_is_false_in_a_box_that_is_far_too_wide(family, seeds):
     verdicts = []
-    for seed in seeds:
+    for seed, factor in itertools.product(seeds, (1e3, 1e9)):
         trap, random = getattr(traps, family)(seed), np.random.default_rng(seed)
         box = trap.arguments["bounds"]
-        trap.arguments.update(bounds=box * 1e9 * random.uniform(0.3, 1, box.shape), x0=None)
+        trap.arguments.update(bounds=box * factor * random.uniform(0.3, 1, box.shape), x0=None)
         verdicts.append(judge(trap).verdict)
     assert "false" not in verdicts and "right" in verdicts

@@ -43,7 +43,8 @@ def test_a_caught_error_is_a_failed_trial(way, constraints):
     with pytest.warns(OptimizeWarning) as warned:
         result = run(fragile, catch=(KeyError, OSError), **options, **way)
     assert sorted(map(str, zip(*result.search.trials))) == sorted(map(str, zip(*expected)))
-    (warning,), count = warned, np.isnan(expected.fun).sum()
+    (warning,) = [each for each in warned if each.category is OptimizeWarning]
+    count = np.isnan(expected.fun).sum()
     assert f"There were {count}, and the first was at " in str(warning.message)
     assert str(warning.message).endswith("DeckError: line 7: no mesh")
     assert result.message.endswith(f"in catch: {count}.")

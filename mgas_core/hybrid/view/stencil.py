@@ -21,8 +21,9 @@ Search = Generator[None, None, T]
 # Where the least value is 0, rounding never hides the next gain. A search ends there once its step
 # is the first share of |x|, and its gain the second share of all that has been gained.
 TOLERANCE, NEGLIGIBLE = 1e-5, 1e-20
-# |x| counts as at least this share of a long step. More ends too soon in a very wide box.
-AT_ZERO = 1e-11
+# There |x| counts as at least that first share of a long step. Neither counts as more than this
+# many of the user's units: a wider box often stands for no bounds, and gives no scale.
+WIDEST = 1e3
 # A failed point is tried again this share of its offset away, up to RETRIES times.
 NUDGE, RETRIES = 1e-4, 3
 
@@ -91,7 +92,9 @@ class Stencil:
         """The step on each axis that is too small to matter, if its gain is `negligible` too."""
         if tol := self.view.settings.tol:
             return tol * self.reach
-        return np.asarray(TOLERANCE * np.maximum(np.abs(self.here), AT_ZERO * self.reach))
+        widest = WIDEST / self.view.frame.width[self.axes] / self.scale
+        least = TOLERANCE * np.minimum(self.reach, widest)
+        return np.asarray(TOLERANCE * np.clip(np.abs(self.here), least, widest))
 
     @property
     def negligible(self) -> float:
