@@ -85,7 +85,7 @@ class Edge(Stencil):
     def is_stale(self) -> bool:
         """Whether the centre has gone so far that the forces may have changed."""
         whole, start = self._whole, np.array([self._found_at])
-        distance = np.abs(whole.offsets_of(start) / whole.reach).max()
+        distance = np.abs(whole.offsets_of(start) / whole.near_reach).max()
         return bool(distance > STALE or whole.changes_at(start).item(0) > self._forces.depth / 4)
 
     @property

@@ -92,9 +92,17 @@ class Stencil:
         """The step on each axis that is too small to matter, if its gain is `negligible` too."""
         if tol := self.view.settings.tol:
             return tol * self.reach
-        widest = WIDEST / self.view.frame.width[self.axes] / self.scale
-        least = TOLERANCE * np.minimum(self.reach, widest)
-        return np.asarray(TOLERANCE * np.clip(np.abs(self.here), least, widest))
+        least = TOLERANCE * np.minimum(self.reach, self._widest)
+        return np.asarray(TOLERANCE * np.clip(np.abs(self.here), least, self._widest))
+
+    @property
+    def near_reach(self) -> Floats:
+        """`reach`, but no more than |x| where the box is too wide to give a scale."""
+        return np.asarray(np.minimum(self.reach, np.maximum(np.abs(self.here), self._widest)))
+
+    @property
+    def _widest(self) -> Floats:
+        return np.asarray(WIDEST / self.view.frame.width[self.axes] / self.scale)
 
     @property
     def negligible(self) -> float:
