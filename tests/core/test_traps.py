@@ -103,7 +103,12 @@ def test_under_faint_noise_the_answer_at_a_kink_is_as_good_as_the_best_trial():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("family", "seeds"), [("continuous", (5, 29, 45, 151)), ("with_terms", (2, 7, 36, 72))]
+    ("family", "seeds"),
+    [
+        ("continuous", (5, 29, 45, 151, 263)),
+        ("other_edges", (1, 83)),
+        ("with_terms", (2, 7, 36, 72)),
+    ],
 )
 def test_no_success_is_false_in_a_box_that_is_far_too_wide(family, seeds):
     verdicts = []

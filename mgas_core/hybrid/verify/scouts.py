@@ -56,7 +56,9 @@ def _follow_floor(bowl: Bowl, step: Floats) -> Search[Sighting]:
             return Sighting(False, lower)
         taken = view.units[start, region.axes] - view.units[last, region.axes]
         held = int(np.abs(way / region.scale).argmax())
-        is_blocked = view.violation[start] == math.inf or abs(taken[held]) < abs(way[held]) / 4
+        if view.violation[start] == math.inf:  # the floor may go on along the edge of the failures
+            return Sighting(len(way) == 1, lower)
+        is_blocked = abs(taken[held]) < abs(way[held]) / 4
         if is_blocked or (not count and (yield from _is_straight(bowl, step))):
             return Sighting(True, lower)
         floor, level = yield from _descend(bowl, start, held, lowest + RISEN * noise)
