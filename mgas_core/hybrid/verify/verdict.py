@@ -37,6 +37,8 @@ EDGES = 4
 # A proof may overlook this many times the error. On an edge it may also stop short of that by this
 # share of the objective.
 SLACK, SHORTFALL = 10.0, 1e-9
+# A gain keeps a promise up to this factor. The way down to a terrace gains 4/3 of its promise.
+KEPT = 1.15
 # On an edge there is no proof while a promise of this many times the error has not been kept.
 UNKEPT = 1e3
 
@@ -163,7 +165,7 @@ class Verification:
             gain = (before - stencil.score) / stencil.unit
             has_gained = gain > SLACK * (reading.error if reading.rough else reading.least)
             # A reading still holds after a short way that has gained what it promised.
-            near = max(gain, promise) <= reading.scope and gain < 2 * promise
+            near = max(gain, promise) <= reading.scope and gain < KEPT * promise
             # But not if that way has led toward 0, where steps that it has passed over matter.
             if is_coarse := reading.error > UNKEPT * stencil.error:
                 near &= bool((stencil.tolerance > tolerance / STALE).all())
