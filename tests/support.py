@@ -82,9 +82,13 @@ def spawn(function, *args):
         process.join(seconds)
         return process.exitcode
 
+    def kill():
+        process.kill()
+        process.join()  # or the next check for stray processes may still see it
+
     process = process_context().Process(target=function, args=args, daemon=True)
     process.start()
-    return SimpleNamespace(wait=wait, kill=process.kill)
+    return SimpleNamespace(wait=wait, kill=kill)
 
 
 def wait_until(condition, seconds=120):
