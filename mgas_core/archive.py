@@ -79,7 +79,7 @@ class Archive:
         # Gradients are in the user's units, on all axes.
         self.residuals: dict[int, Floats] = {}
         self.gradients: dict[int, Floats] = {}
-        # Matrices of one shape, whose rows' maxima add up to the value. Padding is −1e300.
+        # Matrices of one shape, whose rows' maxima add up to the value. `PADDING` fills gaps.
         self.terms: dict[int, Floats] = {}
         self.width = 1  # how many points are wanted at once
         # The axes that a trial depended on, if not all.

@@ -20,6 +20,7 @@ from .rounded import RoundedTable
 from .settings import Settings
 from .space import Space
 from .sweep import Sweep
+from .terms import PADDING
 from .twins import Twins
 from .width import Width
 
@@ -143,7 +144,7 @@ class Engine:
         if report.gradients is not None:
             self._attach(self.archive.gradients, report.gradients, trials, violations, values)
         if report.terms is not None:
-            matrices = (m if m is None else np.maximum(m, -1e300) for m in report.terms)
+            matrices = (m if m is None else np.maximum(m, PADDING) for m in report.terms)
             self._attach(self.archive.terms, matrices, trials, violations, values)
         if active is not None:
             if report.breaches is not None:  # its twins may keep the rules that a point breaks

@@ -11,6 +11,8 @@ import numpy as np
 from .arrays import Floats, as_floats
 
 MAX_TERMS = 20_000  # a trial, since all are kept in memory and in the checkpoint
+# The search's entry for a term that a short row lacks.
+PADDING = -1e300
 # A value may miss its terms by this share of their size, as when it is summed in float32.
 ARITHMETIC_ERROR = 1e-5
 

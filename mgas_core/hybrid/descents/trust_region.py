@@ -112,11 +112,8 @@ class TrustRegion(Region, Descent):
     def quota(self) -> int:
         """How many points it may have out at once: at most a step, and a whole new model."""
         dim = len(self.axes)
-        hessian = (
-            0
-            if self.view.residuals or self.view.terms
-            else min(dim * (dim + 1) // 2, POINTS_PER_AXIS * dim)
-        )
+        has_parts = self.view.residuals or self.view.terms
+        hessian = 0 if has_parts else min(dim * (dim + 1) // 2, POINTS_PER_AXIS * dim)
         return max(1, min(self._workers, hessian + 2 * dim))
 
     def holds(self, trial: int) -> bool:

@@ -151,13 +151,14 @@ class Verification:
     def _polish(self, stencil: Stencil, basis: Floats) -> Search[tuple[Reading, Floats]]:
         """Read the Hessian and descend by it, until a reading promises nothing or finds a kink."""
         precision, idle, mark = self._view.precision, 0, stencil.centre
+        edge = stencil if isinstance(stencil, Edge) else None
         while True:
             before, reading = stencil.score, (yield from read_hessian(stencil, basis))
             basis, promise, tolerance = reading.basis, reading.promise, stencil.tolerance
             if not reading.kinked:
                 self.expects_gain |= promise > 1e6 * reading.error
                 rounds, moves = FIRST_ROUNDS + ROUNDS * len(basis), len(stencil.path)
-                domain = EdgeDomain(stencil) if isinstance(stencil, Edge) else Domain(stencil)
+                domain = EdgeDomain(edge) if edge else Domain(stencil)
                 basis = yield from descend(domain, basis, reading.slope, stencil.error, rounds)
                 if len(stencil.path) - moves == rounds and stencil.has_own_axes:
                     basis = yield from follow_ravine(stencil, basis, rounds)
@@ -171,14 +172,14 @@ class Verification:
                 near &= bool((stencil.tolerance > tolerance / STALE).all())
             idle, mark = (0, stencil.centre) if has_gained else (idle + 1, mark)
             is_final = idle if reading.rough else reading.complete and (near or idle)
-            is_stale = isinstance(stencil, Edge) and (stencil.is_stale or stencil.is_blocked)
-            if isinstance(stencil, Edge) and not has_gained:  # its steps may have missed the edge
+            is_stale = edge is not None and (edge.is_stale or edge.is_blocked)
+            if edge and not has_gained:  # its steps may have missed the edge
                 doubt = UNKEPT * reading.error + SHORTFALL * abs(stencil.score) / stencil.unit
                 reading = reading._replace(rough=reading.rough or promise > doubt)
             # A valley may hide between its steps, if the point still creeps or cannot follow it.
             if idle > READINGS and not reading.complete:
                 creeps = (np.abs(stencil.offsets_of(np.array([mark]))) > tolerance).any()
-                if (creeps and is_coarse) or not stencil.has_own_axes:
+                if (creeps and is_coarse) or edge:
                     reading = reading._replace(rough=True)
             if reading.kinked or is_final or is_stale or idle > READINGS:
                 return reading, basis

@@ -5,12 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Floats
+from ...terms import PADDING
 from .trials import Trials
 
 # Terms make a fit if there are more than this many an axis. Fewer can all tie at any height.
 MANY = 2
-# The archive's entry for a term that a short row lacks.
-PADDING = -1e300
 
 
 def is_fit(view: Trials, trial: int) -> bool:
