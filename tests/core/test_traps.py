@@ -116,5 +116,7 @@ def test_no_success_is_false_in_a_box_that_is_far_too_wide(family, seeds):
         trap, random = getattr(traps, family)(seed), np.random.default_rng(seed)
         box = trap.arguments["bounds"]
         trap.arguments.update(bounds=box * factor * random.uniform(0.3, 1, box.shape), x0=None)
-        verdicts.append(judge(trap).verdict)
+        found = judge(trap)
+        assert not found.is_mislisted
+        verdicts.append(found.verdict)
     assert "false" not in verdicts and "right" in verdicts

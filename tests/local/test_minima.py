@@ -63,3 +63,30 @@ def test_a_minimum_on_a_face_is_shown_by_trials_that_mostly_lie_on_it(seed):
     points[:, 0] = np.abs(points[:, 0]) * (np.arange(30) < 8)
     bench.add([*points, [0, 1e-200, 0]])
     assert Basins(bench.view).minima([]) == [0]
+
+
+@pytest.mark.parametrize("side", [1e4, 1e7])
+@pytest.mark.parametrize("least", [0, 1])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_box_that_is_far_too_wide_does_not_make_the_side_of_a_bowl_its_bottom(seed, least, side):
+    random = np.random.default_rng(seed)
+    bottom = random.uniform(1, 2, 3)
+    cost = bowl(bottom, turned([1, 10, 100], seed), least)
+    for gap, expected in [(0.03, []), (1e-6, [1])]:
+        bench = Bench(cost, np.zeros(3), [(-side, side)] * 3)
+        bench.add([bottom + gap, *(bottom + 2 * random.normal(size=(40, 3)))])
+        assert Basins(bench.view).minima([]) == expected
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_nor_does_it_put_a_point_on_a_constraint_that_is_only_near(seed):
+    random = np.random.default_rng(seed)
+    for gap, expected in [(0.02, []), (1e-9, [0])]:
+        bench = Bench(
+            lambda x: x[0] + (x[1] - 1) ** 2,
+            [1 + gap, 1],
+            [(-4e3, 4e3)] * 2,
+            constraints=lambda x: 1 - x[:1],
+        )
+        bench.add(random.uniform([1.03, 0], 2, (20, 2)))
+        assert Basins(bench.view).minima([]) == expected

@@ -7,6 +7,7 @@ descent that is not the leader the price of a full verification.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import null_space
@@ -26,6 +27,9 @@ DISTINCT = 1e-3
 # A descent has closed in on a point if two other trials are this near. A minimum may lie that far
 # off along its flattest direction, and a constraint is active within the second share.
 CLOSED_IN, ACTIVE = 2e-4, 1e-5
+# A box may be far too wide to measure that by. So the way that is left must also be below the first
+# share of |x| on each axis, or its gain below the second share of the value.
+OF_PLACE, OF_VALUE = 3e-3, 1e-4
 # A fit takes this many times as many trials as it has terms, and needs SPARE more than those.
 SAMPLE, SPARE = 3, 3
 # It adds a few that are further off, up to this share of a long step.
@@ -40,6 +44,13 @@ DRAWS, DOUBT = 12, 1.5
 BEYOND = 4.0
 # A better trial at a neighbour on the grid rules a point out if it is this near on the other axes.
 BESIDE = 0.1
+
+
+class _Small(NamedTuple):
+    """What is too small to matter, in a stencil's units."""
+
+    step: Floats  # on each axis
+    gain: float
 
 
 def candidates(view: View) -> Iterator[int]:
@@ -118,11 +129,19 @@ def _is_at_bottom(stencil: Stencil, near: Ints) -> bool:
     )
     if not np.isfinite(slopes).all():
         return False
-    is_active = gaps[limits] < ACTIVE * lengths_of(slopes[1:] @ mix.T)
+    gradients = slopes[1:] @ mix.T
+    is_active = gaps[limits] < ACTIVE * lengths_of(gradients)
     sizes = lengths_of(slopes[1:][is_active])
     normals = slopes[1:][is_active] / sizes[:, None]
     forces = nonnegative_fit(normals.T, -slopes[0])
     columns, weights = np.append(0, limits[is_active]), np.append(1, forces / sizes)
+    small = _Small(
+        np.maximum(OF_PLACE * np.abs(stencil.here), stencil.tolerance),
+        OF_VALUE * abs(stencil.score) / stencil.unit,
+    )
+    is_off = gaps[columns[1:]] > lengths_of(gradients[is_active] * small.step)
+    if (gaps[columns[1:]] * weights[1:])[is_off].sum() > small.gain:
+        return False
     lagrangian = Taylor(steps, changes[:, columns] @ weights, float(errors[columns] @ weights))
     normals, forces = normals[forces > 0], forces[forces > 0]
     free = null_space(normals) if len(forces) else np.eye(len(mix))
@@ -132,12 +151,14 @@ def _is_at_bottom(stencil: Stencil, near: Ints) -> bool:
         if len(forces) and (np.linalg.lstsq(normals.T, slope, rcond=None)[0] >= forces).any():
             return False
         along = free.T @ slope, free.T @ hessian @ free, free.T @ back, steps @ free
-        if free.size and not _is_bowl(*along, lagrangian.deviations):
+        if free.size and not _is_bowl(*along, lagrangian.deviations, small):
             return False
     return True
 
 
-def _is_bowl(slope: Floats, hessian: Floats, rows: Floats, steps: Floats, doubts: Floats) -> bool:
+def _is_bowl(
+    slope: Floats, hessian: Floats, rows: Floats, steps: Floats, doubts: Floats, small: _Small
+) -> bool:
     """Whether a quadratic has its minimum at the centre. Its axes are those `rows` of offsets.
 
     A terrace looks like a bowl from just above it. So along each principal axis, a trial well
@@ -148,7 +169,11 @@ def _is_bowl(slope: Floats, hessian: Floats, rows: Floats, steps: Floats, doubts
         return False
     roots = np.sqrt(curvatures)  # in whose units each curvature is 1
     bottom, places = -slope @ turn / roots, steps @ turn * roots
-    is_near = np.linalg.norm(bottom) * np.linalg.norm(turn.T @ rows / roots[:, None], 2) < CLOSED_IN
+    # The lower ground is an ellipsoid with these half axes.
+    lower = np.linalg.norm(bottom) * (turn.T @ rows / roots[:, None])
+    is_near = np.linalg.norm(lower, 2) < CLOSED_IN and (
+        bottom @ bottom / 2 <= small.gain or (lengths_of(lower.T) < small.step).all()
+    )
     shows = (places * bottom >= BEYOND * bottom**2) & (places**2 / 2 > doubts[:, None])
     return bool(is_near and shows.any(axis=0).all())
 
