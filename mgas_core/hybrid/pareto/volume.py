@@ -21,7 +21,9 @@ RAYS, NEAREST = 16, 24
 # Of a larger front than this, a point meets only its neighbours, which keeps the time linear.
 SMALL = 128
 # Points are measured this many at a time, which bounds the memory.
-_PART = 64
+_PART = 128
+# No gap is as wide as the first, and a box as thin as the second holds nothing.
+_FAR, _THIN = 10.0, 1e-12
 _Rows = TypeVar("_Rows", Floats, Ints)
 
 
@@ -39,7 +41,7 @@ def gains(values: Floats, front: Floats) -> Floats:
     volumes = np.empty(len(values))
     for first in range(0, len(values), _PART):
         part = slice(first, first + _PART)
-        rows = front.T[:, None] if near is None else front.T[:, near[part]]
+        rows = front.T[:, :, None] if near is None else front.T[:, near[part].T]
         volumes[part] = _volumes(values[part], rows, reach[part])
     return volumes
 
@@ -64,22 +66,23 @@ def _areas(values: Floats, front: Floats) -> Floats:
 
 def _volumes(values: Floats, rows: Floats, reach: Floats) -> Floats:
     """The new region is seen whole from the point, so the lengths of rays give its volume."""
-    objectives = values.shape[1]
-    gaps = rows - values.T[:, :, None]  # by objective, point and row of the front
-    worse = gaps > 0
-    counts = worse.sum(axis=0, dtype=np.int16)
+    objectives, volumes = values.shape[1], np.zeros(len(values))
+    gaps = rows - np.ascontiguousarray(values.T)[:, None]  # by objective, row and point
+    new = np.flatnonzero((gaps > 0).any(axis=0).all(axis=0))
+    worse = (gaps := gaps.take(new, 2)) > 0
     # A row that is worse in one objective alone closes the region's box on that side.
-    sides = np.where(worse & (counts == 1), gaps, np.inf).min(axis=2)
-    sides = np.minimum(np.minimum(sides, reach), REFERENCE - values.T)
-    new = np.flatnonzero(counts.all(axis=1) & (sides > 1e-12).all(axis=0))
-    shares = gaps[:, new] / sides[:, new, None]
-    if gaps.shape[2] > NEAREST:
-        nearest = np.argpartition(shares.max(axis=0), NEAREST, axis=1)[:, :NEAREST]
-        shares = np.take_along_axis(shares, nearest[None], axis=2)
+    closes = worse & (worse.sum(axis=0, dtype=np.int16) == 1)
+    sides = (gaps + _FAR * ~closes).min(axis=1)
+    sides = np.maximum(np.minimum(np.minimum(sides, reach[new]), REFERENCE - values[new].T), _THIN)
+    shares = gaps / sides[:, None]
+    if gaps.shape[1] > NEAREST:
+        nearest = np.argpartition(shares.max(axis=0), NEAREST, axis=0)[:NEAREST]
+        places = nearest * len(new) + np.arange(len(new))
+        shares = shares.reshape(objectives, gaps[0].size).take(places, 1)
     rays = _rays(objectives, RAYS)
-    lengths = reduce(np.maximum, map(np.multiply.outer, 1 / rays, shares)).min(axis=2)
-    volumes = np.zeros(len(values))
-    volumes[new] = sides[:, new].prod(axis=0) * (np.minimum(lengths, 1) ** objectives).mean(axis=0)
+    lengths = reduce(np.maximum, map(np.multiply.outer, 1 / rays, shares)).min(axis=1)
+    filled = (np.minimum(lengths, 1) ** objectives).mean(axis=0)
+    volumes[new] = sides.prod(axis=0) * filled * (sides > _THIN).all(axis=0)
     return volumes
 
 
