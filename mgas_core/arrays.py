@@ -106,6 +106,23 @@ def row_keys(rows: Floats) -> list[bytes]:
     return keys
 
 
+def clipped(array: Floats, low: Floats | float, high: Floats | float) -> Floats:
+    """As `np.clip`, whose checks take longer than its work on a small array."""
+    inside: Floats = np.minimum(np.maximum(array, low), high)
+    return inside
+
+
+def columns_of(rows: Floats, columns: Ints) -> Floats:
+    """`rows[:, columns]`, in the same order in memory, and in half the time if they are few."""
+    return rows.T.take(columns, 0).T
+
+
+def largest(array: Floats) -> float:
+    """The largest absolute value, or 0. On a small array, `argmax` is much faster than `max`."""
+    sizes = np.abs(array)
+    return float(sizes.item(sizes.argmax())) if sizes.size else 0.0
+
+
 def grown(array: NDArray[Any], capacity: int, fill: float) -> NDArray[Any]:
     """A copy with `capacity` rows."""
     larger = np.full((capacity, *array.shape[1:]), fill, array.dtype)

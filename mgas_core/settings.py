@@ -20,8 +20,12 @@ class Settings:
 
     def random(self, stream: int) -> np.random.RandomState:
         """Numbers that depend only on the seed and `stream`, in every release of NumPy."""
+        return np.random.RandomState(self.key(stream))
+
+    def key(self, stream: int) -> int | list[int]:
+        """What seeds those numbers."""
         stream %= 2**32
         if self.seed is None:
-            return np.random.RandomState(stream)
+            return stream
         words = [self.seed >> shift & 2**32 - 1 for shift in range(0, self.seed.bit_length(), 32)]
-        return np.random.RandomState([stream, len(words), *words])
+        return [stream, len(words), *words]

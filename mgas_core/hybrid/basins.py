@@ -54,10 +54,13 @@ class Basins:
         if trial in view.residuals:
             return has_stopped and self._are_alike(trial, leader.trial)
         if has_stopped:
-            ends = np.append(ends, leader.trial)
-        is_no_worse = view.score[ends] <= view.score[trial]
-        ends = ends[is_no_worse & (view.violation[ends] <= view.violation[trial]) & (ends != trial)]
-        return bool((view.distances(trial, ends) < MERGE * rival.radius).any())
+            ends = np.concatenate([ends, [leader.trial]])
+        violation, score, _ = view.rank(trial)
+        near = ends[view.distances(trial, ends) < MERGE * rival.radius].tolist()
+        return any(
+            end != trial and view.score[end] <= score and view.violation[end] <= violation
+            for end in near
+        )
 
     def is_at_bottom(self, found: Progress) -> bool:
         """Whether more trials would add nothing to what `minima` says of a descent's basin."""

@@ -65,7 +65,9 @@ class LocalSearch(WayDown):
             found = Progress(self._best, self.view.score.item(self._best))
         noise = self.view.precision.noise(self._best)
         slack = self._slack or LUCK * noise
-        return found._replace(trial=self._best, phase=self._phase, noise=noise, slack=slack)
+        return Progress(
+            self._best, found.value, found.promise, found.radius, self._phase, noise, slack
+        )
 
     def holds(self, trial: int) -> bool:
         if self._method is not None and self._method.holds(trial):

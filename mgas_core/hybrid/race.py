@@ -248,13 +248,14 @@ class Race:
             self.basins.prove(entrant.start.trial, entrant.progress.trial)
         elif entrant.progress.phase.is_noisy:
             self.basins.retract(entrant.start.trial)
-        if entrant is self.leader:
+        if was_leading := entrant is self.leader:
             self._restore_former_leader()
         elif (is_confirmed or not self.is_wary) and self.beats_leader(entrant.rank):
             self._crown(entrant)
         if entrant.state in RUNNING:
             self._judge_rival(entrant)
-        self._judge_leader()
+        if was_leading or entrant is self.leader:
+            self._judge_leader()
 
     def _restore_former_leader(self) -> None:
         """The leader's value rises if it loses its luck, or finds that it stood on an outlier."""

@@ -33,18 +33,21 @@ class Schedule:
         view, size = self._view, self._view.size
         self._update()
         first = [source for source in self._sources if source.goes_first()]
-        able = [
-            source
-            for source in self._sources
-            if not source.needs_record or (view.record >= 0 and (source in first or not first))
-        ]
+        able = self._sources[:]
+        if first or view.record < 0:
+            first = first if view.record >= 0 else []
+            able = [source for source in able if not source.needs_record or source in first]
+        due = self._due if self._lots else self._clocks.__getitem__
+        able.sort(key=due)
         while able:
-            source = min(able, key=self._due if self._lots else self._clocks.__getitem__)
+            source = able[0]
             if not ((weight := source.weight()) and self._step(source)):
-                able.remove(source)
+                del able[0]
             elif view.size > size:
                 self._charge(source, weight, range(size, view.size))
                 return True
+            else:  # a new descent changes the weights
+                able.sort(key=due)
         return False
 
     def _update(self) -> None:
@@ -55,12 +58,15 @@ class Schedule:
         for source in self._sources:
             source.update()
         if self._lots is None:
-            has_rows = view.told > view.space.dim + 1
-            lots = view.settings.random(view.size).exponential(view.width, len(self._sources))
-            self._lots = dict(zip(self._sources, lots.tolist())) if has_rows else {}
+            self._lots = self._drawn_lots() if view.told > view.space.dim + 1 else {}
         if self._record != view.record:
             self._record = view.record
             self._reprice()
+
+    def _drawn_lots(self) -> dict[Source, float]:
+        view, sources = self._view, self._sources
+        lots = view.settings.random(view.size).exponential(view.width, len(sources))
+        return dict(zip(sources, lots.tolist()))
 
     def _due(self, source: Source) -> float:
         if self._lots and source in self._lots:
@@ -82,7 +88,9 @@ class Schedule:
         self._now, self._weights[source] = max(self._now, clock), weight
         self._clocks[source] = clock + len(trials) / weight
         earliest = clock - self._credit * self._view.space.dim
-        self._clocks = {each: max(time, earliest) for each, time in self._clocks.items()}
+        for each, time in self._clocks.items():
+            if time < earliest:
+                self._clocks[each] = earliest
 
     def _reprice(self) -> None:
         """Let a source whose weight has risen pay for its last turn at the new rate."""

@@ -242,4 +242,5 @@ class WayDown(Stepwise):
 
     def _consider(self, trials: Iterable[int]) -> None:
         self._seen.update(trials := set(trials) - self.view.precision.outliers)
-        self._best = min([self._best, *trials], key=self.view.rank)
+        if trials := trials - {self._best}:
+            self._best = min([self._best, *trials], key=self.view.rank)

@@ -24,9 +24,9 @@ def test_a_step_stops_at_a_constraint_and_breaking_it_does_not_pay():
     step = merit.solve(model, 0, box, np.eye(2), 1e-3, None, least)
     assert step == approx([0.6, -0.4], abs=1e-4)
     assert step.sum() < 0.2
-    start, inside, outside = merit.of(np.array([0, *bench.add([[0.19, 0], [0.3, 0]])]))
+    start, inside, outside = merit.of([0, *bench.add([[0.19, 0], [0.3, 0]])])
     assert inside < min(start, outside)
-    assert merit.expected_gain(0, np.array([-0.19, 0.19])) == approx(start - inside)
+    assert merit.weigh(0, np.array([-0.19, 0.19])) == approx(start - inside)
 
 
 def surveyed(rise):

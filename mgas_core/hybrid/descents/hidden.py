@@ -29,10 +29,13 @@ class HiddenConstraint:
         """Place the plane by the outputs' changes at some steps. Returns which steps are sound."""
         rates = changes[:, 0] / (lengths * (1 + lengths))
         sound: Mask = np.abs(changes).max(axis=1, initial=0) < _HUGE
-        moved = np.sort(np.abs(rates[sound & (rates != 0)]))
+        moved = np.abs(rates[sound & (rates != 0)])
+        moved.sort()
         self._cliff = CLIFF * float(moved[(len(moved) - 1) // 3]) if len(moved) else _HUGE
         sound &= rates <= self._cliff
-        self.plane = None if sound.all() else _part(steps[sound], steps[~sound])
+        self.plane = (
+            None if np.count_nonzero(sound) == len(sound) else _part(steps[sound], steps[~sound])
+        )
         return sound
 
     def crossed(self, rise: float, length: float) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, clipped
 from ..models.quadratic import Model, curvature
 from ..view.outputs import Outputs
 
@@ -27,11 +27,12 @@ class Merit:
         self._multipliers: Floats = np.zeros(0)
         self._revealed, self._margin = 0, 0.0
 
-    def of(self, trials: Ints) -> Floats:
-        rows = self._outputs.at(trials)
+    def of(self, trials: list[int]) -> list[float]:
         if not self._weight:
-            return rows[:, 0]
-        return rows[:, 0] + self._weight * self._excess(rows)
+            return list(map(self._outputs.objective, trials))
+        rows = self._outputs.at(np.array(trials))
+        merits: list[float] = (rows[:, 0] + self._weight * self._excess(rows)).tolist()
+        return merits
 
     @property
     def is_weighed(self) -> bool:
@@ -41,21 +42,22 @@ class Merit:
     def resolution(self, trial: int) -> float:
         """The gain that the outputs' errors would hide."""
         own, *limits = self._outputs.errors(trial).tolist()
-        return float(2 * (own + self._multipliers @ limits[: len(self._multipliers)])) + 1e-100
+        if count := len(self._multipliers):
+            own += self._multipliers @ limits[:count]
+        return float(2 * own) + 1e-100
 
     def lagrangian(self, hessians: Floats) -> Floats:
         return np.asarray(hessians[0] + self._bend(hessians))
 
-    def expected_gain(self, centre: int, change: Floats) -> float:
-        """The fall in merit for a modelled change of the outputs."""
-        before, after = self._excesses(centre, change)
-        return self._weight * (before - after) - float(change[0])
+    def weigh(self, centre: int, change: Floats) -> float:
+        """The fall in merit for a modelled change of the outputs.
 
-    def make_feasibility_pay(self, centre: int, change: Floats) -> None:
-        """Raise the weight until a change that mends a violation is a gain."""
+        The weight is first raised until a change that mends a violation is a gain.
+        """
         before, after = self._excesses(centre, change)
         if before - after > 1e-3 * before:
             self._weight = min(max(self._weight, 2 * float(change[0]) / (before - after)), 1e100)
+        return self._weight * (before - after) - float(change[0])
 
     def solve(
         self,
@@ -83,7 +85,7 @@ class Merit:
         room = -here - self._margin * self._steepness * (np.arange(len(here)) < revealed)
         bent: Floats = np.zeros(len(here))
         for _ in range(CORRECTIONS):
-            limits = np.concatenate([np.clip((room - bent) / sizes, -1e6, 2), box[1]])
+            limits = np.concatenate([clipped((room - bent) / sizes, -1e6, 2), box[1]])
             step, multipliers = least(self._bend(model.hessians), rows, limits)
             self._multipliers = np.minimum(multipliers[: len(here)] / sizes, 1e50)
             before, bent = bent, curvature(model.hessians[1:], step[None])[0]
@@ -99,7 +101,7 @@ class Merit:
 
     def _bend(self, hessians: Floats) -> Floats:
         """The constraints' part of the Lagrangian's Hessian."""
-        if not self._multipliers.any():
+        if not np.count_nonzero(self._multipliers):
             return np.zeros(hessians.shape[1:])
         return np.tensordot(self._multipliers, hessians[1:], 1)
 
@@ -108,10 +110,10 @@ class Merit:
         if not self._revealed:
             return [0.0, 0.0]
         here = self._outputs.at(centre)
-        return list(map(float, self._excess(np.vstack([here, here + change]))))
+        return list(map(float, self._excess(np.concatenate([here, here + change]))))
 
     def _excess(self, rows: Floats) -> Floats:
         """Of the revealed constraints alone, as no trial breaks a known one."""
         distances = rows[:, 1 : 1 + self._revealed] / self._steepness[: self._revealed]
         distances += self._margin
-        return np.asarray(np.linalg.norm(np.clip(distances, 0, 1e100), axis=1))
+        return np.asarray(np.linalg.norm(clipped(distances, 0, 1e100), axis=1))

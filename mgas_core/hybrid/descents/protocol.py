@@ -6,6 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from enum import Enum, auto
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -47,16 +48,16 @@ class Phase(Enum):
     PROVEN = auto()  # it has ended at a verified minimum
     UNPROVEN = auto()  # it has ended, and nothing could verify the point
 
-    @property
+    @cached_property
     def is_proven(self) -> bool:
         return self in (Phase.AVERAGING, Phase.PROVEN)
 
-    @property
+    @cached_property
     def knows_noise(self) -> bool:
         """Whether it has got far enough to measure the noise."""
         return self not in (Phase.DESCENDING, Phase.POLLING)
 
-    @property
+    @cached_property
     def is_noisy(self) -> bool:
         return self in (Phase.SMOOTHING, Phase.AVERAGING)
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from ...arrays import Floats, Ints, Mask
+from ...arrays import Floats, Ints, Mask, columns_of, largest
 from ..view.view import View
 
 # The largest ratio of curvatures that shapes it at once, and its own largest ratio of axes.
@@ -29,18 +29,23 @@ class Region:
         """The axes of the ellipsoid, in units, for a radius of 1."""
         return self.basis.T * self.scale
 
+    @property
+    def here(self) -> Floats:
+        """The centre's units on its axes."""
+        return np.asarray(self.view.units[self.centre][self.axes])
+
     def offsets(self, units: Floats) -> Floats:
-        return np.asarray((units - self.view.units[self.centre])[:, self.axes] / self.scale)
+        return np.asarray((columns_of(units, self.axes) - self.here) / self.scale)
 
     def steps_at(self, points: Floats) -> Floats:
         return self.offsets(self.view.frame.to_unit(points)) @ (self.inverse.T / self.radius)
 
     def steps_to(self, trials: Ints | list[int]) -> Floats:
-        return self.offsets(self.view.units[trials]) @ (self.inverse.T / self.radius)
+        return self.offsets(self.view.units.take(trials, 0)) @ (self.inverse.T / self.radius)
 
     def units(self, steps: Floats) -> Floats:
         offsets: Floats = steps @ (self.radius * self.basis.T * self.scale)
-        return np.asarray(self.view.units[self.centre, self.axes] + offsets)
+        return np.asarray(self.here + offsets)
 
     def points(self, steps: Floats) -> Floats:
         """The user's points, inside the box and the known constraints."""
@@ -60,12 +65,12 @@ class Region:
         """
         eigenvalues, vectors, _ = lapack.dsyevd(self.basis.T @ hessian @ self.basis)
         eigenvalues = np.abs(eigenvalues) + blur
-        if not 0 < eigenvalues.max() < math.inf:
+        if not 0 < (top := largest(eigenvalues)) < math.inf:
             return
-        logs = np.log(np.maximum(eigenvalues / eigenvalues.max(), 1 / condition))
-        stretch = np.exp(-0.5 * rate * (logs - logs.mean()))
+        logs = np.log(np.maximum(eigenvalues / top, 1 / condition))
+        stretch = np.exp(-0.5 * rate * (logs - logs.sum() / len(logs)))
         basis, inverse = self.basis @ (vectors * stretch), (vectors / stretch).T @ self.inverse
-        if np.abs(basis).max() * np.abs(inverse).max() < MAX_ASPECT:
+        if largest(basis) * largest(inverse) < MAX_ASPECT:
             self.basis, self.inverse = basis, inverse
 
     def trim(self, longest: float) -> None:

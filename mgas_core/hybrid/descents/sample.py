@@ -22,6 +22,8 @@ EXTRA, POINTS_PER_AXIS = 1.5, 8
 MORE_POINTS = 1.7
 # Known constraints that leave less than this share of the radius make a direction unimportant.
 THIN = 0.02
+# The least and the most radii at which a trial is of use.
+USABLE = np.array([math.ulp(0), 1e6])
 
 
 class Sample:
@@ -38,11 +40,13 @@ class Sample:
 
     def adopt(self, trials: Ints, as_news: bool) -> None:
         """Take in others' trials that differ from the centre only on the region's axes."""
+        if not len(trials):
+            return
         view, centre = self._view, self._region.centre
         held = view.space.unordered.copy()
         held[view.numeric_axes(centre)] = True
         held[self._region.axes] = False
-        if held.any():
+        if np.count_nonzero(held):
             trials = trials[(view.units[trials][:, held] == view.units[centre, held]).all(axis=1)]
         for trial in trials.tolist():
             if trial not in view.near_repeats:
@@ -74,35 +78,48 @@ class Sample:
         most = min(int(dim * (dim + 3) // 2 + EXTRA * dim), POINTS_PER_AXIS * dim, 200 + dim)
         # Residuals give the Hessian themselves, so near points are better than many.
         most = 2 * dim + 1 if view.residuals else int(most * MORE_POINTS) if is_wide else most
-        pool = np.array(self.pool)
-        pool = self.terms.among(pool[~view.are_astray(region.centre, pool)])
-        steps = region.steps_to(pool)
-        distances = np.sqrt((steps * steps).sum(axis=1))
-        order = np.argsort(distances, kind="stable")[: 2 * most]
-        self.pool = pool[order].tolist()
-        order = order[(distances[order] > 0) & (distances[order] < 1e6)]
-        changes = outputs.at(pool[order]) - outputs.at(region.centre)
+        near, steps, distances = self._nearest(2 * most)
+        rows, shown = outputs.at(np.concatenate([near, [region.centre]])), None
+        changes = rows[:-1] - rows[-1]
         # A failure that a broken constraint explains is no hidden constraint. It has no objective,
         # but it does show the constraints.
-        explained = view.excess[pool[order]] < view.violation[pool[order]]
-        shown = steps[order[explained]], changes[explained, 1:]
-        order, changes = order[~explained], changes[~explained]
-        sound = self.hidden.survey(steps[order], distances[order], changes)
-        usable, self._walls = order[sound][:most], np.vstack([steps[order[~sound]], shown[0]])
-        changes, steps = changes[sound][:most], steps[usable]
+        if np.count_nonzero(explained := view.excess[near] < view.violation[near]):
+            shown = steps[explained], changes[explained, 1:]
+            near, distances = near[~explained], distances[~explained]
+            steps, changes = steps[~explained], changes[~explained]
+        sound = self.hidden.survey(steps, distances, changes)
+        usable, self._walls = sound.nonzero()[0][:most], steps.compress(~sound, 0)
+        trials = near[usable].tolist()
+        changes, steps = changes.take(usable, 0), steps.take(usable, 0)
         shape = region.radius * region.basis
         prior, interpolation = shape.T @ self.hessians @ shape, Interpolation(steps)
-        model = interpolation.fit(changes, prior)
-        if explained.any():
+        moves = outputs.residual_moves(trials, region.centre)
+        self.squares = None if moves is None else GaussNewton(interpolation, changes[:, 0], moves)
+        if self.squares and not outputs.is_constrained:  # no output is left to interpolate
+            model = interpolation.blank()
+        else:
+            model = interpolation.fit(changes, prior)
+        if shown:
+            self._walls = np.vstack([self._walls, shown[0]])
             wider = Interpolation(np.vstack([steps, shown[0]]))
             limits = wider.fit(np.vstack([changes[:, 1:], shown[1]]), prior[1:])
             model.slopes[1:], model.hessians[1:] = limits[:2]
-        trials, self.squares = pool[usable].tolist(), None
-        if (moves := outputs.residual_moves(trials, region.centre)) is not None:
-            self.squares = GaussNewton(interpolation, changes[:, 0], moves)
+        if self.squares:
             model.slopes[0], model.hessians[0] = self.squares.slope, self.squares.hessian
         self.terms.fit(interpolation, trials, model, prior[0])
         return self._with_gradient(model, trials, steps, prior[0])
+
+    def _nearest(self, count: int) -> tuple[Ints, Floats, Floats]:
+        """Cut the pool to so many. Returns those of use, with their steps and distances."""
+        region, pool = self._region, np.array(self.pool)
+        if self._view.rules:
+            pool = pool[~self._view.are_astray(region.centre, pool)]
+        steps = region.steps_to(pool := self.terms.among(pool))
+        distances = np.sqrt((steps * steps).sum(axis=1))
+        order = distances.argsort(kind="stable")[:count]
+        pool, distances = pool[order], distances[order]
+        self.pool, used = pool.tolist(), slice(*distances.searchsorted(USABLE).tolist())
+        return pool[used], steps.take(order[used], 0), distances[used]
 
     def _with_gradient(
         self, model: Model, trials: list[int], steps: Floats, prior: Floats
@@ -133,12 +150,13 @@ class Sample:
         points = region.points(both * length)
         steps = region.steps_at(points) / length
         # Prefer the side that the box does not cut short, away from failures, and then downhill.
-        scores = np.round((steps * both).sum(axis=1), 1) - 0.01 * np.sign(both @ model.slopes[0])
+        reached = (steps * both).sum(axis=1)
+        scores = np.rint(10 * reached) / 10 - 0.01 * np.sign(both @ model.slopes[0])
         if len(self._walls):
             scores -= 0.5 * (((steps[:, None] - self._walls) ** 2).sum(axis=2).min(axis=1) < 0.5)
         scores[[trial is not None for trial in view.find(points)]] = -math.inf
         if self._outputs.known:
-            scores[(steps * both).sum(axis=1) < THIN] = -math.inf
+            scores[reached < THIN] = -math.inf
         picks = np.arange(count) + count * (scores[count:] > scores[:count])
         picks = picks[scores[picks] > -math.inf]
         if len(picks):

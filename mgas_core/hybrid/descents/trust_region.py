@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, largest
 from ..models.quadratic import Model, curvature
 from ..models.subproblem import in_ball, within_limits
 from ..view.outputs import Outputs
@@ -100,7 +100,7 @@ class TrustRegion(Region, Descent):
 
     def progress(self) -> Progress:
         self.catch_up()
-        merit = self._merit.of(np.array([self.centre])).item(0) * self.outputs.unit
+        merit = self._merit.of([self.centre])[0] * self.outputs.unit
         return Progress(self.centre, merit, self.outlook, self.radius)
 
     @property
@@ -133,13 +133,12 @@ class TrustRegion(Region, Descent):
             if len(self._sample.out) > max(len(self.axes), self.quota):
                 break
             self._judge()
-            if view.space.discrete.any() and not (movable := self.movable()).all():
+            if np.count_nonzero(view.space.discrete) and not (movable := self.movable()).all():
                 self.keep(movable)
                 self._sample.keep(movable)
                 self._step, self.steps = None, 0
-            far = np.abs(view.units[self.centre, self.axes] / self.scale).max(initial=0)
-            self.zoom = min(1.0, max(ZOOM * float(far), 1 / ZOOM**4))
-            self.done = self.radius * np.abs(self.basis).max(initial=0) <= self.tol * self.zoom
+            self.zoom = min(1.0, max(ZOOM * largest(self.here / self.scale), 1 / ZOOM**4))
+            self.done = self.radius * largest(self.basis) <= self.tol * self.zoom
             self.done |= 0 <= self.outlook < self._enough and self.success > RELIABLE
             if not (self.done or self._step_or_repair()):
                 break
@@ -165,7 +164,8 @@ class TrustRegion(Region, Descent):
             return
         trials = [self.centre, *told]
         if self._merit.is_weighed:
-            best = trials[self._merit.of(np.array(trials)).argmin()]
+            merits = self._merit.of(trials)
+            best = trials[merits.index(min(merits))]
         else:
             best = min(trials, key=lambda trial: view.rank(trial)[:2])
         if best != self.centre:
@@ -182,7 +182,7 @@ class TrustRegion(Region, Descent):
         step, self._step, dim = self._step, None, len(self.axes)
         if not self.view.is_told(step.trial):
             return
-        before, after = self._merit.of(np.array([step.centre, step.trial])).tolist()
+        before, after = self._merit.of([step.centre, step.trial])
         if self._sample.hidden.crossed(after - before, step.length):
             if self._sample.hidden.gives_up(dim):
                 self.resize(SHRINK)
@@ -234,9 +234,10 @@ class TrustRegion(Region, Descent):
         point, step, gain = self._candidate(model)
         if squares := self._sample.squares:
             slope, offset = squares.bent(step)
-            slopes = np.vstack([model.slopes[0] + slope, model.slopes[1:]])
+            slopes = model.slopes.copy()
+            slopes[0] += slope
             bent = self._candidate(model._replace(slopes=slopes), offset)
-            if bent[2] > gain / 10 and np.linalg.norm(bent[1] - step) < BEND * np.linalg.norm(step):
+            if bent[2] > gain / 10 and math.dist(bent[1], step) < BEND * math.hypot(*step):
                 point, step, gain = bent
         length, self.outlook = math.sqrt(float(step @ step)), gain * self.outputs.unit
         is_tiny = gain <= self._merit.resolution(self.centre) or length * radius < self.tol
@@ -274,11 +275,11 @@ class TrustRegion(Region, Descent):
 
     def _candidate(self, model: Model, offset: float = 0.0) -> tuple[Floats, Floats, float]:
         """The model's best point as a row, with whole integers; its step; and its promise."""
-        view, here = self.view, self.view.units[self.centre, self.axes]
+        view, here = self.view, self.here
         above = (view.frame.high[self.axes] - here) / self.scale
         below = (here - view.frame.low[self.axes]) / self.scale
         step, integer = self._solve(model, below, above), view.space.discrete[self.axes]
-        if integer.any() and not integer.all():
+        if 0 < np.count_nonzero(integer) < len(integer):
             (rounded,) = self.offsets(view.frame.to_unit(self.points(step[None])))
             above, below = np.where(integer, rounded, above), np.where(integer, -rounded, below)
             free = self.radius * self.basis @ self._solve(model, below, above)
@@ -288,8 +289,7 @@ class TrustRegion(Region, Descent):
         if maxima := self._sample.terms.maxima:
             change[0] = maxima.change(steps[0])
         change[0] += offset
-        self._merit.make_feasibility_pay(self.centre, change)
-        return point, steps[0], self._merit.expected_gain(self.centre, change)
+        return point, steps[0], self._merit.weigh(self.centre, change)
 
     def _solve(self, model: Model, below: Floats, above: Floats) -> Floats:
         """The model's best step that goes no further than these offsets."""
@@ -298,11 +298,11 @@ class TrustRegion(Region, Descent):
         if not self.outputs.is_constrained and plane is None and maxima is None:
             step = in_ball(model.slopes[0], model.hessians[0])
             offset = shape @ step
-            if (offset <= above).all() and (-offset <= below).all():
+            if np.count_nonzero((offset <= above) & (-offset <= below)) == len(offset):
                 return step
-        reach = np.linalg.norm(shape, axis=1)
-        faces = np.concatenate([shape, -shape]) / np.tile(reach, 2)[:, None]
-        gaps = np.concatenate([above, below]) / np.tile(reach, 2)
+        faces = np.concatenate([shape, -shape])
+        reach = np.linalg.norm(faces, axis=1)
+        faces, gaps = faces / reach[:, None], np.concatenate([above, below]) / reach
         gaps[np.abs(gaps) < 1e-12] = 0
         if plane is not None:
             faces, gaps = np.vstack([faces, plane[0]]), np.append(gaps, plane[1])

@@ -14,7 +14,7 @@ LABELS = 64
 
 def squared_lengths(offsets: Floats, unordered: Mask) -> Floats:
     """For each row of offsets between two points."""
-    if unordered.any():
+    if np.count_nonzero(unordered):
         offsets = np.where(unordered, offsets != 0, offsets)
     squares: Floats = np.einsum("ij,ij->i", offsets, offsets)
     return squares

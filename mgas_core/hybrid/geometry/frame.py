@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats, Ints, Mask
+from ...arrays import Floats, Ints, Mask, clipped, columns_of
 from ...space import Space
 
 # An axis is loose if its side is more than this many times |x0|: the side is then a stand-in for no
@@ -75,11 +75,11 @@ class Frame:
         return space.points(centre[None])
 
     def _scaled(self, values: Floats) -> Floats:
-        units: Floats = np.minimum(np.maximum(values, -self._largest), self._largest) / self.width
-        return units
+        return clipped(values, -self._largest, self._largest) / self.width
 
     def to_unit(self, points: Floats) -> Floats:
-        return self._scaled(self._space.warp(points[:, self._space.free]))
+        values = self._space.warp(columns_of(points, self._space.free))
+        return self._scaled(values) if self.any_loose else values / self.width
 
     def move(self, base: Floats, axes: Any, units: Floats) -> Floats:
         """Copies of the point `base` with new units on `axes`, always inside the box.
@@ -91,10 +91,10 @@ class Frame:
             return np.where(units == base / self.width, base, units * self.width + 0.0)
         low, high, here = self.low[axes], self.high[axes], self.to_unit(base[None])
         full = here.repeat(len(units), axis=0)
-        full[:, axes] = units = np.minimum(np.maximum(units, low), high)
+        full[:, axes] = units = clipped(units, low, high)
         columns, here = space.free[axes], here[0, axes]
         if self.any_loose:
-            full = np.clip(full, -self._largest / self.width, self._largest / self.width)
+            full = clipped(full, -self._largest / self.width, self._largest / self.width)
         values = space.points(full * self.width)[:, columns]
         slack = 1e-14 * np.abs(units - here)
         for gaps, bound in ((units - low, self._low), (high - units, self._high)):
@@ -112,7 +112,7 @@ class Frame:
         """What a long step is on each axis, near one point. On a loose axis it follows |x|."""
         if not self.is_uneven:
             return np.ones(len(units))
-        far = np.minimum(np.maximum(WIDTH * np.abs(units), 1.0), self.high - self.low)
+        far = clipped(WIDTH * np.abs(units), 1.0, self.high - self.low)
         return np.where(self._learned > 0, self._learned, np.where(self.loose, far, 1.0))
 
     def learn(self, axes: Ints, scales: Floats) -> None:
@@ -136,7 +136,7 @@ class Frame:
         low, high = np.where(self.loose, self._edges, [self._corner, self._corner + 1])
         units = np.where(outward, near, low + cube * (high - low))
         limit = self._largest / self.width
-        return self._space.points(np.clip(units, -limit, limit) * self.width)
+        return self._space.points(clipped(units, -limit, limit) * self.width)
 
     def to_place(self, units: Floats) -> Floats:
         """Places for units. On a loose axis they crowd around x0, as `spread(places, loose)`."""

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, largest
 from .subproblem import reachable
 
 # The most Newton steps. They end sooner once the duality gap is this share of the gain.
@@ -86,7 +86,8 @@ class Maxima(NamedTuple):
 
 
 def _starts(rows: Ints) -> Ints:
-    return np.flatnonzero(np.diff(rows, prepend=-1))
+    """Where each row begins. They are in order, and none is empty."""
+    return rows.searchsorted(np.arange(rows[-1] + 1))
 
 
 class _Epigraph:
@@ -176,11 +177,12 @@ class _Epigraph:
 
 def _longest(values: Floats, changes: Floats) -> float:
     """The multiple of the changes at which one of the positive values reaches 0."""
-    return -1 / min(float((changes / values).min()), -1e-3)
+    rates = changes / values
+    return -1 / min(float(rates[rates.argmin()]), -1e-3)
 
 
 def _positive_inverse(matrix: Floats) -> Floats:
     """That of the matrix whose eigenvalues are the sizes of this one's, so that steps go down."""
     eigenvalues, vectors, _ = lapack.dsyevd(matrix)
     sizes = np.abs(eigenvalues)
-    return np.asarray((vectors / np.maximum(sizes, 1e-15 * sizes.max() + 1e-100)) @ vectors.T)
+    return np.asarray((vectors / np.maximum(sizes, 1e-15 * largest(sizes) + 1e-100)) @ vectors.T)

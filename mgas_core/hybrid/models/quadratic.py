@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from ...arrays import Floats
+from ...arrays import Floats, clipped
 
 # Prior variances at the edge of the trust region, next to 1 for a change in the Hessian.
 # The same curvature in every direction: more learns round bowls from fewer points.
@@ -46,10 +46,10 @@ def kernel(steps: Floats) -> Floats:
     """The prior covariance of all that is not linear, between rows of steps."""
     inner = steps @ steps.T
     squares = inner.diagonal()
-    found: Floats = inner * inner * (0.25 + CUBIC * inner) + np.outer(
-        0.25 * ROUND * squares, squares
-    )
-    found.flat[:: len(steps) + 1] += QUARTIC * squares**4 + NOISE + 1e-11 * found.diagonal()
+    found: Floats = inner * inner * (0.25 + CUBIC * inner)
+    found += (0.25 * ROUND * squares)[:, None] * squares
+    diagonal = found.ravel()[:: len(steps) + 1]
+    diagonal += QUARTIC * squares**4 + NOISE + 1e-11 * diagonal
     return found
 
 
@@ -75,13 +75,18 @@ class Interpolation:
         # Shrink a prior that the data contradict, or one cliff would spoil every later model.
         slack = 1e-12 * (white[:, outputs:] ** 2).sum(axis=0) + 1e-300
         trust = ((seen * expected).sum(axis=0) + slack) / ((expected**2).sum(axis=0) + slack)
-        trust = np.minimum(np.maximum(trust, 0), 1)
+        trust = clipped(trust, 0.0, 1.0)
         weights = self._solve(seen - trust * expected, transposed=True)
         hessians = trust[:, None, None] * prior + 0.5 * (steps.T * weights.T[:, None]) @ steps
         round_part = 0.5 * ROUND * (self._squares @ weights)
         hessians.reshape(outputs, -1)[:, :: dim + 1] += round_part[:, None]
         slopes = slopes[:, :outputs] - trust * slopes[:, outputs:]
         return Model(slopes.T, hessians, self.errors, self.directions)
+
+    def blank(self) -> Model:
+        """A model of one output that does not change."""
+        dim = len(self.errors)
+        return Model(np.zeros((1, dim)), np.zeros((1, dim, dim)), self.errors, self.directions)
 
     def slope_weights(self) -> Floats:
         """A row for each axis, which takes any output's changes to its slope."""

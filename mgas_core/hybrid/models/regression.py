@@ -61,7 +61,9 @@ class Regression:
         base = max(min(level / rise, 1e12), -1e12)
         inner = steps @ steps.T
         squares = inner.diagonal()
-        smooth = np.stack([inner * inner, inner * inner * inner + np.diag(QUARTIC * squares**4)])
+        smooth = np.empty((2, count, count))
+        np.multiply(np.multiply(inner, inner, out=smooth[HESSIAN]), inner, out=smooth[CUBIC])
+        smooth[CUBIC].flat[:: count + 1] += QUARTIC * squares**4
         scatter = np.stack([np.ones(count), (heights + base) ** 2, np.maximum(heights, 0) ** 2])
         sizes[PROPORTIONAL] = min(sizes[PROPORTIONAL], 1 / (base * base + 1e-9))
         if CROSSING < np.mean(values < 0) < 1 - CROSSING:

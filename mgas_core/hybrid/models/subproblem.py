@@ -20,17 +20,17 @@ _TIGHT = 1e-10
 def in_ball(slope: Floats, hessian: Floats, radius: float = 1.0) -> Floats:
     """The minimum of gᵀs + ½ sᵀHs for ‖s‖ ≤ radius, by Moré and Sorensen's iteration."""
     eigenvalues, vectors, _ = lapack.dsyevd(hessian)
-    scale = max(-eigenvalues[0], eigenvalues[-1], math.sqrt(slope @ slope) / radius)
+    scale = max(-eigenvalues.item(0), eigenvalues.item(-1), math.sqrt(slope.dot(slope)) / radius)
     if scale < 1e-150:
         return np.zeros(len(slope))
     pull, eigenvalues = slope @ vectors / (scale * radius), eigenvalues / scale
-    shift = max(float((np.abs(pull) - eigenvalues).max()), max(-eigenvalues[0], 0.0) + 1e-14)
+    shift = max(*(np.abs(pull) - eigenvalues).tolist(), max(-eigenvalues.item(0), 0.0) + 1e-14)
     for _ in range(30):
-        step = pull / (eigenvalues + shift)
-        square = float(step @ step)
+        step = pull / (shifted := eigenvalues + shift)
+        square = float(step.dot(step))
         if square < 1.02:
             break
-        shift += (math.sqrt(square) - 1) * square / float(step @ (step / (eigenvalues + shift)))
+        shift += (math.sqrt(square) - 1) * square / float(step.dot(step / shifted))
     if eigenvalues[0] < -1e-8 and square < 0.98:  # the hard case: a saddle straight ahead
         step[0] = math.copysign(math.sqrt(1 - square + step[0] ** 2), step[0])
     found: Floats = vectors @ step * (-radius / max(1.0, math.sqrt(square)))

@@ -9,9 +9,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import lapack
 
-from ...arrays import Floats
+from ...arrays import Floats, largest
 
 # The rounds that estimate the size of the cubic terms.
 ROUNDS = 4
@@ -34,24 +34,23 @@ class Taylor:
 
     def __init__(self, steps: Floats, changes: Floats, error: float) -> None:
         self._dim = dim = steps.shape[1]
-        first, second = np.triu_indices(dim)
+        first, second = self._pairs = np.triu_indices(dim)
         terms = np.hstack([steps, steps[:, first] * steps[:, second]])
         cubes = np.linalg.norm(steps, axis=1) ** 3
         # The size of those terms. Most changes may be 0, as are those along a face of the box.
         ratios = np.abs(changes) / cubes
         cubic = float(np.median(ratios[ratios > 0])) if ratios.any() else 0.0
+        count = terms.shape[1]
+        system = RIDGE * np.eye(len(steps) + count, count + 1, -len(steps))
         for _ in range(ROUNDS):
             deviations = np.hypot(cubic * cubes, error + 1e-150)
             rows = terms / deviations[:, None] * deviations.min()
-            norms = np.repeat(
-                [np.abs(each).max() for each in np.split(rows, [dim], 1)], [dim, len(first)]
-            )
-            ridge = RIDGE * np.eye(len(norms))
-            turn, triangle = np.linalg.qr(np.vstack([rows / norms, ridge]))
-            self._spread = solve_triangular(triangle, np.eye(len(norms)), check_finite=False)
-            self._spread *= deviations.min()
-            self._spread /= norms[:, None]
-            self._mean = self._spread @ (turn[: len(rows)].T @ (changes / deviations))
+            norms = np.repeat([largest(rows[:, :dim]), largest(rows[:, dim:])], [dim, len(first)])
+            # With the values as a last column, the triangle has their projection too.
+            system[: len(rows), :-1], system[: len(rows), -1] = rows / norms, changes / deviations
+            triangle = np.triu(lapack.dgeqrf(system)[0][:count])
+            self._spread = lapack.dtrtri(triangle[:, :-1])[0] * (deviations.min() / norms[:, None])
+            self._mean = self._spread @ triangle[:, -1]
             misses = (changes - terms @ self._mean) / deviations
             misfit = float(np.linalg.norm(misses)) / (len(rows) - len(norms)) ** 0.5
             cubic *= max(misfit, 1e-4)
@@ -69,5 +68,5 @@ class Taylor:
         half = np.zeros((self._dim, self._dim))
         for normal in random.normal(0, doubt, (count, len(self._mean))):
             coefficients = self._mean + self._spread @ normal
-            half[np.triu_indices(self._dim)] = coefficients[self._dim :]
+            half[self._pairs] = coefficients[self._dim :]
             yield coefficients[: self._dim], half + half.T

@@ -10,9 +10,10 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.special import boxcox1p
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, clipped
 
 # Above this dimension the cross terms cost more trials and time than they explain. Without them,
 # a warp would only stand in for them.
@@ -89,8 +90,8 @@ class Trend:
             warped /= spreads[:, None]
             weighted = terms.T * weights
             normal = weighted @ terms
-            normal += np.diag(1e-12 * normal.diagonal() + 1e-12)
-            coefficients = np.linalg.solve(normal, weighted @ warped.T).T
+            normal.flat[:: len(normal) + 1] += 1e-12 * normal.diagonal() + 1e-12
+            coefficients = lapack.dgesv(normal, weighted @ warped.T)[2].T
             errors = warped - coefficients @ terms.T
             misfits = np.sort(np.abs(errors), axis=1)[:, typical]
             best = int(misfits.argmin())
@@ -107,15 +108,14 @@ class Trend:
         The bend is the curvature at 0. The pole puts the singularity below the fitted heights, or
         above them if it is negative. At 0 there is none, and the transform is an exponential.
         """
-        if not warps.any():
+        if not np.count_nonzero(warps):
             return heights[None].copy()
         (low, high), (bend, pole) = self._span, warps.T[:, :, None]
         rate = (np.tanh(pole / 2) + 1e-9) / np.where(pole < 0, high, -low) * (1 - 1e-6)
-        inside = np.clip(heights, low, high)
-        power = np.clip(1 + bend / rate, -1e300, 1e300)
+        inside, power = clipped(heights, low, high), clipped(1 + bend / rate, -1e300, 1e300)
         with np.errstate(over="ignore"):
             warped = boxcox1p(rate * inside, power) / rate
-        return np.asarray(np.clip(warped, -1e12, 1e12) + heights - inside)
+        return np.asarray(clipped(warped, -1e12, 1e12) + heights - inside)
 
     def _terms(self, units: Floats) -> Floats:
         x, (first, second) = (units - self._origin) / self._sides, _pairs(self._dim)
@@ -123,5 +123,5 @@ class Trend:
 
     def _heights(self, values: Floats) -> Floats:
         limit = min(1e12 * self._scale, 1.7e308)
-        heights: Floats = np.clip(values / 2 - self._level, -limit, limit) / self._scale
+        heights: Floats = clipped(values / 2 - self._level, -limit, limit) / self._scale
         return heights

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -86,11 +87,14 @@ class CurveSource(Source):
 
     def __init__(self, race: Race, survey: Survey) -> None:
         super().__init__(race, survey)
-        self.line = Line(self.view, self._outward_axes())
         # A box whose sides dwarf x0 has two curves, as either of them may tell the truth.
         self._paired = bool((self.view.frame.loose & ~self.view.frame.open).any())
         self._trials: set[int] = set()
         self._barren = 0  # the iterations whose points were all known
+
+    @cached_property
+    def line(self) -> Line:
+        return Line(self.view, self._outward_axes())
 
     def _outward_axes(self) -> Mask:
         return self.view.frame.open

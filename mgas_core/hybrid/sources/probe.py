@@ -101,6 +101,8 @@ class Probe:
         view = self._view
         if self._pair is not None or view.size > SEARCHED:
             return False
+        if len(set(view.score[: view.size].tolist())) == view.size:
+            return False
         order = view.score[: view.size].argsort(kind="stable")
         scores = view.score[order]
         ties = np.flatnonzero((scores[1:] == scores[:-1]) & (scores[1:] < math.inf))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -141,4 +142,10 @@ class Proposer:
         return np.vstack([points[passed], moved[rules.passes(moved)]])
 
     def _random(self) -> np.random.RandomState:
-        return self._view.settings.random(self._view.size + 2**20)
+        """Numbers that depend on the count of trials. To seed is faster than to make anew."""
+        self._numbers.seed(self._view.settings.key(self._view.size + 2**20))
+        return self._numbers
+
+    @cached_property
+    def _numbers(self) -> np.random.RandomState:
+        return self._view.settings.random(0)

@@ -6,6 +6,8 @@ with a random number of axes in each hop, up to all of them.
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from ...arrays import Mask
@@ -33,17 +35,20 @@ class RestartSource(Source):
 
     def __init__(self, race: Race, survey: Survey) -> None:
         super().__init__(race, survey)
-        self._random = self.view.settings.random(4)
         self._candidates: list[int] = []
         self._rows: list[int] | None = None
         self._leader, self._misses = race.leader, 0
 
+    @cached_property
+    def _random(self) -> np.random.RandomState:
+        return self.view.settings.random(4)
+
     def weight(self) -> float:
         view, survey = self.view, self.survey
-        if is_fit(view, view.record) or not self._has_yielded():
+        if view.space.dim <= COVERED or not self._has_yielded() or is_fit(view, view.record):
             return 0.0
         # Where one trend explains the values, every descent ends at its bottom.
-        need = min(max(view.space.dim - COVERED, 0) / (UNCOVERED - COVERED), 1.0) ** 2
+        need = min((view.space.dim - COVERED) / (UNCOVERED - COVERED), 1.0) ** 2
         return self._eagerness() * survey.fade * survey.unexplained * need
 
     def propose(self) -> list[Start]:

@@ -75,10 +75,11 @@ def is_minimum(view: View, trial: int) -> bool:
     if not len(axes := axes[~view.space.discrete[axes]]):
         return _beats_its_neighbours(view, trial)
     count = len(axes) * (len(axes) + 3) // 2
-    near = _sample(view, trial, SAMPLE * count + SPARE)
-    if len(axes) > MOST_AXES or len(near) < count + SPARE:
+    distances = view.distances(trial, slice(view.size))
+    if len(axes) > MOST_AXES or np.count_nonzero(distances < CLOSED_IN) < 3:  # with the trial
         return False
-    if np.count_nonzero(view.distances(trial, near) < CLOSED_IN) < 2:
+    near = _sample(view, trial, distances, SAMPLE * count + SPARE)
+    if len(near) < count + SPARE or np.count_nonzero(distances[near] < CLOSED_IN) < 2:
         return False
     if view.space.discrete.any() and not _beats_other_choices(view, trial):
         return False
@@ -86,14 +87,13 @@ def is_minimum(view: View, trial: int) -> bool:
         return _is_at_bottom(Stencil(view, trial, axes), near)
 
 
-def _sample(view: View, trial: int, count: int) -> Ints:
+def _sample(view: View, trial: int, distances: Floats, count: int) -> Ints:
     """The nearest trials with a value and the same discrete choices, and a few at each scale."""
     space, size = view.space, view.size
     is_usable = (view.violation[:size] < np.inf) & (view.score[:size] < view.precision.penalty)
     is_usable &= (view.units[:, space.discrete] == view.units[trial, space.discrete]).all(axis=1)
     is_usable[[trial, *view.near_repeats]] = False
-    distances = view.distances(trial, slice(size))
-    distances[~is_usable | (distances <= CLOSEST)] = np.inf
+    distances = np.where(is_usable & (distances > CLOSEST), distances, np.inf)
     last = min(count, size) - 1
     reach = max(np.partition(distances, last)[last], FURTHEST)
     others = np.flatnonzero((distances <= reach) & (distances < np.inf))
@@ -124,9 +124,8 @@ def _is_at_bottom(stencil: Stencil, near: Ints) -> bool:
         np.append(errors, stencil.grain),
     )
     limits = 1 + np.flatnonzero((gaps < np.abs(changes).max(axis=0))[1:])
-    slopes = np.array(
-        [Taylor(steps, changes[:, each], errors[each]).slope for each in (0, *limits)]
-    )
+    fits = [Taylor(steps, changes[:, each], errors[each]) for each in (0, *limits)]
+    slopes = np.array([fit.slope for fit in fits])
     if not np.isfinite(slopes).all():
         return False
     gradients = slopes[1:] @ mix.T
@@ -142,7 +141,9 @@ def _is_at_bottom(stencil: Stencil, near: Ints) -> bool:
     is_off = gaps[columns[1:]] > lengths_of(gradients[is_active] * small.step)
     if (gaps[columns[1:]] * weights[1:])[is_off].sum() > small.gain:
         return False
-    lagrangian = Taylor(steps, changes[:, columns] @ weights, float(errors[columns] @ weights))
+    lagrangian = fits[0]
+    if forces.any():
+        lagrangian = Taylor(steps, changes[:, columns] @ weights, float(errors[columns] @ weights))
     normals, forces = normals[forces > 0], forces[forces > 0]
     free = null_space(normals) if len(forces) else np.eye(len(mix))
     for slope, hessian in lagrangian.draws(stencil.view.settings.random(6), DRAWS, DOUBT):

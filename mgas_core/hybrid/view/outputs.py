@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, clipped
 from .view import View
 
 # No output is larger. An objective of this size has failed, or is a penalty.
@@ -38,19 +38,25 @@ class Outputs:
     def at(self, trials: Ints | int) -> Floats:
         view = self._view
         scores, limit = view.score[trials].reshape(-1, 1), self.unit * WALL
-        rows: Floats = np.minimum(np.maximum(scores, -limit), limit) / self.unit
+        rows: Floats = clipped(scores, -limit, limit) / self.unit
         rows[scores >= view.precision.penalty] = WALL
         if self.count == 1:
             return rows
         trials = np.atleast_1d(trials)
         known = [self._rule_values(trials.tolist())] if self.known else []
-        return np.hstack([rows, np.clip(view.constraints[trials], -WALL, WALL), *known])
+        return np.concatenate([rows, clipped(view.constraints[trials], -WALL, WALL), *known], 1)
+
+    def objective(self, trial: int) -> float:
+        """The first of one trial's outputs."""
+        score = self._view.score.item(trial)
+        if score >= self._view.precision.penalty:
+            return WALL
+        return min(max(score / self.unit, -WALL), WALL)
 
     def errors(self, trial: int) -> Floats:
         """How far each output may be from the truth."""
-        errors = np.append(self._view.precision.errors(trial), np.zeros(self.known))
-        errors[0] = min(errors.item(0) / self.unit, WALL)
-        return errors
+        own, *limits = self._view.precision.errors(trial)
+        return np.array([min(own / self.unit, WALL), *limits, *[0.0] * self.known])
 
     def gradient(self, trial: int, axes: Ints) -> Floats | None:
         """The user's gradient of the objective, in units."""
@@ -66,7 +72,7 @@ class Outputs:
             return None
         moves = np.array([residuals[trial] for trial in trials]) - residuals[centre]
         limit = math.sqrt(self.unit) * math.sqrt(WALL)
-        return np.asarray(np.clip(moves, -limit, limit) / math.sqrt(self.unit))
+        return np.asarray(clipped(moves, -limit, limit) / math.sqrt(self.unit))
 
     def terms(self, trials: list[int]) -> Floats | None:
         """Each trial's matrix of terms, in `unit`. None unless all have them."""

@@ -9,6 +9,8 @@ from __future__ import annotations
 import math
 import sys
 from decimal import Decimal
+from itertools import chain, repeat
+from operator import attrgetter
 
 import numpy as np
 
@@ -119,12 +121,12 @@ class Precision:
             error = max(error, self._term_digits.rounding(sizes.max()) * math.sqrt(len(sizes)))
         return error
 
-    def errors(self, trial: int) -> Floats:
+    def errors(self, trial: int) -> list[float]:
         """The same for every output."""
-        errors, noise = self.rounding(trial), self._measurement(trial)[0]
-        errors[1 : len(noise)] = np.maximum(errors[1 : len(noise)], noise[1:])
-        errors[0] = self.error(trial)
-        return errors
+        own, limits = self.error(trial), self._view.constraints[trial].tolist()
+        roundings = map(Digits.rounding, self._digits[1:], limits)
+        noises = chain(self._measurement(trial)[0].tolist()[1:], repeat(0.0))
+        return [own, *map(max, roundings, noises)]
 
     def rounding(self, trial: int) -> Floats:
         """The part of `errors` that the digits show."""
@@ -162,19 +164,25 @@ class Precision:
         view = self._view
         if self._told == view.told:
             return
-        trials = np.array([*self._untold, *range(self._seen, view.size)], np.intp)
-        violations = view.violation[trials]
+        trials, self._untold = [*self._untold, *range(self._seen, view.size)], []
         self._seen, self._told = view.size, view.told
-        self._untold, trials = trials[np.isnan(violations)].tolist(), trials[violations < math.inf]
-        self._digits += [Digits() for _ in range(len(self._digits), 1 + view.constraints.shape[1])]
-        for trial, score in zip(trials.tolist(), view.score[trials].tolist()):
-            self._varies |= bool(self._ties) and score != self._worst
-            if score > self._worst:
-                self._worst, self._ties = score, [trial]
-            elif score == self._worst:
-                self._ties[REPEATS - 1 :] = [trial]
-            if trial in view.terms and not self._term_digits.is_double:
-                self._term_digits.add(view.terms[trial].max().item())
-            if not all(digits.is_double for digits in self._digits):
-                for digits, value in zip(self._digits, self._outputs(trial)):
-                    digits.add(value)
+        while len(self._digits) <= view.constraints.shape[1]:
+            self._digits.append(Digits())
+        for trial in trials:
+            violation, score, _ = view.rank(trial)
+            if math.isnan(violation):
+                self._untold.append(trial)
+            elif violation < math.inf:
+                self._take(trial, score)
+
+    def _take(self, trial: int, score: float) -> None:
+        self._varies |= bool(self._ties) and score != self._worst
+        if score > self._worst:
+            self._worst, self._ties = score, [trial]
+        elif score == self._worst:
+            self._ties[REPEATS - 1 :] = [trial]
+        if trial in self._view.terms and not self._term_digits.is_double:
+            self._term_digits.add(self._view.terms[trial].max().item())
+        if not all(map(attrgetter("is_double"), self._digits)):
+            for digits, value in zip(self._digits, self._outputs(trial)):
+                digits.add(value)

@@ -56,8 +56,11 @@ class Survey:
             return
         self._next_survey = trials.told * SURVEY_GROWTH
         origin, is_sound = trials.origin[: trials.size], trials.violation[: trials.size] < math.inf
-        self.rows = self._thinned(np.flatnonzero((origin == Origin.USER) & is_sound))
-        self.wide = np.union1d(np.flatnonzero((origin == Origin.CURVE) & is_sound), self.rows)
+        rows = np.flatnonzero((origin == Origin.USER) & is_sound)
+        self.rows = self._thinned(rows) if len(rows) else rows
+        is_wide = (origin == Origin.CURVE) & is_sound
+        is_wide[self.rows] = True
+        self.wide = np.flatnonzero(is_wide)
         if len(self.wide) >= self._next_trend:
             self._fit_trend()
         misfit = 0.0 if self.trend is None else min(1.0, self.trend.misfit / ROUGH)

@@ -152,6 +152,8 @@ class Trials:
 
     def numeric_axes(self, trial: int) -> Ints:
         """The ordered axes that a trial depended on."""
+        if trial not in self.archive.active:
+            return self.ordered
         return np.flatnonzero(self.active(trial) & ~self.space.unordered)
 
     def has_same_choices(self, trial: int, other: int) -> bool:
