@@ -15,6 +15,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 
 # Up to this dimension all N·2^N turns are tabulated, and a batch goes through NumPy at once.
+# Below it, one look-up takes as many digits as fit into so many bits.
 TABLE_DIMENSION = 10
 
 
@@ -37,12 +38,22 @@ def _turn(dim: int, axis: int, digit: int) -> tuple[int, int, int]:
 
 
 @cache
-def _table(dim: int) -> tuple[Ints, Ints, Ints, Floats]:
-    """`_turn` by axis·2^N + digit, with the next axis times 2^N; and each word's bits."""
-    turns = [_turn(dim, axis, digit) for axis in range(dim) for digit in range(1 << dim)]
-    corners, entries, axes = np.array(turns, np.intp).T.copy()
-    bits = np.arange(1 << dim)[:, None] >> np.arange(dim - 1, -1, -1) & 1
-    return corners, entries, axes << dim, bits.astype(float)
+def _table(dim: int, digits: int) -> tuple[Ints, Ints, Ints, Floats]:
+    """What a group of so many digits does, by the key axis·2^(N·digits) + group.
+
+    That is their corners, joined; the change in `flip`, once for each digit; and the next axis's
+    part of a key. Last come the coordinates that any joined corners stand for.
+    """
+    turns = np.array([[_turn(dim, axis, d) for d in range(1 << dim)] for axis in range(dim)])
+    width, shifts = dim * digits, dim * np.arange(digits - 1, -1, -1)
+    axes, groups = np.divmod(np.arange(dim << width), 1 << width)
+    corners = flips = np.zeros_like(axes)
+    for shift in shifts:
+        corner, entry, axes = turns[axes, groups >> shift & (1 << dim) - 1].T
+        corners, flips = corners << dim | corner ^ flips, flips ^ entry
+    bits = np.arange(1 << width)[:, None] >> np.arange(width - 1, -1, -1) & 1
+    coordinates = 2.0 ** (shifts // dim) @ bits.reshape(-1, digits, dim)
+    return corners, flips * (1 << shifts).sum(), axes << width, coordinates
 
 
 @cache
@@ -56,27 +67,29 @@ class Curve:
     def __init__(self, dim: int, level: int) -> None:
         self.dim, self.level = dim, level
         self.last_cell = (1 << dim * level) - 1
-        self._place_values = 2.0 ** np.arange(level - 1, -1, -1)
-        self._shifts = dim * np.arange(level - 1, -1, -1)[:, None]
+        most = max(1, TABLE_DIMENSION // dim)
+        self._digits = max(count for count in range(1, most + 1) if not level % count)  # a group
+        places = np.arange(level - self._digits, -1, -self._digits)
+        self._place_values, self._shifts = 2.0**places, dim * places[:, None]
 
     def cells(self, numbers: Sequence[int]) -> Floats:
         """The integer coordinates of cells, one row each."""
         if self.dim > TABLE_DIMENSION:
             bits = self._bits([self._walk(number) for number in numbers])
             return np.asarray(self._place_values @ bits)
-        corners, entries, axes, word_bits = _table(self.dim)
+        corners, entries, axes, coordinates = _table(self.dim, self._digits)
+        width = self.dim * self._digits
         if self.dim * self.level < 64:
-            keys = np.array(numbers, np.int64) >> self._shifts & (1 << self.dim) - 1
+            keys = np.array(numbers, np.int64) >> self._shifts & (1 << width) - 1
         else:
-            keys = (self._bits(numbers) @ (1 << np.arange(self.dim - 1, -1, -1))).T
-        previous, *rows = keys
-        for row in rows:
-            row += axes[previous]
-            previous = row
+            keys = (self._bits(numbers) @ (1 << np.arange(width - 1, -1, -1))).T
+        for group in range(1, len(keys)):
+            keys[group] += axes[keys[group - 1]]
         words = corners[keys]
         words[1:] ^= np.bitwise_xor.accumulate(entries[keys[:-1]])
-        places = word_bits.take(words, axis=0).reshape(self.level, -1)
-        return np.asarray(self._place_values @ places).reshape(-1, self.dim)
+        places = coordinates.take(words, axis=0).reshape(len(keys), -1)
+        cells: Floats = self._place_values.dot(places)
+        return cells.reshape(-1, self.dim)
 
     def _walk(self, number: int) -> int:
         """A cell's corners, one word a level, joined."""
@@ -87,25 +100,25 @@ class Curve:
         return words
 
     def _bits(self, numbers: Sequence[int]) -> Ints:
-        """The bits of numbers, by number, level and axis."""
+        """The bits of numbers, by number and group of digits."""
         width = self.dim * self.level
         size = (width + 7) // 8
         packed = np.frombuffer(b"".join(n.to_bytes(size, "big") for n in numbers), np.uint8)
         bits = np.unpackbits(packed).reshape(-1, 8 * size)[:, -width:]
-        return bits.reshape(-1, self.level, self.dim).astype(np.intp)
+        return bits.reshape(-1, len(self._shifts), self.dim * self._digits).astype(np.intp)
 
     def midpoints(self, intervals: Sequence[tuple[int, int]]) -> Floats:
         """p_M at the middle (2.3) of each interval (depth, index), one row each."""
         if self.dim == 1:
             return np.array([(2 * k + 1) / (2 * 3**d) for d, k in intervals]).reshape(-1, 1)
-        numbers: list[int] = []
-        fractions = []
+        starts, ends, fractions = [], [], []
         for depth, index in intervals:
             denominator = _twice_power_of_3(depth)
             cell, rest = divmod((2 * index + 1) * self.last_cell, denominator)
-            numbers += (cell, cell + 1)
+            starts.append(cell)
+            ends.append(cell + 1)
             fractions.append(rest / denominator)
-        cells = self.cells(numbers)
-        start = cells[::2]
-        along: Floats = start + 0.5 + (cells[1::2] - start) * np.array(fractions)[:, None]
+        cells = self.cells(starts + ends)
+        start, end = cells[: len(starts)], cells[len(starts) :]
+        along: Floats = start + 0.5 + (end - start) * np.array(fractions)[:, None]
         return along * 0.5**self.level

@@ -11,9 +11,8 @@ from collections.abc import Iterator
 from fractions import Fraction
 from heapq import heapify, heappop, heappush, heapreplace
 from itertools import chain, compress
+from struct import Struct
 from typing import Protocol
-
-import numpy as np
 
 from ..archive import Origin
 from ..arrays import Floats
@@ -25,6 +24,8 @@ Dot = tuple[float, float, int]
 
 _TRIAL_BITS = 32
 _TRIAL = (1 << _TRIAL_BITS) - 1
+_SIGN_BIT, _ALL_BITS = 1 << 63, (1 << 64) - 1
+_two_floats = Struct(">dd").pack
 
 
 class SearchResults(Protocol):
@@ -46,13 +47,10 @@ class SearchResults(Protocol):
     def add(self, points: Floats, origin: Origin) -> list[int]: ...
 
 
-def _ranks(violations: Floats, values: Floats) -> list[int]:
-    """Integers that sort as (violation, value) does, from the bits of the floats."""
-    bits = (values + 0.0).view(np.int64)
-    ranks: list[int] = (bits ^ (bits >> 63 | np.int64(-(1 << 63)))).view(np.uint64).tolist()
-    if np.count_nonzero(violations):
-        ranks = [high << 64 | low for high, low in zip(violations.view(np.int64).tolist(), ranks)]
-    return ranks
+def _rank(violation: float, value: float) -> int:
+    """An integer that sorts as (violation, value) does, from the bits of the floats."""
+    bits = int.from_bytes(_two_floats(violation + 0.0, value + 0.0), "big")
+    return bits ^ (_ALL_BITS if value < 0 else _SIGN_BIT)
 
 
 def finest_depth(eta: Fraction) -> int:
@@ -103,7 +101,7 @@ class Partition:
         self._rank_shift = self._index_mask.bit_length() + _TRIAL_BITS
         # Entries from these on are infeasible, and failed.
         self._infeasible = 1 << 64 + self._rank_shift
-        self.failed = _ranks(np.array([math.inf]), np.array([-math.inf]))[0] << self._rank_shift
+        self.failed = _rank(math.inf, -math.inf) << self._rank_shift
         self._heaps: list[list[int]] = [[] for _ in range(finest + self.spare_slots + 1)]
         self._radii = [self.radius(depth) for depth in range(len(self._heaps))]
         self._deepest = self._revisions = self._told = 0
@@ -118,8 +116,7 @@ class Partition:
 
     def slots(self) -> list[int]:
         """The slots that take part in the diagram."""
-        heaps = self._heaps
-        return [slot for slot in range(self._deepest + self.spare_slots + 1) if heaps[slot]]
+        return list(compress(range(self._deepest + self.spare_slots + 1), self._heaps))
 
     def radius(self, depth: int) -> float:
         """The horizontal coordinate h of a dot (3.1)."""
@@ -140,18 +137,15 @@ class Partition:
         if self._told != self._results.told:
             self._told = self._results.told
             intervals, self._waiting = self._waiting + intervals, []
-        if not intervals:
-            return
-        violation, value = self._results.standings()
-        trials = np.array([trial for _, _, trial in intervals])
-        if np.count_nonzero(is_out := np.isnan(violation[trials])):
-            for interval in compress(intervals, is_out.tolist()):
+        violations, values = self._results.standings()
+        for interval in intervals:
+            depth, index, trial = interval
+            if math.isnan(violation := violations.item(trial)):
                 heappush(self._waiting, interval)
-            intervals, trials = list(compress(intervals, (~is_out).tolist())), trials[~is_out]
-        heaps, bits, shift = self._heaps, self._rank_shift, self.shift
-        for (depth, index, trial), rank in zip(intervals, _ranks(violation[trials], value[trials])):
-            entry = rank << bits | index << _TRIAL_BITS | trial
-            heappush(heaps[depth + shift(entry)], entry)
+                continue
+            rank = _rank(violation, values.item(trial))
+            entry = rank << self._rank_shift | (index << _TRIAL_BITS | trial)
+            heappush(self._heaps[depth + self.shift(entry)], entry)
 
     def _reopen(self, trial: int) -> None:
         """Let a trial's intervals wait again, because its result has changed."""
@@ -167,11 +161,11 @@ class Partition:
         Infeasible trials stand above the feasible ones, by violation, and failures on top.
         """
         heaps, slots, (violation, values) = self._heaps, self.slots(), self._results.standings()
-        value = values.item
-        dots = [
-            (self._radii[slot], value(entry & _TRIAL), slot)
+        value, radii, infeasible = values.data, self._radii, self._infeasible
+        dots: list[Dot] = [
+            (radii[slot], value[entry & _TRIAL], slot)
             for slot in slots
-            if (entry := heaps[slot][0]) < self._infeasible
+            if (entry := heaps[slot][0]) < infeasible
         ]
         if len(dots) == len(slots):
             return dots
