@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections import OrderedDict
 from collections.abc import Callable, Iterable
-from itertools import compress, islice
+from itertools import compress
 from typing import Protocol
 
 import numpy as np
@@ -81,7 +80,7 @@ class Engine:
         self.space = space
         self.archive = Archive(space, settings.objectives, rules)
         self.variant = variant(self.archive, settings)
-        self.queue: OrderedDict[int, None] = OrderedDict()  # made, and not handed out
+        self.queue: dict[int, None] = {}  # made, and not handed out; the last one is next
         self.out: dict[int, int] = {}  # with the number of results before each one left
         self.iteration_ends: list[int] = []  # the archive's size after each iteration
         self.has_lent = False  # whether a trial has the result of one that was run in its place
@@ -97,12 +96,12 @@ class Engine:
         taken: list[int] = []
         self._table.begin(count or 1, self.out)
         while len(taken) < (1 if count is None else count) and (self.queue or self._refill()):
-            trials = list(islice(self.queue, None if count is None else count - len(taken)))
-            for trial in trials:
-                del self.queue[trial]
+            wanted = len(self.queue) if count is None else min(count - len(taken), len(self.queue))
+            trials = [self.queue.popitem()[0] for _ in range(wanted)]
             if self._twins.expected:
                 trials = [trial for trial in trials if not self._twins.hold(trial)]
-            trials = [trial for trial in trials if not self._table.hold(trial)]
+            if self._table.room:
+                trials = [trial for trial in trials if not self._table.hold(trial)]
             taken += trials
             self.out |= dict.fromkeys(trials, self._width.results)
         return taken
@@ -126,7 +125,8 @@ class Engine:
     def answer(self, trials: list[int], report: Report) -> None:
         """Take the trials' results. Of several results for one, the best stands."""
         self._width.tell(len(trials))
-        self.archive.passed_over.difference_update(trials)
+        if self.archive.passed_over:
+            self.archive.passed_over.difference_update(trials)
         constraints, active = report.constraints, report.active
         violations, values = _standings(report)
         if len(self.out.keys() & trials) == len(trials):
@@ -151,7 +151,7 @@ class Engine:
                 active = active | (report.breaches > 0)[:, None]
             for trial, mask in self._partial(trials, active):
                 self.archive.restrict(trial, mask)
-            self._answer_twins(list(self.queue))
+            self._answer_twins(list(reversed(self.queue)))
         if self._twins.expected:
             self._requeue(self._twins.release(trials))
         if held := self._table.release(trials):
@@ -228,27 +228,25 @@ class Engine:
             active = rules.widened(active)
         return [pair for pair in zip(trials, active) if not pair[1][self.space.free].all()]
 
-    def _fail_infeasible(self, trials: list[int]) -> None:
+    def _fail_infeasible(self, trials: list[int], rules: Rules) -> None:
         """The last guard of the known constraints: a point that breaks one is never handed out."""
         archive = self.archive
-        if archive.rules is None or not trials:
-            return
-        if broken := list(compress(trials, ~archive.rules.allows(archive.points[trials]))):
+        if trials and (broken := list(compress(trials, ~rules.allows(archive.points[trials])))):
             self._fail(broken)
             archive.copies.update(broken)
 
     def _requeue(self, trials: list[int]) -> None:
         trials = [t for t in trials if t not in self.out and not self.archive.is_told(t)]
+        for trial in trials:
+            self.queue.pop(trial, None)
         self._enqueue(list(dict.fromkeys(trials)))
 
     def _enqueue(self, trials: list[int]) -> None:
-        """Put distinct trials at the head of the queue, unless they need no evaluation."""
-        self._fail_infeasible(trials)
+        """Put trials that it lacks at the head of the queue, unless they need no evaluation."""
         if self.archive.rules:
+            self._fail_infeasible(trials, self.archive.rules)
             trials = [trial for trial in trials if not self.archive.is_told(trial)]
-        for trial in reversed(trials):
-            self.queue[trial] = None
-            self.queue.move_to_end(trial, last=False)
+        self.queue |= dict.fromkeys(reversed(trials))
         if self.archive.active:
             self._answer_twins(trials)
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .archive import Archive, Origin
-from .arrays import Floats, Ints, as_count, row_labels
+from .arrays import Floats, Ints, Mask, as_count, row_labels
 from .engine import Engine
 from .hybrid.surface import Surface
 from .hybrid.variant import Hybrid
@@ -19,17 +19,26 @@ from .paper.iteration import Paper
 from .problem import Problem
 from .report import Report, TrialTable, read_active, read_rows, read_values, table_of
 from .steps import Steps
-from .storage.history import Call, History
+from .storage.history import History
 from .storage.sketch import SIZE, sketched
 from .tables import Points, by_name, read_points
 from .terms import check_values, read_terms
 
 MAX_ASK = 10_000_000
+# The trial at each of some points, or None for a point that is new.
+Found = list[int | None]
 
 
 def _points(archive: Archive, steps: Steps, trials: Sequence[int] | Ints) -> Floats:
     """The user's point for each trial."""
     return steps.values(archive.points.take(trials, axis=0))
+
+
+def _refuse_with(objectives: int, **arguments: object) -> None:
+    """Raise if any of the arguments is given, as they are for one objective."""
+    for name, given in arguments.items():
+        if given is not None:
+            raise ValueError(f"{name} need one objective, but objectives is {objectives}")
 
 
 class Recorder:
@@ -64,7 +73,8 @@ class Recorder:
             )
         self.is_changing = True
         trials = self.engine.take(count)
-        self._end_change(Call("ask", trials, count))
+        self.history.note("ask", trials, count)
+        self.is_changing = False
         try:
             self.history.flush()
         except OSError:
@@ -92,20 +102,20 @@ class Recorder:
         Given a `length`, the rows of `residuals` are sketches of rows that were so long.
         A stored call may lack the constraint values that others had, and then counts as feasible.
         """
-        rows, objectives = self._read_points(points), self.problem.settings.objectives
-        (count, axes), archive = rows.shape, self.engine.archive
-        for name, given in (("residuals", residuals), ("gradients", gradients), ("terms", terms)):
-            if objectives > 1 and given is not None:
-                raise ValueError(f"{name} need one objective, but objectives is {objectives}")
+        (rows, found), objectives = self._read_points(points), self.problem.settings.objectives
+        count, archive = len(rows), self.engine.archive
+        if objectives > 1:
+            _refuse_with(objectives, residuals=residuals, gradients=gradients, terms=terms)
         report = Report(
             read_values(values, count, objectives),
             read_rows("constraints", constraints, count, archive.constraints.shape[1]),
-            read_active(self._by_name("active", active), rows),
+            self._read_active(active, rows),
             *self._read_residuals(residuals, length, count),
-            read_rows("gradients", self._by_name("gradients", gradients), count, axes),
-            self._breaches(rows, breaches),
+            self._read_gradients(gradients, rows),
+            self._breaches(rows, found, breaches),
         )
-        report = self._with_terms(report, terms, is_stored)
+        if terms is not None or self._first_terms is not None:
+            report = self._with_terms(report, terms, is_stored)
         lacks_limits = report.constraints is None and archive.constraints.shape[1]
         if lacks_limits and not is_stored and np.isfinite(report.values).all(axis=1).any():
             raise ValueError(
@@ -115,7 +125,7 @@ class Recorder:
         replaced = self._read_replaced(instead_of, rows)
         if not count:
             return
-        trials = self._begin_change_at(rows)
+        trials = self._begin_change_at(rows, found)
         self.engine.answer(trials, report.scaled(self.problem.steps.scales))
         asked = None
         if replaced:
@@ -127,12 +137,13 @@ class Recorder:
         if report.terms and self._first_terms is None:
             self._first_terms = next(matrix for matrix in report.terms if matrix is not None)
         stored = report.values if objectives > 1 else report.values.flatten()
-        self._end_change(Call("tell", trials, None, stored, *report[1:], asked))
+        self.history.note("tell", trials, None, stored, *report[1:], asked)
+        self.is_changing = False
         self.history.flush()
 
     def cancel(self, points: Points) -> None:
-        rows, trials = self._read_points(points), []
-        for row, trial in enumerate(self.engine.archive.find(rows)):
+        (rows, found), trials = self._read_points(points), []
+        for row, trial in enumerate(found):
             if trial is None or trial not in self.engine.out:
                 point = self._shown(rows[row])
                 raise ValueError(f"points: {point} is not waiting for a value, so not cancelled")
@@ -141,22 +152,23 @@ class Recorder:
         self.history.flush()
 
     def reserve(self, points: Points, active: Points | None = None) -> None:
-        rows = self._read_points(points)
-        masks = read_active(self._by_name("active", active), rows)
-        trials = self._begin_change_at(rows)
+        rows, found = self._read_points(points)
+        masks = self._read_active(active, rows)
+        trials = self._begin_change_at(rows, found)
         untold = [row for row, t in enumerate(trials) if not self.engine.archive.is_told(t)]
         trials = [trials[row] for row in untold]
         if masks is not None:
             masks = masks[untold]
         self.engine.reserve(trials, masks)
-        self._end_change(Call("reserve", trials, active=masks))
+        self.history.note("reserve", trials, active=masks)
+        self.is_changing = False
         self.history.flush()
 
     def put_first(self, points: Floats) -> None:
         """Have new points, with steps counted, asked for next. The next call writes this one."""
-        trials = self._begin_change_at(points)
+        trials = self._begin_change_at(points, self.engine.archive.find(points))
         self.engine.reserve(trials)
-        self._end_change(Call("reserve", trials))
+        self.history.note("reserve", trials)
         self._give_back(trials)
 
     @property
@@ -202,20 +214,17 @@ class Recorder:
     def _give_back(self, trials: list[int]) -> None:
         self.is_changing = True
         self.engine.give_back(trials)
-        self._end_change(Call("cancel", trials))
-
-    def _begin_change_at(self, points: Floats) -> list[int]:
-        """The trial at each point. Unknown points are added."""
-        archive = self.engine.archive
-        trials = [trial for trial in archive.find(points) if trial is not None]
-        self.is_changing = True
-        return archive.add(points, Origin.USER) if len(trials) < len(points) else trials
-
-    def _end_change(self, call: Call) -> None:
-        self.history.note(call)
+        self.history.note("cancel", trials)
         self.is_changing = False
 
-    def _breaches(self, points: Floats, stored: ArrayLike | None) -> Floats | None:
+    def _begin_change_at(self, points: Floats, found: Found) -> list[int]:
+        """The trial at each point. Unknown points are added."""
+        self.is_changing = True
+        if None in found:
+            return self.engine.archive.add(points, Origin.USER)
+        return cast("list[int]", found)
+
+    def _breaches(self, points: Floats, found: Found, stored: ArrayLike | None) -> Floats | None:
         """How far each point breaks the known constraints, if any does."""
         archive = self.engine.archive
         if archive.rules is None:
@@ -223,7 +232,7 @@ class Recorder:
         breaches = np.zeros(len(points))
         unchecked = [
             trial is None or archive.origin[trial] == Origin.USER or trial in archive.copies
-            for trial in archive.find(points)
+            for trial in found
         ]
         if any(unchecked):
             breaches[unchecked] = archive.rules.breaches(points[unchecked])
@@ -236,13 +245,13 @@ class Recorder:
         """By row of `points`, the trial that is out and in whose place that row was run."""
         if instead_of is None:
             return {}
-        asked, archive = self._read_points(instead_of, "instead_of"), self.engine.archive
+        (asked, found), archive = self._read_points(instead_of, "instead_of"), self.engine.archive
         if len(asked) != len(points):
             raise ValueError(
                 f"instead_of must have a row for each of {len(points)} points, got {len(asked)}"
             )
         replaced = {}
-        for row, trial in enumerate(archive.find(asked)):
+        for row, trial in enumerate(found):
             if (asked[row] == points[row]).all() or (trial is not None and archive.is_told(trial)):
                 continue
             if trial is None or trial not in self.engine.out:
@@ -253,16 +262,25 @@ class Recorder:
             replaced[row] = trial
         return replaced
 
-    def _read_points(self, points: Points, name: str = "points") -> Floats:
-        """Rows as the search sees them, with steps counted."""
-        box, steps = self.problem.box, self.problem.steps
+    def _read_points(self, points: Points, name: str = "points") -> tuple[Floats, Found]:
+        """Rows as the search sees them, with steps counted, and the trials that are at them."""
+        box, steps, find = self.problem.box, self.problem.steps, self.engine.archive.find
         rows = read_points(name, points, box.names, len(box.low))
-        if not steps and None not in self.engine.archive.find(rows):
-            return rows
+        if not steps and None not in (found := find(rows)):
+            return rows, found
         rows, labels = box.onto_bounds(rows), row_labels(points, len(rows))
         if not steps:
             box.check(name, rows, labels)
-        return steps.counts(name, rows, labels)
+        rows = steps.counts(name, rows, labels)
+        return rows, find(rows)
+
+    def _read_active(self, given: Points | None, points: Floats) -> Mask | None:
+        return None if given is None else read_active(self._by_name("active", given), points)
+
+    def _read_gradients(self, given: Points | None, points: Floats) -> Floats | None:
+        if given is None:
+            return None
+        return read_rows("gradients", self._by_name("gradients", given), *points.shape)
 
     def _by_name(self, name: str, given: Any) -> Any:
         """An argument that has a column for each variable."""

@@ -81,9 +81,7 @@ def read_rows(name: str, given: ArrayLike | None, count: int, length: int) -> Fl
     return rows
 
 
-def read_active(active: ArrayLike | None, points: Floats) -> Mask | None:
-    if active is None:
-        return None
+def read_active(active: ArrayLike, points: Floats) -> Mask:
     rows = np.atleast_2d(as_floats("active", active))
     if len(rows) not in (1, len(points)):
         raise ValueError(f"active must have one row, or {len(points)}, got {len(rows)}")

@@ -34,22 +34,22 @@ class RoundedTable:
         self._rows: Floats = archive.points[:0]
         self._units: Floats = archive.points[:0]  # of the last digit of each cell of `_rows`
         self._digits = np.empty(0), np.empty(0)
-        self._room = 0  # how many more points the present `ask` may hold back
+        self.room = 0  # how many more points the present `ask` may hold back
 
     def begin(self, count: int, out: Iterable[int]) -> None:
         """Read the table, before `count` points are handed out beside those that are `out`."""
-        archive, self._room = self._archive, 0
+        archive, self.room = self._archive, 0
         if self._is_off:
             return
         is_run = ~np.isnan(archive.violation)
         is_run[list(out)] = True
         if len(table := archive.points[is_run & (archive.origin == Origin.USER)]) > 1:
             self._rows, self._digits = archive.points[is_run], _digits(table)
-            self._units, self._room = self._last_digits(self._rows), MOST_HELD * count
+            self._units, self.room = self._last_digits(self._rows), MOST_HELD * count
 
     def hold(self, trial: int) -> bool:
         """Whether a trial has to wait. If not, it counts as a further row."""
-        if not self._room or self._archive.origin[trial] == Origin.USER:
+        if not self.room or self._archive.origin[trial] == Origin.USER:
             return False
         point = self._archive.points[[trial]]
         gaps = np.abs(self._rows / 2 - point / 2)
@@ -57,7 +57,7 @@ class RoundedTable:
         # Someone who rounds shares also moves one of them by a unit, to keep their sum.
         if not is_crowded and (gaps <= 0.495 * self._units).all(axis=1).any():
             self.held.append(trial)
-            self._room -= 1
+            self.room -= 1
             return True
         self._rows = np.vstack([self._rows, point])
         self._units = np.vstack([self._units, self._last_digits(point)])
@@ -70,7 +70,7 @@ class RoundedTable:
 
     def give_up(self) -> list[int]:
         """Let all trials go, and hold no more in the present `ask`."""
-        held, self.held, self._room = self.held, [], 0
+        held, self.held, self.room = self.held, [], 0
         return held
 
     def _last_digits(self, points: Floats) -> Floats:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Collection
-from itertools import takewhile
 
 # The rounds that are remembered. More is steadier, and follows a fall later.
 ROUNDS = 3
@@ -25,8 +24,11 @@ class Width:
 
     def ask(self, count: int | None, out: Collection[int]) -> int:
         """The width at an `ask`. `out` has `results` as it was when each point left, in order."""
-        oldest = self.results - OVERTAKEN * (len(out) + 1)
-        awaited = len(out) - sum(1 for _ in takewhile(oldest.__gt__, out))
+        oldest, awaited = self.results - OVERTAKEN * (len(out) + 1), len(out)
+        for results in out:
+            if results >= oldest:
+                break
+            awaited -= 1
         if count is None and not awaited:
             self._peaks.extend([0] * len(self._peaks))
         if count != 0:

@@ -57,10 +57,10 @@ class History:
         self.is_shared = False  # whether a file or a copy has some of the same calls
         self._link: _Link | None = None
 
-    def note(self, call: Call) -> None:
-        """Note a call. The next `flush` writes it."""
-        trials = array("I", call.trials)  # a tenth of a list's memory
-        self.calls.append(Call(call.call, trials, *call[2:]))
+    def note(self, call: str, trials: list[int], *fields: Any, **named: Any) -> None:
+        """Note a call, given as the fields of `Call`. The next `flush` writes it."""
+        numbers = array("I", trials)  # a tenth of a list's memory
+        self.calls.append(Call(call, numbers, *fields, **named))
 
     def flush(self) -> None:
         """Append to the checkpoint the calls that it lacks."""
@@ -110,7 +110,7 @@ class History:
         written = journal.entries
         self._link = _Link(journal, len(self.calls) - written, number - written, is_outdated)
         if not in_step:
-            self.note(Call("ask", [], 0))  # marks where a replay may get back in step
+            self.note("ask", [], 0)  # marks where a replay may get back in step
 
     def take_over(self, other: History, in_step: bool) -> None:
         """Go on with the checkpoint of a history whose calls have been replayed."""
