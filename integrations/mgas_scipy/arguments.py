@@ -70,7 +70,7 @@ def read_box(x0: Any, bounds: Any) -> tuple[Floats | None, list[Any]]:
         if not box:
             raise ValueError("give x0 or bounds: without either, the number of axes is unknown")
         return None, box
-    start, box = _read_start(x0), box or [(None, None)]
+    start, box = read_start(x0), box or [(None, None)]
     if len(box) not in (1, len(start)):
         raise ValueError(f"bounds must hold a (low, high) pair for each of x0's {len(start)} axes")
     box *= len(start) // len(box)
@@ -91,7 +91,7 @@ def check_axes(count: int) -> None:
         raise ValueError(f"x0 and bounds must have 1 to {MOST_AXES} axes, got {count}")
 
 
-def _read_start(x0: Any) -> Floats:
+def read_start(x0: Any) -> Floats:
     with suppress(TypeError, ValueError, OverflowError):
         given = np.atleast_1d(np.asarray(x0))
         if given.dtype.kind in "fiubO" and given.ndim == 1 and given.size:

@@ -24,6 +24,7 @@ class Backlog:
         self._build, self._is_stored = build, is_stored
         self._search: MGAS | None = None
         self._waiting: list[tuple[Floats, float, Floats | None]] = []
+        self._before = 0  # how many results the search had when those began to wait
         self._length = 0  # of the latest residuals that the search has been or will be told
 
     @classmethod
@@ -39,7 +40,9 @@ class Backlog:
 
     @property
     def nfev(self) -> int:
-        return (self._search.nfev if self._search else 0) + len(self._waiting)
+        if self._waiting:
+            return self._before + len(self._waiting)
+        return self._search.nfev if self._search else 0
 
     @property
     def nit(self) -> int:
@@ -48,8 +51,9 @@ class Backlog:
     def tell(self, x: Floats, value: float, residuals: Floats | None) -> None:
         """Residuals of another length are told at once, so that the search can refuse them."""
         length = 0 if residuals is None else len(residuals)
-        if not self._waiting and self._search is None:
-            self._length = length
+        if not self._waiting:
+            self._before = self.nfev
+            self._length = length if self._search is None else self._length
         if self._is_stored or length != self._length:
             self.search.tell(x, value, residuals=residuals)
             self._length = length

@@ -7,6 +7,7 @@ import numbers
 import time
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from typing import Any
 
 from mgas_core import MGAS, Patience
@@ -102,8 +103,12 @@ class Limits:
 
     def room(self, told: Backlog) -> int:
         """The most points that the next round may evaluate."""
+        return self._most_calls - self.calls(told)
+
+    @cached_property
+    def _most_calls(self) -> int:
         most = self.maxiter * (self.width or math.inf) if self.maxiter else 1
-        return int(min(self.maxfev, most, UNLIMITED)) - self.calls(told)
+        return int(min(self.maxfev, most, UNLIMITED))
 
     def after_trial(self, told: Backlog) -> StopReason | None:
         best = told.search.best if self.target > -math.inf else None

@@ -171,4 +171,4 @@ def _trial(limits: Floats, given: Any, gradient: Any = None) -> Trial:
     if gradient is not None and math.isfinite(value):
         slope = real_numbers(gradient)
     row = limits if own is None else np.concatenate([own, limits])
-    return Trial(value, row, slope, residuals, terms, own=len(row) - len(limits))
+    return Trial(value, row, slope, residuals, terms, len(row) - len(limits))

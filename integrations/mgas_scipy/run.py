@@ -94,6 +94,10 @@ class Run:
     def search(self) -> MGAS:
         return self._told.search
 
+    @property
+    def nit(self) -> int:
+        return self.limits.nit(self._told, self._told.nit)
+
     def begin(self, earlier: Earlier | None, table: Table | None) -> None:
         """Call this once the search has been told the `earlier` results, which are of `table`."""
         self._earlier, self._table = earlier, table
@@ -176,7 +180,7 @@ class Run:
         else:
             x, value, maxcv = self.first_point(), math.inf, math.nan
         nfev = self.limits.calls(self._told)
-        return OptimizeResult(x=x, fun=value, maxcv=maxcv, nfev=nfev, nit=self._nit())
+        return OptimizeResult(x=x, fun=value, maxcv=maxcv, nfev=nfev, nit=self.nit)
 
     def first_point(self) -> Floats:
         if self._start is not None:
@@ -188,7 +192,7 @@ class Run:
             if not self._queue or self._room() <= 0:
                 if self._has_waited():
                     return StopReason.PATIENCE
-                if self.limits.calls(self._told) and self._nit() >= self.limits.maxiter:
+                if self.limits.calls(self._told) and self.nit >= self.limits.maxiter:
                     return StopReason.MAXITER
                 self._queue = self._ask(self.limits.width)
                 if not self._queue:
@@ -200,9 +204,6 @@ class Run:
             if self._report():
                 return StopReason.CALLBACK
         return status
-
-    def _nit(self) -> int:
-        return self.limits.nit(self._told, self._told.nit)
 
     def _has_waited(self) -> bool:
         return self.limits.patience.is_over(self.search)
@@ -231,12 +232,15 @@ class Run:
         return points
 
     def _store(self, x: Floats, trial: Trial) -> bool:
+        self._keep(x, trial)
+        return self.limits.after_trial(self._told) is not None
+
+    def _keep(self, x: Floats, trial: Trial) -> None:
         # Lost trials wait for a first result, so that a broken setup leaves none in a checkpoint.
         self._untold.append((x, trial))
         self._is_working |= not trial.lost
         if self._is_working:
             self._tell_untold()
-        return self.limits.after_trial(self._told) is not None
 
     def _check_setup(self) -> None:
         """Every trial so far was lost. Raise, unless a checkpoint's best point still works."""

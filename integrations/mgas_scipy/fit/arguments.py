@@ -12,7 +12,7 @@ from scipy.optimize import Bounds
 
 from mgas_core import feasible_point
 
-from ..arguments import check_axes, only_item, read_box, read_limit
+from ..arguments import check_axes, only_item, read_limit, read_start
 from ..constraints import Floats, real_numbers
 from ..ending import read_target
 from ..options import AXES, OPTIONS, Options
@@ -56,20 +56,20 @@ def read_bounds(bounds: Any, dim: int | None) -> tuple[Floats, Floats]:
         )
     if not (low <= high).all():
         raise ValueError(f"`bounds` must have no lower end above its upper one, got {bounds!r}")
-    return np.broadcast_to(low, dim), np.broadcast_to(high, dim)
+    return np.full(dim, low), np.full(dim, high)
 
 
 def read_start_and_box(x0: Any, bounds: Any, given: dict[str, Any]) -> tuple[Floats | None, Box]:
-    start = None if x0 is None else read_box(x0, None)[0]
+    start = None if x0 is None else read_start(x0)
     low, high = read_bounds(bounds, None if start is None else len(start))
     check_axes(len(low))
     if start is None and not np.isfinite([low, high]).all():
         raise ValueError("`x0` is needed unless all `bounds` are finite")
     if start is not None and not ((low <= start) & (start <= high)).all():
         raise ValueError(f"Initial guess is outside of provided bounds: {start}")
-    options = Options(**{name: given[name] for name in given.keys() & AXES})
-    if all(value is None for value in options.axes.values()):
+    if not (axes := {name: given[name] for name in AXES if given.get(name) is not None}):
         return start, Box(low, high, np.zeros(len(low)))
+    options = Options(**axes)
     first = feasible_point(np.column_stack([low, high]), None, x0=start, **options.axes)
     is_integer = replace(options, step=None).spacing(len(low)) > 0
     low, high = np.where(is_integer, [np.ceil(low), np.floor(high)], [low, high])
@@ -82,9 +82,8 @@ def read_options(given: dict[str, Any], dim: int, unit: float) -> Options:
         raise TypeError(f"got an unexpected keyword argument {unknown[0]!r}")
     options = Options(**given)
     read_limit("patience", options.patience, 0)  # a fit counts its own, so it takes no "auto"
-    if options.patience is None and options.variant != "paper":
+    if (patience := options.patience) is None and options.variant != "paper":
         patience = PATIENCE * (dim + 1) if dim <= MOST_SEARCHED else 0
-        options = replace(options, patience=patience)
     # `f_min` is a cost, and the search sees twice that, in the data's `unit`.
     target = 2 * read_target(options.f_min, options.f_min_rtol) / unit / unit
-    return replace(options, f_min=min(target, 1e300), f_min_rtol=0)
+    return replace(options, patience=patience, f_min=min(target, 1e300), f_min_rtol=0)

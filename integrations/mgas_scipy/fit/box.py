@@ -65,7 +65,7 @@ class Box:
         return bool(np.isinf([self.low, self.high]).all())
 
     def nearest(self, x: Floats) -> Floats:
-        return np.minimum(np.maximum(x, self.low), self.high)
+        return x if self.is_open else np.minimum(np.maximum(x, self.low), self.high)
 
     def inside(self, x: Floats) -> Floats:
         """`x`, with each free parameter that is on a bound moved just off it."""

@@ -38,9 +38,10 @@ class Cache:
         return x.tobytes() in self._stored
 
     def get(self, x: Floats) -> Trial | None:
-        if self.best and self.best[0].tobytes() == x.tobytes():
+        key = x.tobytes()
+        if self.best and self.best[0].tobytes() == key:
             return self.best[1]
-        return self._recent.get(x.tobytes()) or self._lasting.get(x.tobytes())
+        return self._recent.get(key) or self._lasting.get(key)
 
     def whole(self, x: Floats) -> Trial | None:
         """The trial at a point, if we have all of its result."""
@@ -57,7 +58,7 @@ class Cache:
         least = self.best[1].value if self.best else math.inf
         if trial.output is not None and trial.value < least:
             self.best = x, trial
-        self._recent.pop(x.tobytes(), None)
-        self._recent[x.tobytes()] = trial
-        if len(self._recent) > max(2 * len(x) + 8, KEPT_NUMBERS / (rows + 100)):
+        self._recent.pop(key := x.tobytes(), None)
+        self._recent[key] = trial
+        if (count := len(self._recent)) * (rows + 100) > KEPT_NUMBERS and count > 2 * len(x) + 8:
             del self._recent[next(iter(self._recent))]

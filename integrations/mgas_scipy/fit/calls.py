@@ -106,6 +106,10 @@ class Calls(Run):
         return self._told.nfev + self._last_calls + self._checks
 
     @property
+    def nit(self) -> int:
+        return self.limits.nit(self._told, self._rounds + self._guide.nit)
+
+    @property
     def best(self) -> tuple[Floats, Trial] | None:
         """The best of the trials whose output we have."""
         return self._cache.best
@@ -165,13 +169,16 @@ class Calls(Run):
         for x in points:
             # A solver that has been given NaN may ask for it. That fails without a call.
             trial = self._cache.whole(x) if all(map(math.isfinite, x.tolist())) else Trial()
+            key = x.tobytes()
             if trial:
                 self._observe(x, self.layout.checked(trial))
-            elif x.tobytes() not in found:
+            elif key not in found:
                 waiting.append(x)
-            found[x.tobytes()] = trial
+            found[key] = trial
 
         def take(count: int) -> list[Floats]:
+            if not waiting:
+                return []
             if not all(map(self._cache.is_stored, waiting)):  # repeats are not limited
                 room = UNLIMITED if may_pass_budget else self._room()
                 count = 0 if errors or self._ending(may_pass_budget) else min(count, room)
@@ -190,7 +197,7 @@ class Calls(Run):
                 return True
             if trial.lost and not self._is_working:
                 self.search.reserve(x)  # it is not told yet, and must not be asked for
-            self._store(x, trial)
+            self._keep(x, trial)
             return False
 
         if self._rescaled and self._rescaled.first and not self._told.nfev:
@@ -267,10 +274,7 @@ class Calls(Run):
         x, trial = self.best or (self.first_point(), Trial(math.inf))
         fun = None if trial.output is None else trial.output * self._function.data.unit
         cost = self._function.cost(trial.value)
-        return OptimizeResult(x=x.copy(), fun=fun, cost=cost, nfev=self.nfev, nit=self._nit())
-
-    def _nit(self) -> int:
-        return self.limits.nit(self._told, self._rounds + self._guide.nit)
+        return OptimizeResult(x=x.copy(), fun=fun, cost=cost, nfev=self.nfev, nit=self.nit)
 
     def _has_waited(self) -> bool:
         self._guide.flush()
@@ -334,12 +338,12 @@ class Calls(Run):
         """The limit that forbids another call of a local solver, if there is one."""
         if self._stopped:
             return StopReason.CALLBACK
-        if self.best and self.best[1].value <= self.limits.target:
+        if (best := self._cache.best) and best[1].value <= self.limits.target:
             return StopReason.F_MIN
         if self._watchdog.has_given_up:
             return StopReason.PATIENCE
         if self.limits.clock.is_over():
             return StopReason.MAXTIME
-        if self._told.nfev and self._nit() >= self.limits.maxiter:
+        if self.limits.maxiter < math.inf and self._told.nfev and self.nit >= self.limits.maxiter:
             return StopReason.MAXITER
         return None if may_pass_budget or self._room() > 0 else StopReason.MAXFEV

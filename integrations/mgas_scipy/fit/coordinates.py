@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -31,10 +32,15 @@ class Coordinates:
         sizes = np.ldexp(1.0, np.frexp(origin)[1])  # powers of 2, which round nothing
         return cls(box, origin, np.where(logs, origin, sizes)[box.free], logs[box.free])
 
+    @cached_property
+    def has_logs(self) -> bool:
+        return True in self.logs.tolist()
+
     def variables(self, x: Floats) -> Floats:
         """For a parameter in logarithms, 0 and all that lies beyond it are −inf."""
         shares = x[self.box.free] / self.units
-        shares[self.logs] = 1 + np.log(np.maximum(shares[self.logs], 0))
+        if self.has_logs:
+            shares[self.logs] = 1 + np.log(np.maximum(shares[self.logs], 0))
         return shares
 
     def bounds(self) -> tuple[Floats, Floats]:
@@ -43,7 +49,7 @@ class Coordinates:
 
     def point(self, variables: Floats) -> Floats:
         x = self.origin.copy()
-        if np.count_nonzero(self.logs):
+        if self.has_logs:
             variables = np.where(self.logs, np.exp(variables - 1), variables)
         x[self.box.free] = variables * self.units
         return self.box.nearest(x)  # a step may pass a bound by rounding

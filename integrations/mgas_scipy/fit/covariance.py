@@ -29,12 +29,9 @@ def covariance_of(
     that the data leave undetermined are inf.
     """
     box, covariance = function.box, np.zeros((len(fit.x), len(fit.x)))
-    if not box.free.any():
+    if not box.axes:
         return covariance
-    columns, others = (
-        function.gradient_and_jacobian(fit.output, each[:, box.free])[1]
-        for each in (jacobian, other)
-    )
+    columns = function.gradient_and_jacobian(fit.output, jacobian[:, box.free])[1]
     rows, norms = len(columns), np.abs(columns).max(axis=0)
     degrees_of_freedom = rows - int((box.low < box.high).sum())
     has_enough = rows >= len(norms) if absolute_sigma else degrees_of_freedom > 0
@@ -48,16 +45,19 @@ def covariance_of(
     # Columns of one size make the test of rank the same in any units.
     norms = np.where(norms > 0, norms, 1.0)
     _, values, vectors = np.linalg.svd(columns / norms, full_matrices=False)
-    change = np.nan_to_num((others - columns) / norms)
-    errors = np.linalg.norm(change @ vectors.T, axis=0)
+    errors = np.zeros(len(values))
+    if other is not jacobian:
+        others = function.gradient_and_jacobian(fit.output, other[:, box.free])[1]
+        errors = np.linalg.norm(np.nan_to_num((others - columns) / norms) @ vectors.T, axis=0)
     kept = (values > SINGULAR * values[0]) & (errors < UNSTEADY * values)
     root = deviation * vectors[kept] / values[kept, None] / norms
     block = root.T @ root
-    stray = ERRORS * errors[~kept].max(initial=0) / values[kept].min(initial=np.inf)
-    parts = np.linalg.norm(vectors[~kept], axis=0)
-    is_undetermined = parts > np.clip(stray, INVOLVED, CLEARLY_INVOLVED)
-    block[is_undetermined], block[:, is_undetermined] = np.inf, np.inf
-    covariance[np.ix_(box.free, box.free)] = block
+    if not kept.all():
+        stray = ERRORS * errors[~kept].max() / values[kept].min(initial=np.inf)
+        parts = np.linalg.norm(vectors[~kept], axis=0)
+        is_undetermined = parts > np.clip(stray, INVOLVED, CLEARLY_INVOLVED)
+        block[is_undetermined], block[:, is_undetermined] = np.inf, np.inf
+    covariance[box.free[:, None] & box.free] = block.ravel()
     return covariance
 
 

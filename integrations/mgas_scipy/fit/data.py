@@ -65,10 +65,8 @@ class Observed(Data):
 
     def misfit(self, values: Any) -> Any:
         values = np.asanyarray(values)
-        if values.size == self.y.size:
-            values = values.reshape(self.y.shape)
-        elif 1 not in (values.size, self.y.size) and values.shape != self.y.shape[-values.ndim :]:
-            raise ValueError(f"`f` must return shape {self.y.shape} as `ydata`, got {values.shape}")
+        if values.shape != self.y.shape:
+            values = self._like_y(values)
         if values.dtype.kind == "c" != self.y.dtype.kind:
             raise ValueError("`f` must return real numbers, since `ydata` has no imaginary part")
         return self._rows(np.asarray(np.ma.filled(values - self.y, np.nan)).ravel())
@@ -95,6 +93,14 @@ class Observed(Data):
         if 1 / EXTREME < largest < EXTREME or not 0 < largest < math.inf:
             return self
         return replace(self, unit=2.0 ** math.floor(math.log2(largest)))  # which rounds nothing
+
+    def _like_y(self, values: NDArray[Any]) -> NDArray[Any]:
+        """A model's values in the shape of the data, or in one that broadcasts to it."""
+        if values.size == self.y.size:
+            return values.reshape(self.y.shape)
+        if 1 not in (values.size, self.y.size) and values.shape != self.y.shape[-values.ndim :]:
+            raise ValueError(f"`f` must return shape {self.y.shape} as `ydata`, got {values.shape}")
+        return values
 
     def _rows(self, rows: Any) -> Any:
         """From a row for each point to a real one for each residual, over its error."""

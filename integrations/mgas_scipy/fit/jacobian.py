@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -27,7 +28,7 @@ FORWARD = np.finfo(float).eps ** 0.5
 def lengths(columns: Floats) -> Floats:
     """The norm of each column, even if its squares would leave the floats."""
     scales = np.ldexp(0.5, np.frexp(np.abs(columns).max(axis=0))[1])
-    return np.asarray(np.linalg.norm(columns / scales, axis=0) * scales)
+    return np.asarray(np.sqrt(np.square(columns / scales).sum(axis=0)) * scales)
 
 
 def least_effect(columns: Floats) -> float:
@@ -62,7 +63,7 @@ def is_confirmed(
     change = (norms * 100 * FORWARD * np.where(x, np.abs(x), 1.0)[box.free]).min()
     change = max(change, 100 * FORWARD * float(np.linalg.norm(residuals)))
     steps = np.zeros(len(x))
-    steps[box.free] = np.linspace(1, 2, len(norms)) * change / norms
+    steps[box.free] = _unequal(len(norms)) * change / norms
     if (np.abs(steps) > AGREEMENT * np.maximum(np.abs(x), 1)).any():
         return False
     steps = _within(x, -steps, box) - x
@@ -130,10 +131,16 @@ def is_refuted(
     return bool(gap < AGREEMENT and not miss <= 10 * AGREEMENT * np.abs(change).max())
 
 
+@cache
+def _unequal(count: int) -> Floats:
+    """Factors for a step along all axes, so that faults in two columns do not cancel."""
+    return np.linspace(1, 2, count)
+
+
 def _within(x: Floats, steps: Floats, box: Box) -> Floats:
     """`x + steps`, with each step reversed that would leave the bounds."""
-    is_outside = (x + steps < box.low) | (x + steps > box.high)
-    return box.nearest(np.where(is_outside, x - steps, x + steps))
+    moved = x + steps
+    return box.nearest(np.where(box.nearest(moved) == moved, moved, x - steps))
 
 
 def _pair(x: Floats, axis: int, step: float, low: float, high: float) -> list[Floats]:

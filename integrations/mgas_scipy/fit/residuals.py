@@ -6,7 +6,7 @@ import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -35,9 +35,22 @@ LOSSES: dict[str, Callable[[Floats], Any]] = {
 MODEL_ERRORS = (ValueError, ArithmeticError, IndexError, RuntimeError)
 
 
-def _quiet_errstate() -> dict[str, Any]:
+# The items of `np.geterr()`.
+Errstate = tuple[tuple[str, Any], ...]
+
+
+def _quiet_errstate() -> Errstate:
     """The user's settings, less the warnings: a global search makes most models overflow."""
-    return {kind: "ignore" if mode == "warn" else mode for kind, mode in np.geterr().items()}
+    return tuple((kind, "ignore" if mode == "warn" else mode) for kind, mode in np.geterr().items())
+
+
+@cache
+def _caller(errstate: Errstate) -> Callable[..., Any]:
+    """Calls a function under these settings.
+
+    Leaving a `with` block would be a line of ours at which Ctrl-C could lose the result.
+    """
+    return np.errstate(**dict(errstate))(lambda function, args, kwargs: function(*args, **kwargs))
 
 
 @dataclass(frozen=True)
@@ -52,7 +65,7 @@ class Residuals(TrialFunction):
     args: tuple[Any, ...] = ()
     kwargs: dict[str, Any] = field(default_factory=dict)
     data: Data = field(default_factory=Data)
-    errstate: dict[str, Any] = field(default_factory=_quiet_errstate)
+    errstate: Errstate = field(default_factory=_quiet_errstate)
     catch: tuple[type[Exception], ...] = ()  # the errors that count as `MODEL_ERRORS` do
 
     def __post_init__(self) -> None:
@@ -136,9 +149,7 @@ class Residuals(TrialFunction):
         return (slope * raw) @ jacobian, np.sqrt(weights)[:, None] * jacobian
 
     def _run(self, function: Callable[..., Any], x: Floats) -> Any:
-        # Leaving a `with` block would be a line of ours at which Ctrl-C could lose the result.
-        quiet = np.errstate(**self.errstate)(function)
-        return quiet(self.box.inside(x), *self.args, **self.kwargs)
+        return _caller(self.errstate)(function, (self.box.inside(x), *self.args), self.kwargs)
 
     def _trial(self, given: Any) -> Trial:
         raw = real_numbers(given)

@@ -61,7 +61,7 @@ def result_of(
         message=" ".join(words),
         nfev=calls.nfev,
         njev=local.njev,
-        nit=calls.state().nit,
+        nit=calls.nit,
         xl=np.array([function.box.inside(x) for _, x in minima]).reshape(-1, len(start)),
         funl=np.array([function.cost(value) for value, _ in minima]),
     )

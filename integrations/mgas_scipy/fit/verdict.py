@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import lsq_linear
 
 from ..constraints import Floats
 from ..objective import Trial
+from .box import Box
 from .calls import CLEARLY
 from .jacobian import lengths
 from .residuals import Residuals
@@ -47,6 +49,14 @@ class Fit:
         return value < self.trial.value * (1 - CLEARLY) - self.slack
 
 
+class _Linear(NamedTuple):
+    """A fit's residuals and its Jacobian, both weighted by the loss, and the columns' lengths."""
+
+    residuals: Floats
+    jacobian: Floats
+    norms: Floats
+
+
 def gauss_newton(
     function: Residuals, fit: Fit, jacobian: Floats, curvatures: Floats | None = None
 ) -> tuple[Floats, float]:
@@ -54,24 +64,33 @@ def gauss_newton(
 
     `curvatures` are added to the diagonal of JᵀJ.
     """
-    weights, box = function.weights(fit.output), function.box
-    scaled, residuals = weights[:, None] * jacobian, weights * fit.output
-    norms, size = lengths(scaled), np.linalg.norm(residuals)
-    target, axes = fit.x.copy(), np.flatnonzero(box.free & (norms > 0))
+    return _step(_linearized(function, fit, jacobian), fit.x, function.box, curvatures)
+
+
+def _linearized(function: Residuals, fit: Fit, jacobian: Floats) -> _Linear:
+    weights = function.weights(fit.output)
+    scaled = weights[:, None] * jacobian
+    return _Linear(weights * fit.output, scaled, lengths(scaled))
+
+
+def _step(model: _Linear, x: Floats, box: Box, curvatures: Floats | None) -> tuple[Floats, float]:
+    residuals, scaled, norms = model
+    target, size = x.copy(), np.linalg.norm(residuals)
+    (axes,) = (box.free & (norms > 0)).nonzero()
     if not (size and len(axes)):
         return target, 0.0
     # In these units the residuals and each column have a length of 1.
     columns, scales = scaled[:, axes] / norms[axes], norms[axes] / size
-    ends = [(end[axes] - fit.x[axes]) * scales for end in (box.low, box.high)]
+    ends = [(end - x)[axes] * scales for end in (box.low, box.high)]
     damping = np.full(len(axes), RIDGE)
     if curvatures is not None:
         damping = np.clip(np.sqrt(curvatures[axes].clip(0)) / norms[axes], RIDGE, 1 / RIDGE)
-    matrix = np.vstack([columns, np.diag(damping)])
+    matrix = np.concatenate([columns, np.diag(damping)])
     found = lsq_linear(matrix, np.append(-residuals / size, 0 * axes), ends, "bvls")
     target[axes] += found.x / scales
-    for side, end in ((-1, box.low), (1, box.high)):
-        held = axes[found.active_mask == side]
-        target[held] = end[held]
+    for axis, side in zip(axes.tolist(), found.active_mask.tolist()):
+        if side:
+            target[axis] = (box.low if side < 0 else box.high)[axis]
     return target, max(0.0, float(size**2 * (1 - 2 * found.cost)))
 
 
@@ -84,18 +103,18 @@ def assessed(
     It has also settled if the step moves the model by the share `xtol` of its terms at most,
     or promises no more than the share `ftol` of the cost.
     """
-    scaled = function.weights(fit.output)[:, None] * jacobian
-    if not np.isfinite(norms := lengths(scaled)).all():
+    _, scaled, norms = model = _linearized(function, fit, jacobian)
+    if not np.isfinite(norms).all():
         return fit
-    target, gain = gauss_newton(function, fit, jacobian)
+    target, gain = _step(model, fit.x, function.box, None)
     value, terms = fit.trial.value, np.linalg.norm(np.abs(scaled) @ np.abs(fit.x))
     rounding = float(ROUNDING * terms) ** 2
     is_bottom = bool(gain <= SETTLED * value + rounding)
-    is_small = (norms * np.abs(target - fit.x) < xtol * terms).all()
-    is_settled = is_bottom or is_small or gain <= ftol * value
+    is_settled = is_bottom or gain <= ftol * value
+    is_settled = is_settled or bool((norms * np.abs(target - fit.x) < xtol * terms).all())
     # Where no parameter has any effect, the model may be rounded or flat. Whole numbers have no
     # slope at all. Only the search can judge such fits.
-    is_flat = function.box.free.any() and Fit(fit.x, fit.trial, jacobian).is_flat
+    is_flat = bool(function.box.axes) and Fit(fit.x, fit.trial, jacobian).is_flat
     is_settled &= not (is_flat or function.box.has_steps)
     slack = rounding + (EXACT * function.size) ** 2
     if is_bottom:

@@ -48,15 +48,21 @@ class Watchdog(TrialFunction):
     """
 
     def __init__(self, function: TrialFunction) -> None:
-        self._function, self._is_on = function, False
+        self._function = function
+        self._is_due = self._is_on = False  # the signal is taken at the first call after `start`
         self._returned, self._seconds = 0, 0.0  # the calls that did not hang, and their time
         self._wasted = 0.0  # the time of the others
-        self._begun, self._deadline = 0.0, math.inf  # of the running call
+        # Of the running call. Those before `start` are timed together.
+        self._begun, self._deadline = time.thread_time(), math.inf
         self._requests = 0  # how often it has been told to end
         self.is_spent = False  # whether the search must not risk another hang
         self.has_given_up = False  # whether a call has hung even so, and no more are to be made
 
     def start(self) -> None:
+        self._is_due, self._seconds = True, time.thread_time() - self._begun
+
+    def _switch_on(self) -> None:
+        self._is_due = False
         is_main = threading.current_thread() is threading.main_thread()
         if (
             sys.platform != "win32"
@@ -74,9 +80,14 @@ class Watchdog(TrialFunction):
             self._is_on = False
 
     def call(self, x: Floats) -> Any:
+        if self._is_due:
+            self._switch_on()
+        if not self._is_on:
+            self._returned += 1
+            return self._function.call(x)
         self._begun, self._requests = time.thread_time(), 0
         try:
-            if self._is_on and self._returned:
+            if self._returned:
                 self._deadline = self._begun + self._limit()
                 signal.setitimer(signal.ITIMER_VIRTUAL, LATER_SECONDS, LATER_SECONDS / 10)
             return self._function.call(x)
@@ -85,6 +96,8 @@ class Watchdog(TrialFunction):
                 raise
 
     def read(self, returned: Any) -> Trial:
+        if not (self._is_on or self._requests):
+            return self._function.read(returned)
         seconds, self._deadline = time.thread_time() - self._begun, math.inf
         if not self._requests:
             self._returned, self._seconds = self._returned + 1, self._seconds + seconds
