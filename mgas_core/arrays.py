@@ -101,9 +101,8 @@ def as_tolerance(name: str, given: Any) -> float:
 
 def row_keys(rows: Floats) -> list[bytes]:
     """One hashable key for each row."""
-    rows = np.ascontiguousarray(rows)
-    keys: list[bytes] = rows.view(f"V{8 * rows.shape[1]}").ravel().tolist()
-    return keys
+    data, size = rows.tobytes(), 8 * rows.shape[1]
+    return [data[start : start + size] for start in range(0, len(data), size)]
 
 
 def clipped(array: Floats, low: Floats | float, high: Floats | float) -> Floats:

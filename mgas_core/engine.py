@@ -67,6 +67,12 @@ def _standings(report: Report) -> tuple[list[float], Floats]:
     return np.where(failed, math.inf, excess).tolist(), np.where(failed[:, None], math.inf, values)
 
 
+def _finite(rows: Floats) -> list[Floats | None]:
+    """Each row, or None for one that holds NaN or inf."""
+    flags = np.asarray(np.isfinite(rows).all(axis=1)).tolist()
+    return [rows[row] if is_finite else None for row, is_finite in enumerate(flags)]
+
+
 class Engine:
     """Runs a variant's iterations on checked input. `MGAS` is its public face."""
 
@@ -139,10 +145,10 @@ class Engine:
                     self.archive.repeat(trial, violations[row], values[one], rows)
                 else:
                     self._store([trial], violations[one], values[one], rows)
-        if report.residuals is not None:
-            self._attach(self.archive.residuals, report.residuals, trials, violations, values)
-        if report.gradients is not None:
-            self._attach(self.archive.gradients, report.gradients, trials, violations, values)
+        if (rows := report.residuals) is not None:
+            self._attach(self.archive.residuals, _finite(rows), trials, violations, values)
+        if (rows := report.gradients) is not None:
+            self._attach(self.archive.gradients, _finite(rows), trials, violations, values)
         if report.terms is not None:
             matrices = (m if m is None else np.maximum(m, PADDING) for m in report.terms)
             self._attach(self.archive.terms, matrices, trials, violations, values)
@@ -216,10 +222,10 @@ class Engine:
         violations: list[float],
         values: Floats,
     ) -> None:
-        """Keep the finite rows that came with the results that stand."""
+        """Keep the rows that came with the results that stand."""
         for trial, row, violation, value in zip(trials, rows, violations, values[:, 0].tolist()):
             stands = self.archive.rank(trial) == (violation, value, trial)
-            if stands and violation < math.inf and row is not None and np.isfinite(row).all():
+            if stands and violation < math.inf and row is not None:
                 table.setdefault(trial, row)
 
     def _partial(self, trials: list[int], active: Mask) -> list[tuple[int, Mask]]:

@@ -194,5 +194,7 @@ def _read_call(number: int, row: bytes, previous: int, was_appended: bool) -> di
     if not known or required != {"call", "number", "x", "crc", *FIELDS[fields["call"]]}:
         raise ValueError(f"it is damaged: line {number} does not have the fields of a call")
     if call == "tell":
-        fields |= {name: _numbers(fields.get(name)) for name in ("fun", "constraints", *OPTIONAL)}
+        for name in ("fun", "constraints", *OPTIONAL):
+            if (value := fields.setdefault(name)) is not None:
+                fields[name] = _numbers(value)
     return fields
