@@ -48,6 +48,10 @@ class Backlog:
     def nit(self) -> int:
         return self._search.nit if self._search else 0
 
+    def is_for(self, search: MGAS) -> bool:
+        """Whether that is the search, which need not be built to say so."""
+        return search is self._search
+
     def tell(self, x: Floats, value: float, residuals: Floats | None) -> None:
         """Residuals of another length are told at once, so that the search can refuse them."""
         length = 0 if residuals is None else len(residuals)

@@ -12,7 +12,7 @@ from scipy.optimize import Bounds
 
 from mgas_core import feasible_point
 
-from ..arguments import check_axes, only_item, read_limit, read_start
+from ..arguments import check_axes, only_item, read_limit
 from ..constraints import Floats, real_numbers
 from ..ending import read_target
 from ..options import AXES, OPTIONS, Options
@@ -59,9 +59,10 @@ def read_bounds(bounds: Any, dim: int | None) -> tuple[Floats, Floats]:
     return np.full(dim, low), np.full(dim, high)
 
 
-def read_start_and_box(x0: Any, bounds: Any, given: dict[str, Any]) -> tuple[Floats | None, Box]:
-    start = None if x0 is None else read_start(x0)
-    low, high = read_bounds(bounds, None if start is None else len(start))
+def start_and_box(
+    start: Floats | None, low: Floats, high: Floats, given: dict[str, Any]
+) -> tuple[Floats | None, Box]:
+    """Both, checked against each other and put on the steps that the `given` options ask for."""
     check_axes(len(low))
     if start is None and not np.isfinite([low, high]).all():
         raise ValueError("`x0` is needed unless all `bounds` are finite")
@@ -80,10 +81,11 @@ def read_start_and_box(x0: Any, bounds: Any, given: dict[str, Any]) -> tuple[Flo
 def read_options(given: dict[str, Any], dim: int, unit: float) -> Options:
     if unknown := sorted(given.keys() - (OPTIONS - {"vectorized", "trials"})):
         raise TypeError(f"got an unexpected keyword argument {unknown[0]!r}")
-    options = Options(**given)
-    read_limit("patience", options.patience, 0)  # a fit counts its own, so it takes no "auto"
-    if (patience := options.patience) is None and options.variant != "paper":
+    patience = read_limit("patience", given.get("patience"), 0)  # a fit takes no "auto"
+    if patience is None and given.get("variant") != "paper":
         patience = PATIENCE * (dim + 1) if dim <= MOST_SEARCHED else 0
     # `f_min` is a cost, and the search sees twice that, in the data's `unit`.
-    target = 2 * read_target(options.f_min, options.f_min_rtol) / unit / unit
-    return replace(options, patience=patience, f_min=min(target, 1e300), f_min_rtol=0)
+    cost = read_target(given.get("f_min"), given.get("f_min_rtol", Options.f_min_rtol))
+    target = min(2 * cost / unit / unit, 1e300)
+    ours: dict[str, Any] = {"patience": patience, "f_min": target, "f_min_rtol": 0}
+    return Options(**given | ours)

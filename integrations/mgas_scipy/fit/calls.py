@@ -251,7 +251,7 @@ class Calls(Run):
         if self._guide is not self._told:
             self._rounds += self._guide.nit
         self._stage = stage
-        self._guide = self._told if guide is self.search else Backlog.of(guide)
+        self._guide = self._told if self._told.is_for(guide) else Backlog.of(guide)
         while True:
             untold = {x.tobytes() for x, _ in self._untold}
             self._queue = [x for x in guide.pending if x.tobytes() not in untold]

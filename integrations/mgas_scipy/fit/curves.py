@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arguments import MOST_AXES, only_item
+from ..arguments import MOST_AXES, only_item, read_start
 from ..warn import warn
-from .arguments import read_bounds, read_solver, read_start_and_box
+from .arguments import read_bounds, read_solver, start_and_box
 from .course import fit
 from .covariance import warn_if_undetermined
 from .data import read_data
@@ -65,8 +65,8 @@ def curve_fit(
         kwargs |= {"bounds": (low, high), "method": method, "absolute_sigma": absolute_sigma}
         kwargs |= {"full_output": full_output}
         return large_curve_fit(model, slopes or jac, data, guess, kwargs)
-    start, box = read_start_and_box(guess, (low, high), kwargs)
-    solver = _read_solver(method, jac, bool(np.isinf([low, high]).all()), kwargs)
+    start, box = start_and_box(read_start(guess), low, high, kwargs)
+    solver = _read_solver(method, jac, box.is_open, kwargs)
     if 1 < (count := len(data.targets)) < len(low) and solver.method == "leastsq":
         raise TypeError(
             f"The number of func parameters={len(low)} is above the {count} data points"

@@ -46,8 +46,10 @@ def forward_points(x: Floats, box: Box, is_minpack: bool) -> list[Floats]:
         steps = FORWARD * np.where(x, np.abs(x), 1.0)
     else:
         steps = FORWARD * np.where(x < 0, -1, 1) * np.maximum(np.abs(x), 1)
-    moved = _within(x, steps, box)
-    return list(np.where(np.eye(len(x), dtype=bool)[box.free], moved, x))
+    moved, points = _within(x, steps, box), [x.copy() for _ in box.axes]
+    for axis, point in zip(box.axes, points):
+        point[axis] = moved[axis]
+    return points
 
 
 @np.errstate(all="ignore")

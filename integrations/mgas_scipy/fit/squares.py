@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ..arguments import MOST_AXES, only_item
+from ..arguments import MOST_AXES, only_item, read_start
 from ..constraints import Floats
-from .arguments import read_solver, read_start_and_box
+from .arguments import read_bounds, read_solver, start_and_box
 from .course import fit
 from .large import large_least_squares
 from .residuals import Residuals
@@ -67,7 +67,9 @@ def least_squares(
         given |= {"callback": callback, "workers": workers}
         return large_least_squares(fun, x0, given | tuning | options)
     solver = read_solver(method, tuning, jac, "max_nfev", max_nfev)
-    start, box = read_start_and_box(x0, bounds, options)
+    start = None if x0 is None else read_start(x0)
+    low, high = read_bounds(bounds, None if start is None else len(start))
+    start, box = start_and_box(start, low, high, options)
     slopes = jac if callable(jac) else None
     function = Residuals(fun, slopes, box, loss, only_item(f_scale), tuple(args), kwargs or {})
     options |= {"workers": workers}
