@@ -93,9 +93,6 @@ class Calls(Run):
         # Calls that the search is not told of: those after its end, and those of `check_model`.
         self._last_calls, self._checks = 0, 0
         self._errors, self._watchdog = Errors(), Watchdog(function)
-        self._is_watched = type(self.evaluator) is Evaluator and options.timeout is None
-        if self._is_watched:
-            self.evaluator = Evaluator(self._watchdog)
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         self._watchdog.stop()
@@ -234,8 +231,9 @@ class Calls(Run):
         return min(left, self.spare - self._last_calls) if self.limits.clock.is_over() else left
 
     def watch_for_hangs(self) -> None:
-        if self._is_watched:
-            self._watchdog.start()
+        if type(self.evaluator) is Evaluator and self._options.timeout is None:
+            self._watchdog.start(self.limits.clock.trials)
+            self.evaluator = Evaluator(self._watchdog)
 
     def end_step(self) -> None:
         """A local solver has moved to a better point, which counts as an iteration."""

@@ -52,7 +52,7 @@ def fit(
                 result.search = calls.search
             return result
 
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):  # for all of our arithmetic; the model has its own settings
         try:
             result = attempt(function, None)
         except Rescaled as rescaled:

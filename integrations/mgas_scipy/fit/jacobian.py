@@ -52,7 +52,6 @@ def forward_points(x: Floats, box: Box, is_minpack: bool) -> list[Floats]:
     return points
 
 
-@np.errstate(all="ignore")
 def is_confirmed(
     jacobian: Floats, evaluate: Evaluate, x: Floats, residuals: Floats, box: Box
 ) -> bool:
@@ -104,7 +103,6 @@ def differences(
     return jacobian, max((gaps[i] for i in axes if jacobian[:, i].any()), default=0.0)
 
 
-@np.errstate(all="ignore")
 def bends(evaluate: Evaluate, x: Floats, residuals: Floats, box: Box, steps: Floats) -> Floats:
     """The second derivative of the residuals along each axis, or 0 where a call has failed."""
     columns = np.zeros((len(residuals), len(x)))
@@ -157,7 +155,6 @@ def _pair(x: Floats, axis: int, step: float, low: float, high: float) -> list[Fl
     return [x + offset * step * (np.arange(len(x)) == axis) for offset in offsets]
 
 
-@np.errstate(all="ignore")
 def _column(centre: Floats, sides: list[tuple[float, Floats | None]]) -> tuple[Floats, float]:
     """The slope of the parabola through three points, and the gap between the one-sided slopes."""
     slopes = [(step, (row - centre) / step) for step, row in sides if row is not None]

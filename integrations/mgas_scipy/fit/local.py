@@ -143,7 +143,7 @@ class LocalFitter:
     def units(self) -> Floats:
         """Each parameter's change that moves the model as far as the start is from the data."""
         units = np.full(len(self._start), math.inf)
-        with suppress(Ended), np.errstate(all="ignore"):
+        with suppress(Ended):
             if origin := self._origin:
                 norms = lengths(self._forward(origin))
                 units = np.linalg.norm(origin.output) / norms
@@ -303,7 +303,6 @@ class LocalFitter:
             return given
         return self.checked_jacobian(fit, self._trials_at)
 
-    @np.errstate(all="ignore")
     def _forward(self, fit: Fit) -> Floats:
         """SciPy's own differences, for which its solver has often made the calls already."""
         points = forward_points(fit.x, self._box, self._is_minpack)
@@ -314,7 +313,6 @@ class LocalFitter:
             jacobian[:, axis] = (output - fit.output) / (x[axis] - fit.x[axis])
         return jacobian
 
-    @np.errstate(all="ignore")
     def _assess_stall(self, fit: Fit) -> Fit:
         """The verdict on a fit that no solver improves, with the curvature that JᵀJ leaves out.
 

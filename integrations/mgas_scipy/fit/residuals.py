@@ -105,7 +105,7 @@ class Residuals(TrialFunction):
         except MODEL_ERRORS + self.catch as error:
             return Raised(error)
 
-    @np.errstate(all="ignore")
+    @np.errstate(all="ignore")  # it also runs on workers
     def read(self, returned: Any) -> Trial:
         if isinstance(returned, Raised):
             return Trial(raised=returned)
@@ -114,7 +114,6 @@ class Residuals(TrialFunction):
         except MODEL_ERRORS as error:
             return Trial(raised=Raised(error))
 
-    @np.errstate(all="ignore")
     def jacobian(self, x: Floats, layout: Layout, is_start: bool) -> Floats:
         """The user's Jacobian, as a dense matrix. Away from the start, an error makes it NaN."""
         assert self.jac is not None
@@ -134,12 +133,10 @@ class Residuals(TrialFunction):
             return np.full((layout.rows, len(x)), np.nan)
         return np.delete(matrix, layout.masked, axis=0) if len(layout.masked) else matrix
 
-    @np.errstate(all="ignore")
     def weights(self, raw: Floats) -> Floats:
         """The factors on the residuals with which their sum of squares has the value's slope."""
         return np.ones(len(raw)) if self.loss == "linear" else np.sqrt(self._rho(raw)[1].clip(0))
 
-    @np.errstate(all="ignore")
     def gradient_and_jacobian(self, raw: Floats, jacobian: Floats) -> tuple[Floats, Floats]:
         """The cost's gradient, and the J for which JᵀJ is its Gauss-Newton Hessian."""
         if self.loss == "linear":

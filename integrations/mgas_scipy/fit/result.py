@@ -96,13 +96,8 @@ def _account(
 
 def _fields(fit: Fit, jacobian: Floats, function: Residuals, start: Floats) -> OptimizeResult:
     gradient, scaled = function.gradient_and_jacobian(fit.output, jacobian)
-    active, unit = _on_bounds(fit.x, function.box), function.data.unit
+    active, unit = _active(fit, jacobian, function, start), function.data.unit
     gradient = gradient * unit * unit
-    if not function.box.is_open and np.isfinite(jacobian).all():
-        # A solver that keeps inside the bounds stops just short of one that holds the fit.
-        target, _ = gauss_newton(function, fit, jacobian)
-        is_near = np.isclose(fit.x, target, NEAR, NEAR * np.abs(start - target) + 1e-8)
-        active = np.where(is_near & (active == 0), _on_bounds(target, function.box), active)
     is_held = (active * gradient < 0) | ~function.box.free
     return OptimizeResult(
         x=function.box.inside(fit.x),
@@ -113,6 +108,19 @@ def _fields(fit: Fit, jacobian: Floats, function: Residuals, start: Floats) -> O
         optimality=float(np.abs(np.where(is_held, 0.0, gradient)).max()),
         active_mask=active,
     )
+
+
+def _active(fit: Fit, jacobian: Floats, function: Residuals, start: Floats) -> Floats:
+    """SciPy's `active_mask`."""
+    if function.box.is_open:
+        return np.zeros(len(start), int)
+    active = _on_bounds(fit.x, function.box)
+    if not np.isfinite(jacobian).all():
+        return active
+    # A solver that keeps inside the bounds stops just short of one that holds the fit.
+    target, _ = gauss_newton(function, fit, jacobian)
+    is_near = np.isclose(fit.x, target, NEAR, NEAR * np.abs(start - target) + 1e-8)
+    return np.where(is_near & (active == 0), _on_bounds(target, function.box), active)
 
 
 def _on_bounds(x: Floats, box: Box) -> Floats:

@@ -56,24 +56,23 @@ class Solver:
         method = self.method
         if method in ("lm", "leastsq") and not (is_plain and len(fun(start)) >= len(start)):
             method = "trf"
-        with np.errstate(all="ignore"):
-            if method == "leastsq":
-                tuning = self._tuning(MINPACK_TUNING, box)
-                x, *_, code = scipy.optimize.leastsq(
-                    fun, start, Dfun=jac, full_output=True, maxfev=limit or 0, **tuning
-                )
-                return x, code in (1, 2, 3, 4), None
-            result = scipy.optimize.least_squares(
-                fun,
-                start,
-                jac or self.scheme,
-                (low, high),
-                method,
-                loss=function.loss,
-                f_scale=function.margin,
-                max_nfev=limit,
-                **self._tuning(TUNING, box),
+        if method == "leastsq":
+            tuning = self._tuning(MINPACK_TUNING, box)
+            x, *_, code = scipy.optimize.leastsq(
+                fun, start, Dfun=jac, full_output=True, maxfev=limit or 0, **tuning
             )
+            return x, code in (1, 2, 3, 4), None
+        result = scipy.optimize.least_squares(
+            fun,
+            start,
+            jac or self.scheme,
+            (low, high),
+            method,
+            loss=function.loss,
+            f_scale=function.margin,
+            max_nfev=limit,
+            **self._tuning(TUNING, box),
+        )
         jacobian = result.jac.toarray() if issparse(result.jac) else result.jac
         return result.x, result.success, jacobian if function.loss == "linear" else None
 

@@ -94,7 +94,6 @@ def _step(model: _Linear, x: Floats, box: Box, curvatures: Floats | None) -> tup
     return target, max(0.0, float(size**2 * (1 - 2 * found.cost)))
 
 
-@np.errstate(all="ignore")
 def assessed(
     function: Residuals, fit: Fit, jacobian: Floats, xtol: float = 0.0, ftol: float = 0.0
 ) -> Fit:

@@ -41,7 +41,7 @@ class _HungAgain(_Hung):
 
 
 class Watchdog(TrialFunction):
-    """`function`, whose trial is lost if a call hangs after `start`.
+    """`function`, whose trial is lost if a call hangs. Call it only after `start`.
 
     It goes by this thread's processor time, so a call that waits for a simulator is left alone,
     and so is the user's `signal.alarm`. That needs the main thread, and no Windows.
@@ -49,17 +49,18 @@ class Watchdog(TrialFunction):
 
     def __init__(self, function: TrialFunction) -> None:
         self._function = function
-        self._is_due = self._is_on = False  # the signal is taken at the first call after `start`
+        self._is_due = self._is_on = False  # the signal is taken only at the first call
         self._returned, self._seconds = 0, 0.0  # the calls that did not hang, and their time
         self._wasted = 0.0  # the time of the others
-        # Of the running call. Those before `start` are timed together.
-        self._begun, self._deadline = time.thread_time(), math.inf
+        self._begun, self._deadline = time.thread_time(), math.inf  # of the running call
         self._requests = 0  # how often it has been told to end
         self.is_spent = False  # whether the search must not risk another hang
         self.has_given_up = False  # whether a call has hung even so, and no more are to be made
 
-    def start(self) -> None:
-        self._is_due, self._seconds = True, time.thread_time() - self._begun
+    def start(self, calls: int) -> None:
+        """The time since this was made counts as that of so many usual calls."""
+        self._is_due, self._returned = True, max(calls, 1)
+        self._seconds = time.thread_time() - self._begun
 
     def _switch_on(self) -> None:
         self._is_due = False
@@ -82,12 +83,9 @@ class Watchdog(TrialFunction):
     def call(self, x: Floats) -> Any:
         if self._is_due:
             self._switch_on()
-        if not self._is_on:
-            self._returned += 1
-            return self._function.call(x)
         self._begun, self._requests = time.thread_time(), 0
         try:
-            if self._returned:
+            if self._is_on:
                 self._deadline = self._begun + self._limit()
                 signal.setitimer(signal.ITIMER_VIRTUAL, LATER_SECONDS, LATER_SECONDS / 10)
             return self._function.call(x)
@@ -96,8 +94,6 @@ class Watchdog(TrialFunction):
                 raise
 
     def read(self, returned: Any) -> Trial:
-        if not (self._is_on or self._requests):
-            return self._function.read(returned)
         seconds, self._deadline = time.thread_time() - self._begun, math.inf
         if not self._requests:
             self._returned, self._seconds = self._returned + 1, self._seconds + seconds
