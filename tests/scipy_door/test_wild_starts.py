@@ -46,6 +46,53 @@ def test_success_is_claimed_only_at_a_local_minimum(options, seeds, least_share)
     assert np.mean([all(each) for each in found.values()]) >= least_share
 
 
+@pytest.mark.parametrize("options", [LOCAL, slow({})])
+@pytest.mark.parametrize(
+    ("name", "seed"),
+    [
+        ("rise", 219),  # a rate so large that it has no effect
+        ("logistic", 200),  # two such parameters
+        ("floor", 207),  # two that hide each other
+        ("floor", 206),  # an asymptote, toward a line
+        slow("pair", 203),  # another, toward a spike at the first point
+    ],
+)
+def test_a_fit_leaves_a_plateau_or_an_asymptote(name, seed, options):
+    assert outcome(name, seed, **options) == (True, True, True)
+
+
+@pytest.mark.slow
+def test_a_valley_that_falls_for_ever_is_no_success():
+    y = 2 * T + 0.1 * T**2
+    result = least_squares(lambda p: p[0] * T / (p[1] ** 2 + T) - y, [1, 1], **LOCAL)
+    assert not result.success and abs(result.x[1]) > 100
+
+
+@pytest.mark.slow
+def test_a_peak_that_has_vanished_from_its_baseline_is_no_success():
+    y = 1 + np.exp(-((T - 2) ** 2)) + NOISE
+    result = least_squares(
+        lambda p: p[0] * np.exp(-((T + 5000 - p[1]) ** 2)) + p[2] - y, [2, 3000, 1], **LOCAL
+    )
+    assert not result.success or result.cost < NOISE @ NOISE
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        lambda a, b, k: a * b * np.exp(-k * T),
+        lambda a, b, k: (a + 1000 * b) * np.exp(-k * T),
+        lambda a, b, k: np.hypot(a, b) * np.exp(-k * T),
+        lambda a, b, k: a * np.exp(b - k * T),
+        lambda a, b, k: a * np.exp(-k * T),
+    ],
+)
+def test_a_parameter_too_many_is_no_level_ground(model):
+    result = least_squares(lambda p: model(*p) - Y, [1, 2, 1], **LOCAL)
+    assert result.success and result.cost == approx(BEST.cost)
+    assert "The search ended" not in result.message
+
+
 def test_the_judge_sees_through_scipys_successes():
     found = [outcome("decay", seed, scipy.optimize.least_squares) for seed in range(1, 9)]
     assert sum(success and not is_local for success, is_local, _ in found) >= 2

@@ -15,6 +15,7 @@ from ..options import Options
 from .arguments import read_options
 from .calls import Calls, Rescaled
 from .covariance import covariance_of
+from .level import LevelGround
 from .local import LocalFitter
 from .residuals import Residuals
 from .result import Outcome, result_of
@@ -84,6 +85,7 @@ def _run(
     start = calls.first_point()
     calls.check_stored()
     local, first = LocalFitter(calls, function, start), None
+    ground = LevelGround(calls, local, function, start)
     if solver is None:
         local.try_start()
     else:
@@ -92,9 +94,9 @@ def _run(
             calls.allow(local.first_calls)  # a solver that crawls leaves the search its share
     calls.watch_for_hangs()  # SciPy's solver has run without, as it does in SciPy
     if first and local.ending is None:
-        first = local.complete(first)
+        first = ground.judged(local.complete(first))
 
-    search, status = GlobalSearch(calls, local, function, start, first), local.ending
+    search, status = GlobalSearch(calls, local, ground, function, start, first), local.ending
     is_settled = first is not None and first.is_settled
     is_local = status is None and is_settled and not calls.limits.patience.trials
     if status is None:
@@ -111,7 +113,8 @@ def _run(
         if jacobian is None or (not is_local and calls.calls_left() >= calls.spare):
             jacobian = local.checked_jacobian(best, calls.last_calls)
         if best is first and not best.is_settled and local.ending is not None:
-            best = local.confirmed(best, jacobian)
+            confirmed = local.confirmed(best, jacobian)
+            best = confirmed if ground.is_firm(confirmed) else best
         if absolute_sigma is not None:
             calls.allow(0 if calls.is_capped else calls.spare)
             has_room = calls.calls_left() >= calls.spare

@@ -15,6 +15,7 @@ from ..ending import StopReason
 from ..options import TRIALS_PER_AXIS
 from .box import STAGES, Box
 from .calls import CLEARLY, FAILED_AT_FIRST, Calls, Ended, Stage
+from .level import LevelGround
 from .local import LocalFitter
 from .residuals import Residuals
 from .verdict import EXACT, Fit
@@ -31,9 +32,16 @@ class GlobalSearch:
     """
 
     def __init__(
-        self, calls: Calls, local: LocalFitter, function: Residuals, start: Floats, fit: Fit | None
+        self,
+        calls: Calls,
+        local: LocalFitter,
+        ground: LevelGround,
+        function: Residuals,
+        start: Floats,
+        fit: Fit | None,
     ) -> None:
         self._calls, self._local, self._bounds, self._start = calls, local, function.box, start
+        self._ground = ground
         self._floor = (EXACT * function.size) ** 2
         self._allowed = self._bounds
         self.fit = self._first = fit
@@ -71,13 +79,13 @@ class GlobalSearch:
         is_better = self.fit is None or self.fit.is_beaten_by(best.fun)
         found = self._nearest_best(search, box) if is_better else None
         if found and (self.fit is None or found.trial.value < self.fit.trial.value):
-            self.fit = self._local.finish(found)
+            self.fit = self._ground.judged(self._local.finish(found))
         fit = self.fit
         if fit and not fit.is_settled and not fit.is_beaten_by(best.fun):
             is_covered = search.exhausted and not len(search.pending)
             is_sure = (search.converged or is_covered) and not box.cuts_off(best.x, self._bounds)
             is_level = best.fun <= fit.trial.value * (1 + CLEARLY) + fit.slack
-            if is_sure and is_level and not self._is_on_plateau(fit, box):
+            if is_sure and is_level and self._ground.is_firm(fit):
                 self.fit = replace(fit, is_settled=True)
         if self.fit and self.fit.is_settled:
             self._note_minimum(self.fit.trial.value, self.fit.x, box)
@@ -133,22 +141,6 @@ class GlobalSearch:
                 if trial.value <= limit:
                     return Fit(x, trial, slack=self._floor)
         return Fit(*calls.best, slack=self._floor) if calls.best else None
-
-    def _is_on_plateau(self, fit: Fit, box: Box) -> bool:
-        """Whether no parameter has an effect, and no axis has higher values at both its ends.
-
-        The model may then have vanished, as a peak does far from the data.
-        """
-        if not fit.is_flat or box.has_steps or not box.is_finite:
-            return False
-        with suppress(Ended):
-            for axis in np.eye(len(fit.x), dtype=bool)[box.free]:
-                ends = [
-                    self._allowed.nearest(np.where(axis, x, fit.x)) for x in (box.low, box.high)
-                ]
-                if all(trial.value > fit.trial.value for trial in self._calls.trials_at(ends)):
-                    return False
-        return True
 
     def _note_minimum(self, value: float, x: Floats, box: Box) -> None:
         if not any(_is_same_place(x, other, box) for _, other in self.minima):
