@@ -129,7 +129,7 @@ class _Reals:
         self._scale = np.where(unbounded, stack.sigma, 1.0)
         self.low, self.high = map(self._coordinates, stack.limits)
         self.start = self._coordinates(stack.first)
-        # What a picture has to say of the coordinates, if they are not the values.
+        # What their name has to say of the coordinates, if they are not the values.
         probes = np.array([stack.first, stack.first + 1])
         is_plain = all(np.array_equal(stack.forward(x), self._coordinates(x)) for x in probes)
         self.coding = "exponent" if stack.exponential else "" if is_plain else "rescaled"
@@ -169,18 +169,19 @@ class CandidateLayout:
         self._sizes = [len(part.start) for part in self._parts]
         self._low = np.concatenate([part.low for part in self._parts])
         self._high = np.concatenate([part.high for part in self._parts])
-        self.labels: dict[str, str] = {}  # by name, in the order of the axes
+        self._names: dict[str, None] = {}  # an ordered set
         for leaf, part, size in zip(leaves, self._parts, self._sizes):
             for name in _names(leaf, size):
-                while name in self.labels:  # a key may look like a path
+                name = f"{name} ({part.coding})" if part.coding else name
+                while name in self._names:  # a key may look like a path
                     name += "_"
-                self.labels[name] = f"{name} ({part.coding})" if part.coding else name
+                self._names[name] = None
 
     def arguments(self) -> dict[str, Any]:
         """The space, as arguments of `MGAS`."""
         start = np.concatenate([part.start for part in self._parts])
         return {
-            "bounds": dict(zip(self.labels, zip(self._low, self._high))),
+            "bounds": dict(zip(self._names, zip(self._low, self._high))),
             "x0": np.clip(start, self._low, self._high),
             "integrality": np.repeat([part.integer for part in self._parts], self._sizes),
             "categorical": np.repeat([part.categorical for part in self._parts], self._sizes),

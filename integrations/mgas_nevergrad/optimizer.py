@@ -46,7 +46,7 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
         self._version = FORMAT  # of the coordinates, which stay those that the run began with
         self._layout = CandidateLayout(self.parametrization, self._boxed, self._version)
         self._options, self._objectives = options, 1
-        self._adopt(MGAS(**self._layout.arguments(), **options))
+        self.search = MGAS(**self._layout.arguments(), **options)
         self._points: dict[str, Floats] = {}  # by uid: other optimizers overwrite `_meta`
         self._results = Results()
         self._reference: Floats | None = None  # the user's upper limits on several losses
@@ -73,11 +73,6 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
             self._migrate()
         if self._cheap_count:  # a pickled search holds no functions
             self.search = MGAS.load(self.search, known_constraints=self._layout.known_constraints())
-        self._adopt(self.search)
-
-    def _adopt(self, search: MGAS) -> None:
-        self.search = search
-        search.labels.update(self._layout.labels)
 
     def _migrate(self) -> None:
         """Format 1 held twins back itself, and kept only the best candidate."""
@@ -211,7 +206,7 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
         }
         search = MGAS(**self._layout.arguments(), **options, objectives=count)
         search.cancel(search.ask(len(self._points)))  # as it would have begun
-        self._adopt(search)
+        self.search = search
         self._objectives = count
         self._reserve_candidates_out()
 
@@ -231,7 +226,7 @@ class _MGAS(base.Optimizer):  # type: ignore[misc]
         if count := len(list(cheap_constraints(self.parametrization))):
             self.skip_constraints = False  # Nevergrad sets it for good at an `ask` that has none
         if count != self._cheap_count and not self._boxed:
-            self._adopt(MGAS.load(self.search, known_constraints=self._layout.known_constraints()))
+            self.search = MGAS.load(self.search, known_constraints=self._layout.known_constraints())
             self._cheap_count = count
 
     def _values(self, candidate: Any) -> Floats:

@@ -99,13 +99,15 @@ class Axis:
 
     @property
     def coding(self) -> str:
-        """What a picture has to say of the coordinates, if they are not the values."""
+        """What their name has to say of the coordinates, if they are not the values."""
         if self.relative:
             return "part of its range" if self.counted else "share of its range"
         if self.categorical:
             return "index"
+        if self._power > 1:
+            return f"a root above {KNEE}"
         is_shifted = self.counted and not self.log and (self.low, self.step) != (0, 1)
-        return f"steps of {self.step:g} from {self.low:g}" if is_shifted else ""
+        return f"steps of {self.step:.15g} from {self.low:.15g}" if is_shifted else ""
 
     def value(self, coordinate: float) -> float:
         if self._power > 1 and coordinate > KNEE:

@@ -33,8 +33,16 @@ class Layout:
         # if the ranges have left it behind, and then the nearest point to it comes first.
         if best is not None and (best.claim == Claim() or self.ran(best) is None):
             x0 = [self._nearest(name, best) for name in self.axes]
+        # Only a variable that holds a parameter's values has its bare name, so that no table of
+        # parameters is read as coordinates, nor the other way round.
+        bounds: dict[str, Span] = {}
+        for name, axis in self.axes.items():
+            title = f"{name} ({axis.coding})" if axis.coding else str(name)
+            while title in bounds:
+                title += "_"
+            bounds[title] = axis.bounds
         return {
-            "bounds": {str(name): axis.bounds for name, axis in self.axes.items()},
+            "bounds": bounds,
             "x0": x0,
             "integrality": [axis.counted for axis in axes],
             "categorical": [axis.categorical for axis in axes],

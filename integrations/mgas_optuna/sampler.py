@@ -137,18 +137,14 @@ class MGASSampler(BaseSampler):
     def get_search(self, study: Study) -> MGAS:
         """A copy of the core's search for a study, as `mgas_core.plot` takes it.
 
-        Its variables have the parameters' names: those of `search_space`, and then the others by
-        first trial and by name.
+        Its variables are the parameters of `search_space`, and then the others by first trial and
+        by name. One that does not hold the parameter's value says so, as "kind (index)" does.
         """
         mirror = self._new_mirror(study)
         mirror.read(storage.all_trials(study))
         if not mirror.history.axes:
             raise ValueError("study has no finished trial, so its search space is unknown")
-        search, axes = mirror.run({}).search, mirror.history.axes.items()
-        search.labels.update(
-            {name: f"{name} ({each.coding})" for name, each in axes if each.coding}
-        )
-        return search
+        return mirror.run({}).search
 
     def recommend(self, study: Study) -> FrozenTrial:
         """Of the completed trials that keep all constraints, the one believed to be truly best.

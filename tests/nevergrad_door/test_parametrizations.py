@@ -161,5 +161,4 @@ def test_the_search_has_the_parameters_names(space, labels):
     optimizer = MGAS(space.copy())
     optimizer.tell(optimizer.ask(), [1.0, 2.0])
     for search in (optimizer.search, pickle.loads(pickle.dumps(optimizer)).search):
-        assert search.names == [label.partition(" (")[0] for label in labels]
-        assert [search.labels[name] for name in search.names] == labels
+        assert search.names == labels

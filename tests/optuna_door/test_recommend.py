@@ -95,10 +95,28 @@ def test_it_says_when_there_is_nothing_to_recommend():
         MGASSampler().recommend(optuna.create_study(directions=["minimize"] * 2))
 
 
+@pytest.mark.parametrize(
+    ("suggest", "name"),
+    [
+        (lambda trial: trial.suggest_int("n", 10, 30), "n (steps of 1 from 10)"),
+        (lambda trial: trial.suggest_float("n", 0, 4, step=0.25), "n (steps of 0.25 from 0)"),
+        (lambda trial: trial.suggest_categorical("n", [2, 1, 0]), "n (index)"),
+    ],
+)
+def test_no_coordinate_passes_for_a_parameters_value(suggest, name):
+    study = optuna.create_study(sampler=MGASSampler())
+    study.optimize(lambda trial: (suggest(trial) - 2) ** 2 + trial.suggest_float("x", 0, 1), 12)
+    search = study.sampler.get_search(study)
+    assert list(search.table()) == [name, "x", "fun"]
+    assert search.predict(search.table()).mean == pytest.approx(search.trials.fun, abs=1)
+    with pytest.raises(ValueError, match="lacks the variables"):
+        search.predict(study.best_params)
+
+
 def test_pictures_name_the_parameters_and_say_how_they_are_counted():
     study = study_of(25, noise=0)
     search = study.sampler.get_search(study)
-    assert sorted(search.names) == ["decay", "depth", "kind", "rate"]
+    assert sorted(search.names) == ["decay", "depth (steps of 1 from 1)", "kind (index)", "rate"]
     assert search.table()["rate"].tolist() == [trial.params["rate"] for trial in study.trials]
     labels = {ax.get_xlabel() for ax in plot.effects(search)}
     pyplot.close("all")
