@@ -97,8 +97,19 @@ class Surface:
 
     @cached_property
     def _model(self) -> Ensemble:
-        results = [self._results(trial) for trial in self.trials[self._fitted].tolist()]
-        return Ensemble(self._places[self._fitted], results, self._space.unordered, MOST_TUNED)
+        """A result far below all others would drown them, so it counts only among exact ones."""
+        model, rows = self._model_of(self._fitted), self._fitted
+        lowest, *others = rows[self._means[rows].argsort(kind="stable")].tolist()
+        least, second, most = self._means[[lowest, others[0], others[-1]]] / 2
+        is_lone = 0 < most - second < second - least and len(rows) >= FEWEST
+        if not is_lone or self.trials[lowest] in self._archive.repeats:
+            return model
+        without = self._model_of(rows[rows != lowest])
+        return model if model.is_exact and without.is_exact else without
+
+    def _model_of(self, rows: Ints) -> Ensemble:
+        results = [self._results(trial) for trial in self.trials[rows].tolist()]
+        return Ensemble(self._places[rows], results, self._space.unordered, MOST_TUNED)
 
     def _results(self, trial: int) -> Floats:
         return np.array(self._archive.repeats.get(trial, self._archive.values[[trial]]))[:, 0]

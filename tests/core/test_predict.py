@@ -12,9 +12,10 @@ from mgas_core.hybrid.models.kriging import Kriging, Observations, gaussian
 from mgas_core.hybrid.models.process import matern
 from tests.benchmarks.harness import drive
 from tests.benchmarks.problems.campaigns import KINDS, SHAPES, Campaign
+from tests.benchmarks.problems.classics import rastrigin
 from tests.benchmarks.reports.estimate import judge, judge_estimate
 from tests.core.test_noise import with_noise
-from tests.support import sphere, wavy
+from tests.support import slow, sphere, wavy
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -64,6 +65,26 @@ def test_smooth_exact_campaigns_keep_their_best_value():
 def test_rough_values_that_the_search_has_shown_to_be_exact_are_not_smoothed(budget):
     search = drive(wavy, [(-5, 5)] * 3, budget)
     assert search.estimate.fun == search.best.fun
+
+
+@pytest.mark.parametrize(("dim", "budget"), [(2, 80), slow(3, 100), slow(4, 300)])
+@pytest.mark.parametrize("seed", range(2))
+def test_exact_ripples_on_a_grid_are_not_taken_for_noise(dim, budget, seed):
+    random = np.random.default_rng(seed)
+    shift, period = random.uniform(-2, 2, dim), random.uniform(0.8, 2.5)
+    search = drive(lambda x: rastrigin((x - shift) / period), [(-5, 5)] * dim, budget, step=0.1)
+    assert search.estimate.fun == search.best.fun
+
+
+@pytest.mark.parametrize("typo", [-1e2, -1e4, -1e200])
+@pytest.mark.parametrize("seed", range(2))
+def test_one_far_too_good_result_does_not_drown_the_others(seed, typo):
+    noisy, exact = told(30, 0.08, seed), told(30, 0.0, seed)
+    for search in (noisy, exact):
+        search.tell([0.9, 0.1], typo)
+    assert abs(noisy.estimate.fun) < 0.08 and bowl(noisy.estimate.x) < 0.08
+    assert abs(noisy.predict([0.4, 0.4]).mean) < 0.08
+    assert exact.estimate.fun == typo  # there it may be a narrow well
 
 
 def test_a_model_that_takes_wells_for_noise_does_not_shorten_the_patience():

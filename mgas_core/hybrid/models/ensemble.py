@@ -1,7 +1,9 @@
 """Gaussian processes of values of any size, averaged by how well each predicts them.
 
 Two fit the values as they are, one of them rough and one smooth. The third fits their logarithms,
-which suits a response that is gentle near its minimum and steep far from it.
+which suits a response that is gentle near its minimum and steep far from it. What they take for
+noise may be ripples, in which close trials agree. A fourth model has those, and replaces the others
+if it explains the values clearly better.
 """
 
 from __future__ import annotations
@@ -30,6 +32,8 @@ EXACT = (2e-2, 5e-3, 1e-4)
 NOISY_TRIALS, RIVALS, RIVALRY = 5.0, 3, 3.0
 # One model that finds them exact will do, if its surprise is within this of the least.
 PLAUSIBLE = 5.0
+# Ripples are expected to be this many times as short as the response's other features.
+FINE = 10.0
 # No height is more than about this many usual ones, which keeps their squares finite.
 TALLEST = 1e100
 # On the log scale, plain noise fades with the height, but no further than to this share.
@@ -72,6 +76,10 @@ class Ensemble:
         )
         kinds = (matern, False), (gaussian, False), (matern, True)
         self._members = [_Member(seen, tuned, unordered, *kind) for kind in kinds]
+        if not self.is_exact:
+            fine = _Member(seen, tuned, unordered, _ripples, False)
+            if fine.surprise < min(member.surprise for member in self._members) - PLAUSIBLE:
+                self._members = [fine]
         errors = np.array([member.errors[:tuned] ** 2 for member in self._members])
         faults = POWER * np.log(errors @ _room(x[:tuned], x, unordered) + 1 / TALLEST)
         faults += np.array([member.surprise for member in self._members]) / TEMPERATURE
@@ -92,6 +100,11 @@ class Ensemble:
         with np.errstate(over="ignore"):
             mean, std = self._unit * np.array([self._least + self._usual * mean, self._usual * std])
         return np.nan_to_num(mean, nan=math.nan), np.nan_to_num(std, nan=math.nan)
+
+
+def _ripples(squares: Floats) -> tuple[Floats, Floats]:
+    correlation, slope = gaussian(FINE**2 * squares)
+    return correlation, FINE**2 * slope
 
 
 def _without_penalty(results: list[Floats]) -> list[Floats]:
