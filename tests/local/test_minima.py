@@ -90,3 +90,17 @@ def test_nor_does_it_put_a_point_on_a_constraint_that_is_only_near(seed):
         )
         bench.add(random.uniform([1.03, 0], 2, (20, 2)))
         assert Basins(bench.view).minima([]) == expected
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_corner_is_listed_only_if_a_trial_has_climbed_off_both_its_faces(seed):
+    random = np.random.default_rng(seed)
+    lengths = 10 ** random.uniform(-6, -4, (16, 1))
+    along, across = lengths * np.tile(np.eye(2), (8, 1)), lengths * random.uniform(1, 2, (16, 2))
+    for cost, points, expected in [
+        (lambda x: 1 + 3 * abs(x[0] - x[1]) - x.sum(), along, []),
+        (lambda x: 1 + 2 * x.sum(), [*along, *across], [0]),
+    ]:
+        bench = Bench(cost, np.zeros(2), [(0, 1)] * 2)
+        bench.add(points)
+        assert Basins(bench.view).minima([]) == expected

@@ -21,6 +21,7 @@ from ..view.grid import Grid
 from ..view.outputs import WALL
 from ..view.stencil import Stencil, lengths_of
 from ..view.view import View
+from .forces import CLIMB
 
 # Two minima that are closer than this share of a long step are one.
 DISTINCT = 1e-3
@@ -145,6 +146,9 @@ def _is_at_bottom(stencil: Stencil, near: Ints) -> bool:
     if forces.any():
         lagrangian = Taylor(steps, changes[:, columns] @ weights, float(errors[columns] @ weights))
     normals, forces = normals[forces > 0], forces[forces > 0]
+    parts = -steps @ normals.T * forces
+    if len(forces) > 1 and not _climbs(parts, changes[:, 0], lagrangian.deviations):
+        return False
     free = null_space(normals) if len(forces) else np.eye(len(mix))
     for slope, hessian in lagrangian.draws(stencil.view.settings.random(6), DRAWS, DOUBT):
         if not (np.isfinite(slope).all() and np.isfinite(hessian).all()):
@@ -155,6 +159,16 @@ def _is_at_bottom(stencil: Stencil, near: Ints) -> bool:
         if free.size and not _is_bowl(*along, lagrangian.deviations, small):
             return False
     return True
+
+
+def _climbs(parts: Floats, changes: Floats, doubts: Floats) -> bool:
+    """Whether a trial off several limits at once climbs by the sum of each limit's part.
+
+    Without one, a kink could lead out of their corner.
+    """
+    sums = parts.sum(axis=1)
+    is_mixed = parts.max(axis=1) < (1 - CLIMB) * sums
+    return bool((is_mixed & (np.abs(changes - sums) + doubts < CLIMB * sums)).any())
 
 
 def _is_bowl(
