@@ -25,11 +25,12 @@ from .descents.region import Region
 from .descents.smoothing import FIRST_RADIUS, Smoothing
 from .descents.trust_region import TrustRegion
 from .verify.on_grid import GridCheck
+from .verify.plateau import look_along
 from .verify.scouts import scout
 from .verify.verdict import Finding, Verdict, Verification
 from .view.noise import Scatter
 from .view.precision import STALE
-from .view.stencil import Search, T
+from .view.stencil import Search, Stencil, T
 from .way_down import FALLBACK_RADIUS, Halt, WayDown
 
 # A trial gains this many times the noise by luck.
@@ -222,7 +223,14 @@ class LocalSearch(WayDown):
         is_back = not view.violation[found.trial] and found.value <= value + 3 * slack
         has_closed_in = search.radius < CLOSED * FALLBACK_RADIUS or not search.spread
         is_evidence = is_back and has_closed_in and search.best >= 0 and search.feasible >= FEASIBLE
-        return Verdict(Finding.PROVEN if is_evidence else Finding.HOPELESS, slack)
+        if not is_evidence:
+            return Verdict(Finding.HOPELESS, slack)
+        # A cloud also closes in on a terrace, and has then come along its floor.
+        stencil = Stencil(view, found.trial, axes)
+        ways = [search.longest_axis / stencil.scale, *stencil.offsets_of(np.array([start]))]
+        yield from look_along(stencil, np.array(ways))
+        self._consider([stencil.best])
+        return Verdict(Finding.BETTER if self._has_gained(start, slack) else Finding.PROVEN, slack)
 
     def _has_gained(self, trial: int, slack: float) -> bool:
         """Whether its best trial beats another by more than `slack`, or in its violation."""

@@ -8,7 +8,7 @@ from scipy.optimize import LinearConstraint, minimize
 from scipy.stats import ortho_group
 
 from mgas_core import MGAS
-from mgas_scipy import mgas
+from mgas_scipy import mgas, mgas_method
 from tests.benchmarks.problems import traps
 from tests.benchmarks.reports.traps import judge, outcome
 from tests.support import slow
@@ -120,3 +120,17 @@ def test_no_success_is_false_in_a_box_that_is_far_too_wide(family, seeds):
         assert not found.is_mislisted
         verdicts.append(found.verdict)
     assert "false" not in verdicts and "right" in verdicts
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(6, 14))
+def test_a_search_by_ranks_does_not_prove_a_terrace_on_a_kink(seed):
+    dim, steep = 2 + seed % 3, 10 ** np.random.default_rng(seed).uniform(-1, 1)
+    turn = ortho_group.rvs(dim, random_state=seed)
+
+    def cost(x):
+        t, *across = turn @ x
+        return 1 + (3 * t**4 - 4 * t**3 + 1) / 10 + steep * np.abs(across).sum()
+
+    result = mgas_method(cost, np.zeros(dim), patience=0, maxfev=2000)
+    assert not result.success or result.fun < 1 + 1e-6

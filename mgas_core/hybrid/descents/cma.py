@@ -80,6 +80,11 @@ class CMA(Descent):
         spread = self.spread if self.spread > 0 else math.inf  # a plateau tells nothing
         return Progress(best, self.view.score.item(best), spread=spread)
 
+    @property
+    def longest_axis(self) -> Floats:
+        """Of the cloud, in units."""
+        return np.asarray(self.radius * self._root[:, -1] * self._scale)
+
     def holds(self, trial: int) -> bool:
         return trial == self.best or trial in self._trials
 
