@@ -110,3 +110,15 @@ def test_bfgs_follows_a_curved_valley():
 def test_bfgs_ends_exactly_on_a_face():
     bench = Bench(bowl([1, 0.3], np.array([[2, -1], [-1, 2]])), [0, 0.3])
     assert descended(bench, 40).tolist() == [0.5, approx(0.05, abs=1e-6)]
+
+
+@pytest.mark.parametrize("side", [1e1, 1e6, 1e8])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_kink_out_of_a_corner_is_seen_in_a_box_of_any_size(seed, side):
+    steep, at = np.random.default_rng(seed).uniform(1, 2, 2)
+    for cost, is_rough in [
+        (lambda x: 1 + steep * abs(x[0] - x[1]) + (x.sum() - at) ** 2 / 10, True),
+        (lambda x: 1 + steep * x.sum() + (x.sum() - at) ** 2 / 10, False),
+    ]:
+        bench = Bench(cost, np.zeros(2), (0, side))
+        assert bench.run(read_hessian(bench.stencil(), np.eye(2))).rough == is_rough

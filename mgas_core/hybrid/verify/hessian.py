@@ -204,14 +204,16 @@ def _are_conjugate(stencil: Stencil, lines: _Lines, inner: Ints) -> Search[bool]
     return bool((np.abs(changes - expected) < CROSS * level).all())
 
 
-def _climbs(stencil: Stencil, lines: _Lines, held: Mask) -> Search[bool]:
+def _climbs(stencil: Stencil, lines: _Lines) -> Search[bool]:
     """Whether a step off several faces at once climbs as its parts do. Along a kink it does not."""
-    if (count := int(held.sum())) < 2:
+    if (count := int((held := lines.held).sum())) < 2:
         return True
     mix = unequal(count) * lines.slopes[held].min() / lines.slopes[held]
-    (change,) = yield from stencil.changes(mix[None] @ lines.steps[held])
+    climb = float(mix @ (CLIMB * lines.slopes[held] - 2 * np.abs(lines.errors[held])))
     cross = float(mix @ np.sqrt(np.abs(lines.seconds[held]))) ** 2
-    return bool(change > CLIMB * mix @ lines.slopes[held] - cross - 3 * count * stencil.error)
+    share = min(1.0, (1 - CLIMB) * climb / (cross + 1e-300))  # so that no curvature hides a fall
+    (change,) = yield from stencil.changes(share * mix[None] @ lines.steps[held])
+    return bool(change > share * (climb - share * cross) - 3 * count * stencil.error)
 
 
 def _reading(stencil: Stencil, lines: _Lines, least: float, kinked: bool) -> Search[Reading]:
@@ -221,7 +223,7 @@ def _reading(stencil: Stencil, lines: _Lines, least: float, kinked: bool) -> Sea
     pulls = lines.slopes / roots
     free = bent & ~(lines.held & (pulls > FIT * math.hypot(*pulls[~lines.held])))
     hessian, inner = np.diag(np.where(free, np.sign(lines.seconds), 1.0)), np.flatnonzero(free)
-    is_creased = not (kinked or (yield from _climbs(stencil, lines, lines.held & ~free)))
+    is_creased = not (kinked or (yield from _climbs(stencil, lines)))
     kinked, rough = kinked or is_creased, lines.rough or is_creased
     needed = not kinked and len(inner) > 1
     if needed and (given := (yield from given_hessian(stencil, lines.steps[inner]))) is not None:
