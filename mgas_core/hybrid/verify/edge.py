@@ -30,6 +30,8 @@ ASTRAY = 1e-6
 STALE = 1e-3
 # A descent stops for that once its points miss the edge by about this share of their way.
 TURNED = 0.03
+# They are also found anew if they have promised this many times the gain.
+UNMET = 1e3
 
 
 class Edge(Stencil):
@@ -87,6 +89,12 @@ class Edge(Stencil):
         whole, start = self._whole, np.array([self._found_at])
         distance = np.abs(whole.offsets_of(start) / whole.near_reach).max()
         return bool(distance > STALE or whole.changes_at(start).item(0) > self._forces.depth / 4)
+
+    @property
+    def is_pulled(self) -> bool:
+        """Whether the forces have promised far more than was gained, as beyond a kink."""
+        gain = self._whole.changes_at(np.array([self._found_at])).item(0)
+        return self._forces.pull > UNMET * (gain + self.error)
 
     @property
     def has_turned(self) -> bool:

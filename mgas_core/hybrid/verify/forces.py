@@ -32,6 +32,8 @@ FIRM = 100.0
 ROOMY = 1e-2
 # A step off the limits that hold has to climb as their multipliers say, to within this share.
 CLIMB = 0.2
+# It leaves no limit by less than this share of another, which rounding might undo.
+UNEVEN = 1e-8
 
 
 class Forces(NamedTuple):
@@ -46,6 +48,7 @@ class Forces(NamedTuple):
     pinned: Mask  # the axes that a face holds
     touched: Ints  # the numbers of all outputs that are active, independent or not
     depth: float  # a gain along the edge that could turn the multiplier of a limit that holds
+    pull: float  # the gain that a negative multiplier promises, if its limit is left
 
 
 class _Limits(NamedTuple):
@@ -144,6 +147,7 @@ def balance(
     is_equality = np.zeros(len(normals), bool)
     is_equality[tight] = _are_equalities(normals[tight])
     held = is_firm | is_equality[chosen]
+    pulls = np.clip(-multipliers / roots, 0, 1e100)[tight[chosen] & ~held] ** 2 / 2
     pinned, pushes = np.zeros(dim, bool), np.zeros(len(normals))
     pinned[faces], pushes[chosen] = held[len(rules) :], multipliers * is_firm
     forces = Forces(
@@ -156,6 +160,7 @@ def balance(
         pinned,
         1 + np.flatnonzero(active[:count]),
         float(depths[is_firm & ~is_equality[chosen]].min(initial=np.inf)),
+        float(pulls.max(initial=0)),
     )
     return forces, pushes
 
@@ -193,8 +198,11 @@ def _climbs(
 
     It does not if a kink leads out of a corner, or if the objective changes its form at the edge.
     """
-    amounts = unequal(len(normals)) * ~_are_equalities(normals)
-    direction = least_distance(normals, 1e-4 * (amounts == 0) - amounts)
+    weakest = pushes[pushes > 0].min()
+    # Each limit adds a like part of the climb, or the strongest would hide a kink.
+    shares = np.maximum(weakest / np.where(pushes > 0, pushes, pushes.max()), UNEVEN)
+    amounts = unequal(len(normals)) * shares * ~_are_equalities(normals)
+    direction = least_distance(normals, 1e-4 * shares.min() * (amounts == 0) - amounts)
     if direction is None or not pushes @ amounts:
         return direction is not None
     direction /= np.abs(direction).max()

@@ -116,7 +116,7 @@ class Verification:
                 reading, bases[key] = yield from self._polish_edge(edge, basis)
                 if edge.is_blocked:
                     break
-                is_stale = edge.is_stale
+                is_stale = edge.is_stale or edge.is_pulled
                 if not (reading.rough or is_stale):
                     return reading
             if may_rescale and (yield from correct_scales(Stencil(view, self.best, self._axes))):
