@@ -17,7 +17,6 @@ import math
 
 import numpy as np
 
-from .descents.cma import CMA
 from .descents.lattice import Lattice
 from .descents.lines import AxisScan
 from .descents.protocol import Phase, Progress, Start, Status
@@ -25,21 +24,18 @@ from .descents.region import Region
 from .descents.smoothing import FIRST_RADIUS, Smoothing
 from .descents.trust_region import TrustRegion
 from .verify.on_grid import GridCheck
-from .verify.plateau import look_along
+from .verify.ranks import cloud_at, has_come_back, look_along, slack_of
 from .verify.scouts import scout
 from .verify.verdict import Finding, Verdict, Verification
 from .view.noise import Scatter
 from .view.precision import STALE
-from .view.stencil import Search, Stencil, T
+from .view.stencil import Search, T
 from .way_down import FALLBACK_RADIUS, Halt, WayDown
 
 # A trial gains this many times the noise by luck.
 LUCK = 6.0
 # How often it may change the scales, and start its models afresh on a constraint without a gain.
 RESCALES, RETRIES = 4, 2
-# A search by ranks is evidence only if the first share of its points were feasible. Its first cloud
-# is no thinner than the second share of its length, and has to shrink to the third.
-FEASIBLE, THINNEST, CLOSED = 0.2, 1e-3, 1e-2
 
 
 class LocalSearch(WayDown):
@@ -208,29 +204,14 @@ class LocalSearch(WayDown):
             if abs(view.score.item(self._best)) < abs(before) / STALE:
                 return Verdict(Finding.BETTER)  # what was rough there may be smooth here
         start, axes, self._phase = self._best, self._continuous_axes(), Phase.VERIFYING
-        shape = self._rows.T / view.scale(start)[axes, None]
-        turn, lengths, back = np.linalg.svd(shape / np.abs(shape).max())
-        lengths = FALLBACK_RADIUS * np.maximum(lengths / lengths[0], THINNEST)
-        search = CMA(view, start, axes, turn * lengths @ back)
+        search = cloud_at(view, start, axes, self._rows, FALLBACK_RADIUS)
         yield from self._follow(search)
-        value, found = view.score.item(start), search.progress()
-        slack = 1e-9 * abs(value) + view.precision.error(start)
-        if 0 < search.spread < math.inf:
-            slack += search.spread
+        slack, is_proven = slack_of(search), has_come_back(search, FALLBACK_RADIUS)
+        if is_proven and not self._has_gained(start, slack):
+            self._consider([(yield from look_along(search))])
         if self._has_gained(start, slack):
             return Verdict(Finding.BETTER)
-        # It may have stalled anywhere along a kink, unless it has come to the same value.
-        is_back = not view.violation[found.trial] and found.value <= value + 3 * slack
-        has_closed_in = search.radius < CLOSED * FALLBACK_RADIUS or not search.spread
-        is_evidence = is_back and has_closed_in and search.best >= 0 and search.feasible >= FEASIBLE
-        if not is_evidence:
-            return Verdict(Finding.HOPELESS, slack)
-        # A cloud also closes in on a terrace, and has then come along its floor.
-        stencil = Stencil(view, found.trial, axes)
-        ways = [search.longest_axis / stencil.scale, *stencil.offsets_of(np.array([start]))]
-        yield from look_along(stencil, np.array(ways))
-        self._consider([stencil.best])
-        return Verdict(Finding.BETTER if self._has_gained(start, slack) else Finding.PROVEN, slack)
+        return Verdict(Finding.PROVEN if is_proven else Finding.HOPELESS, slack)
 
     def _has_gained(self, trial: int, slack: float) -> bool:
         """Whether its best trial beats another by more than `slack`, or in its violation."""

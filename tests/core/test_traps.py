@@ -134,3 +134,22 @@ def test_a_search_by_ranks_does_not_prove_a_terrace_on_a_kink(seed):
 
     result = mgas_method(cost, np.zeros(dim), patience=0, maxfev=2000)
     assert not result.success or result.fun < 1 + 1e-6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(12))
+def test_nor_does_it_prove_a_corner_out_of_which_a_kink_leads(seed):
+    random = np.random.default_rng(seed)
+    unit, steep = 10 ** random.uniform(-2, 2, 3), 10 ** random.uniform(0.5, 1.5)
+
+    def cost(x):
+        a, b, c = x / unit
+        return 1 + steep * abs(a - b) + (a + b - 1.5) ** 2 / 10 + (c - 1) ** 2
+
+    corner = {"constraints": LinearConstraint(np.eye(3)[:2], 0, np.inf)}
+    if seed % 3 == 1:
+        corner = {"bounds": [(0, None), (0, None), (None, None)]}
+    elif seed % 3 == 2:
+        corner["bounds"] = np.outer(unit * [1, 1e5, 1], [-5, 5])
+    result = mgas_method(cost, np.zeros(3), patience=0, maxfev=1500, **corner)
+    assert not result.success or result.fun < 1 + 1e-6

@@ -1,10 +1,9 @@
-"""Looks for the edge of level ground on which a search has stopped, by powers of ten."""
+"""Looks for the edge of a plateau that a search has overshot, by powers of ten."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats
 from ..view.stencil import Search, Stencil
 
 # An axis is on a plateau if a move by this share of its value changes nothing.
@@ -39,20 +38,3 @@ def cross_plateaus(stencil: Stencil) -> Search[bool]:
                 if found[-1] > visible:  # past the edge
                     break
     return bool(changes.min() < -10 * error)
-
-
-def look_along(stencil: Stencil, ways: Floats) -> Search[None]:
-    """Try both sides of each row of offsets, from a long step down to the row's own length.
-
-    On a terrace, the floor of a valley is level around a point and falls again further on.
-    """
-    lengths = np.abs(ways / stencil.reach).max(axis=1)
-    shares = 10.0 ** -np.arange(1.0, DECADES + 1)
-    offsets = [
-        way * (share / length)
-        for way, length in zip(ways, lengths)
-        for share in shares
-        if 0 < length < share
-    ]
-    if offsets:
-        yield from stencil.evaluate(np.vstack([offsets, np.negative(offsets)]))
