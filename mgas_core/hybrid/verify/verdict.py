@@ -165,22 +165,12 @@ class Verification:
             stencil.recentre()
             gain = (before - stencil.score) / stencil.unit
             has_gained = gain > SLACK * (reading.error if reading.rough else reading.least)
-            # A reading still holds after a short way that has gained what it promised.
-            near = max(gain, promise) <= reading.scope and gain < KEPT * promise
-            # But not if that way has led toward 0, where steps that it has passed over matter.
-            if is_coarse := reading.error > UNKEPT * stencil.error:
-                near &= bool((stencil.tolerance > tolerance / STALE).all())
+            still_holds = _still_holds(stencil, reading, gain, tolerance)
             idle, mark = (0, stencil.centre) if has_gained else (idle + 1, mark)
-            is_final = idle if reading.rough else reading.complete and (near or idle)
+            is_final = idle if reading.rough else reading.complete and (still_holds or idle)
             is_stale = edge is not None and (edge.is_stale or edge.is_blocked)
-            if edge and not has_gained:  # its steps may have missed the edge
-                doubt = UNKEPT * reading.error + SHORTFALL * abs(stencil.score) / stencil.unit
-                reading = reading._replace(rough=reading.rough or promise > doubt)
-            # A valley may hide between its steps, if the point still creeps or cannot follow it.
-            if idle > READINGS and not reading.complete:
-                creeps = (np.abs(stencil.offsets_of(np.array([mark]))) > tolerance).any()
-                if (creeps and is_coarse) or edge:
-                    reading = reading._replace(rough=True)
+            if idle and _may_have_missed(stencil, reading, idle, mark, tolerance):
+                reading = reading._replace(rough=True)
             if reading.kinked or is_final or is_stale or idle > READINGS:
                 return reading, basis
             if idle == READINGS:  # rounding can leave a basis that spans too little
@@ -192,3 +182,36 @@ class Verification:
                 stencil.move_to(self.best)
                 if self.scatter.is_loud:
                     return reading, basis
+
+
+def _is_coarse(stencil: Stencil, reading: Reading) -> bool:
+    """Whether a reading may have passed over gains that could be seen."""
+    return reading.error > UNKEPT * stencil.error
+
+
+def _still_holds(stencil: Stencil, reading: Reading, gain: float, tolerance: Floats) -> bool:
+    """A reading does after a short way that has gained what it promised.
+
+    But not if that way has led toward 0, where steps below the old `tolerance` matter.
+    """
+    if _is_coarse(stencil, reading) and not (stencil.tolerance > tolerance / STALE).all():
+        return False
+    return max(gain, reading.promise) <= reading.scope and gain < KEPT * reading.promise
+
+
+def _may_have_missed(
+    stencil: Stencil, reading: Reading, idle: int, mark: int, tolerance: Floats
+) -> bool:
+    """Whether `idle` readings, with no gain since the trial `mark`, may have missed a way down.
+
+    On an edge, steps that have not kept a promise may have missed the edge. And a valley may hide
+    between the steps, if the point still creeps or cannot follow it.
+    """
+    is_on_edge = isinstance(stencil, Edge)
+    doubt = UNKEPT * reading.error + SHORTFALL * abs(stencil.score) / stencil.unit
+    if is_on_edge and reading.promise > doubt:
+        return True
+    if idle <= READINGS or reading.complete:
+        return False
+    creeps = bool((np.abs(stencil.offsets_of(np.array([mark]))) > tolerance).any())
+    return is_on_edge or (creeps and _is_coarse(stencil, reading))
