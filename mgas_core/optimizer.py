@@ -215,12 +215,6 @@ class MGAS:
         names = self._recorder.problem.box.names.given
         return None if names is None else list(names)
 
-    @property
-    def labels(self) -> dict[str, str]:
-        """A dict to fill: by name, what pictures write for a variable instead. No file holds it."""
-        labels: dict[str, str] = vars(self).setdefault("_labels", {})
-        return labels
-
     def table(self) -> dict[str, Floats]:
         """`trials` as a dict of columns, which `pandas.DataFrame` takes.
 

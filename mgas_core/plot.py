@@ -15,6 +15,19 @@ from numpy.typing import NDArray
 
 from .archive import Archive, Origin
 from .arrays import Floats, Ints, as_count
+from .canvas import (
+    BLUE,
+    GREEN,
+    GREY,
+    RED,
+    axes_of,
+    mark_failures,
+    mark_rings,
+    mark_star,
+    mark_trials,
+    panels_of,
+    with_legend,
+)
 from .effects import Effect
 from .effects import effects as find_effects
 from .engine import Engine
@@ -26,17 +39,9 @@ from .paper.partition import lower_right_hull
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 __all__ = ["along_curve", "convergence", "diagram", "effects", "front", "iterations", "trials"]
 
-# Okabe and Ito's colours, which people with any colour vision can tell apart.
-_BLUE, _ORANGE, _GREEN, _RED, _GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#C8C8C8"
-_STYLES = {
-    Origin.CURVE: ("global trials", _BLUE, "o"),
-    Origin.LOCAL: ("local trials", _ORANGE, "^"),
-    Origin.USER: ("trials from outside", _GREEN, "s"),
-}
 # The curve behind the trials has at most 2 to this power cells.
 _BACKDROP_BITS = 10
 # Matplotlib cannot lay out an axis much longer than this.
@@ -47,8 +52,6 @@ _VIEW = 20
 _FRONT_VIEW = 3
 # A trial whose other variables are this share of their ranges from the estimate's has mostly faded.
 _FADE = 0.2
-# The most panels in a row, and the size of one in inches.
-_COLUMNS, _PANEL = 4, (3.0, 2.8)
 
 
 def trials(
@@ -59,28 +62,28 @@ def trials(
     archive, space = engine.archive, engine.space
     if len(space.low) == 1:
         raise ValueError("search has one axis, and trials needs two: along_curve draws one")
-    pair, ax = _pair("axes", axes, len(space.low), search.names or ()), _canvas(ax)
+    pair, ax = _pair("axes", axes, len(space.low), search.names or ()), axes_of(ax)
     values = search._recorder.problem.steps.values
     places = values(archive.points[: archive.size])[:, pair]
     if space.bounded and 1 < space.dim <= _BACKDROP_BITS:
         curve = Curve(space.dim, min(_line(engine).curve.level, _BACKDROP_BITS // space.dim))
         centres = (curve.cells(range(curve.last_cell + 1)) + 0.5) / 2**curve.level
         path = values(_line(engine).points(centres))[:, pair]
-        ax.plot(*path.T, color=_GREY, linewidth=0.7, zorder=0, label=f"curve, level {curve.level}")
+        ax.plot(*path.T, color=GREY, linewidth=0.7, zorder=0, label=f"curve, level {curve.level}")
     told = _told(search)
-    _scatter(ax, archive, told, places[told])
+    mark_trials(ax, archive, told, places[told])
     if len(failed := told[archive.violation[told] == math.inf]):
         x, y = places[failed].T
         ax.scatter(x, y, s=16, c="grey", marker="x", label="failed")
     if archive.values.shape[1] > 1:
-        _rings(ax, places[front_trials(archive)])
+        mark_rings(ax, places[front_trials(archive)])
     elif archive.record >= 0:
         x, y = places[archive.record]
-        _star(ax, x, y, "record")
+        mark_star(ax, x, y, "record")
     x_scale, y_scale = ("log" if space.log[axis] else "linear" for axis in pair)
     x_label, y_label = (_title(search, axis) for axis in pair)
     ax.set(xlabel=x_label, ylabel=y_label, xscale=x_scale, yscale=y_scale)
-    return _finish(ax)
+    return with_legend(ax)
 
 
 def diagram(search: MGAS, ax: Axes | None = None) -> Axes:
@@ -88,60 +91,60 @@ def diagram(search: MGAS, ax: Axes | None = None) -> Axes:
     engine = _engine(search)
     if engine.archive.values.shape[1] > 1:
         raise ValueError("search has several objectives, and diagram needs one: front draws them")
-    ax = _canvas(ax)
+    ax = axes_of(ax)
     partition, value = _line(engine).partition, _heights(engine.archive)
     every = [(partition.radius(depth), value[trial]) for depth, _, trial in partition.intervals()]
     h, height = np.reshape(every, (-1, 2)).T
-    ax.scatter(h, height, s=10, c=_GREY, label="intervals")
+    ax.scatter(h, height, s=10, c=GREY, label="intervals")
     hull = np.reshape([dot for dot, _ in lower_right_hull(partition.dots())], (-1, 3))
     hull[:, 1] = hull[:, 1].clip(-_TALLEST, _TALLEST)
     _focus(ax, engine.archive, np.append(height, hull[:, 1]))
-    ax.plot(*hull[:, :2].T, "o-", color=_BLUE, markersize=4, label="lower-right hull")
+    ax.plot(*hull[:, :2].T, "o-", color=BLUE, markersize=4, label="lower-right hull")
     h, height, _ = hull[np.isin(hull[:, 2], partition.select(_line(engine).goal()))].T
-    ax.scatter(h, height, s=110, c="none", edgecolors=_RED, linewidths=1.5, label="split next")
+    ax.scatter(h, height, s=110, c="none", edgecolors=RED, linewidths=1.5, label="split next")
     ax.set(xlabel="h = (length / 2)^(1/N)", ylabel="value at the interval's middle", xlim=(0, None))
-    return _finish(ax)
+    return with_legend(ax)
 
 
 def along_curve(search: MGAS, ax: Axes | None = None) -> Axes:
     """The values of the global trials, by position on the curve (the top of Fig. 8)."""
-    engine, ax = _engine(search), _canvas(ax)
+    engine, ax = _engine(search), axes_of(ax)
     positions, found = _on_curve(engine)
     values = _heights(engine.archive)[found]
-    ax.plot(positions, values, color=_GREY, linewidth=0.8, zorder=0)
-    _scatter(ax, engine.archive, found, np.column_stack([positions, values]), Origin.CURVE)
+    ax.plot(positions, values, color=GREY, linewidth=0.8, zorder=0)
+    mark_trials(ax, engine.archive, found, np.column_stack([positions, values]), Origin.CURVE)
     if len(found):
         best = np.lexsort((values, engine.archive.violation[found]))[0]
-        _star(ax, positions[best], values[best], "best on the curve")
+        mark_star(ax, positions[best], values[best], "best on the curve")
     _focus(ax, engine.archive, values)
     ax.set(xlabel="position on the curve", ylabel="value", xlim=(0, 1))
-    return _finish(ax)
+    return with_legend(ax)
 
 
 def iterations(search: MGAS, ax: Axes | None = None) -> Axes:
     """The global trials of each iteration, with its best joined up (the bottom of Fig. 8)."""
-    engine, ax = _engine(search), _canvas(ax)
+    engine, ax = _engine(search), axes_of(ax)
     positions, found = _on_curve(engine)
     numbers = np.searchsorted(engine.iteration_ends, found, side="right") + 1
     order = np.lexsort((engine.archive.value[found], numbers))
     best = order[np.unique(numbers[order], return_index=True)[1]]
-    ax.plot(positions[best], numbers[best], color=_RED, linewidth=0.6, label="best of each")
-    ax.scatter(positions, numbers, 10, _BLUE, zorder=3, label="global trials")
+    ax.plot(positions[best], numbers[best], color=RED, linewidth=0.6, label="best of each")
+    ax.scatter(positions, numbers, 10, BLUE, zorder=3, label="global trials")
     ax.set(xlabel="position on the curve", ylabel="iteration", xlim=(0, 1))
-    return _finish(ax)
+    return with_legend(ax)
 
 
 def convergence(search: MGAS, ax: Axes | None = None) -> Axes:
     """The best feasible value against trials, over each trial's own value. Failures are on top."""
-    archive, ax, told = _engine(search).archive, _canvas(ax), _told(search)
+    archive, ax, told = _engine(search).archive, axes_of(ax), _told(search)
     counts, values = np.arange(1, len(told) + 1), _own_heights(search)
-    _scatter(ax, archive, told, np.column_stack([counts, values]))
-    _failures(ax, counts[np.isnan(values)])
+    mark_trials(ax, archive, told, np.column_stack([counts, values]))
+    mark_failures(ax, counts[np.isnan(values)])
     best = np.fmin.accumulate(np.where(archive.violation[told] == 0, values, math.nan))
     ax.step(counts, best, where="post", color="black", label="best so far")
     _focus(ax, archive, values)
     ax.set(xlabel="trials", ylabel="value")
-    return _finish(ax)
+    return with_legend(ax)
 
 
 def effects(search: MGAS, ax: Sequence[Axes] | NDArray[Any] | None = None) -> NDArray[Any]:
@@ -154,7 +157,7 @@ def effects(search: MGAS, ax: Sequence[Axes] | NDArray[Any] | None = None) -> ND
     archive = _engine(search).archive
     trial, found = find_effects(search._recorder)
     lines = [Effect(*line[:2], *np.clip(line[2:], -_TALLEST, _TALLEST)) for line in found]
-    panels, told, heights = _panels(ax, len(lines)), _told(search), _own_heights(search)
+    panels, told, heights = panels_of(ax, len(lines)), _told(search), _own_heights(search)
     points, centre = search._recorder.points(told), search._recorder.points([trial])[0]
     everything = np.ones(len(centre), bool)
     used = np.array([archive.active.get(each, everything) for each in told.tolist()])
@@ -167,8 +170,10 @@ def effects(search: MGAS, ax: Sequence[Axes] | NDArray[Any] | None = None) -> ND
         shown = used[:, axis] & ~np.isnan(heights)
         colours = np.column_stack([np.zeros((len(x), 3)), opacity])
         panel.scatter(x[shown], heights[shown], s=12, c=colours[shown], lw=0, label="trials")
-        _failures(panel, x[used[:, axis] & np.isnan(heights)])
-        _star(panel, centre[axis], line.mean[line.values.searchsorted(centre[axis])], "estimate")
+        mark_failures(panel, x[used[:, axis] & np.isnan(heights)])
+        mark_star(
+            panel, centre[axis], line.mean[line.values.searchsorted(centre[axis])], "estimate"
+        )
         panel.set_xlabel(_title(search, axis) + ("" if in_use[axis] else " (not in use)"))
     means = np.concatenate([line.mean for line in lines])
     floors = np.concatenate([line.mean - 2 * line.std for line in lines])
@@ -200,15 +205,15 @@ def front(search: MGAS, objectives: tuple[int, int] = (0, 1), ax: Axes | None = 
     count = archive.values.shape[1]
     if count == 1:
         raise ValueError("search has one objective, and front needs two: convergence draws one")
-    pair, ax, told = _pair("objectives", objectives, count), _canvas(ax), _told(search)
+    pair, ax, told = _pair("objectives", objectives, count), axes_of(ax), _told(search)
     told = np.unique(told[archive.violation[told] < math.inf])
     values = archive.values[:, pair].clip(-_TALLEST, _TALLEST)
-    _scatter(ax, archive, told, values[told])
+    mark_trials(ax, archive, told, values[told])
     best = values[front_trials(archive)]
-    _rings(ax, best)
+    mark_rings(ax, best)
     if count == 2:
         stairs = best[best[:, 0].argsort()]
-        ax.step(*stairs.T, where="post", color=_RED, linewidth=0.8, zorder=0)
+        ax.step(*stairs.T, where="post", color=RED, linewidth=0.8, zorder=0)
     for limit, column, ours in zip(("xlim", "ylim"), values[told].T, best.T):
         if len(ours) and (reach := _FRONT_VIEW * np.ptp(ours)):
             near = column[np.abs(column - ours.min()) <= reach]
@@ -216,24 +221,24 @@ def front(search: MGAS, objectives: tuple[int, int] = (0, 1), ax: Axes | None = 
                 margin = np.ptp(near) / 20
                 ax.set(**{limit: (near.min() - margin, near.max() + margin)})
     ax.set(xlabel=f"objective {pair[0]}", ylabel=f"objective {pair[1]}")
-    return _finish(ax)
+    return with_legend(ax)
 
 
 def _effect(ax: Axes, search: MGAS, line: Effect) -> None:
     """The prediction with its band, and a strip under the values that could be the best."""
     box, x, band = search._recorder.problem.box, line.values, 2 * line.std
     label, floor = "predicted ± 2 sd", np.where(line.could_be_best, 0.02, math.nan)
-    strip: dict[str, Any] = {"color": _GREEN, "label": "could be best"}
+    strip: dict[str, Any] = {"color": GREEN, "label": "could be best"}
     strip["transform"] = ax.get_xaxis_transform()
     if box.categorical[line.axis]:
-        ax.bar(x, 2 * band, 0.4, line.mean - band, color=_BLUE, alpha=0.2, label=label)
-        ax.plot(x, line.mean, "_", color=_BLUE, markersize=22, markeredgewidth=2)
+        ax.bar(x, 2 * band, 0.4, line.mean - band, color=BLUE, alpha=0.2, label=label)
+        ax.plot(x, line.mean, "_", color=BLUE, markersize=22, markeredgewidth=2)
         ax.plot(x, floor, "_", markersize=22, markeredgewidth=4, **strip)
     else:
         ax.fill_between(
-            x, line.mean - band, line.mean + band, color=_BLUE, alpha=0.2, lw=0, label=label
+            x, line.mean - band, line.mean + band, color=BLUE, alpha=0.2, lw=0, label=label
         )
-        ax.plot(x, line.mean, color=_BLUE)
+        ax.plot(x, line.mean, color=BLUE)
         ax.plot(x, floor, "s-", linewidth=4, markersize=3, **strip)
     if box.log[line.axis]:
         ax.set_xscale("log")
@@ -251,17 +256,9 @@ def _gaps(search: MGAS, line: Effect, points: Floats, centre: Floats) -> Floats:
     return np.asarray(np.abs(others - here) / (high - low or 1.0))
 
 
-def _failures(ax: Axes, x: NDArray[Any]) -> None:
-    """They have no value, so they stand along the top."""
-    if len(x):
-        top = ax.get_xaxis_transform()
-        ax.plot(x, np.full(len(x), 0.97), "x", color=_RED, ms=5, transform=top, label="failed")
-
-
 def _title(search: MGAS, axis: int) -> str:
     """Matplotlib would read what stands between two dollar signs as a formula."""
-    name = search._recorder.problem.box.names.title(axis)
-    return search.labels.get(name, name).replace("$", r"\$")
+    return search._recorder.problem.box.names.title(axis).replace("$", r"\$")
 
 
 def _pair(name: str, indices: Sequence[Any], count: int, names: Sequence[str] = ()) -> list[int]:
@@ -308,35 +305,6 @@ def _on_curve(engine: Engine) -> tuple[Floats, Ints]:
     return np.array([x for x, _ in middles]), np.array([trial for _, trial in middles], int)
 
 
-def _canvas(ax: Axes | None) -> Axes:
-    return _figure().add_subplot() if ax is None else ax
-
-
-def _panels(given: Sequence[Axes] | NDArray[Any] | None, count: int) -> NDArray[Any]:
-    if given is not None:
-        if (panels := np.ravel(np.asarray(given, object))).size < count:
-            raise ValueError(
-                f"ax must hold an Axes for each of {count} variables, got {panels.size}"
-            )
-        return panels[:count]
-    rows = math.ceil(count / _COLUMNS)
-    columns = math.ceil(count / rows)
-    figure = _figure((max(columns, 2) * _PANEL[0], rows * _PANEL[1] + 0.4))
-    panels = np.ravel(figure.subplots(rows, columns, sharey=True, squeeze=False))
-    for spare in panels[count:]:
-        spare.remove()
-    return panels[:count]
-
-
-def _figure(size: tuple[float, float] | None = None) -> Figure:
-    try:
-        from matplotlib import pyplot
-    except ModuleNotFoundError as error:
-        message = "plots need matplotlib: install mgas with the extra 'plot', as in mgas[plot]"
-        raise ModuleNotFoundError(message, name="matplotlib") from error
-    return pyplot.figure(figsize=size, layout="constrained")
-
-
 def _heights(archive: Archive) -> Floats:
     """Each trial's value, or NaN if it has none."""
     return np.where(archive.value < math.inf, archive.value.clip(-_TALLEST, _TALLEST), math.nan)
@@ -358,40 +326,3 @@ def _focus(ax: Axes, archive: Archive, values: Floats) -> None:
         high = values[values <= low + _VIEW * abs(np.nanquantile(typical, 0.25) - low)].max()
         if low < high < values.max():
             ax.set_ylim(low - (high - low) / 20, high + (high - low) / 20)
-
-
-def _scatter(
-    ax: Axes, archive: Archive, trials: Ints, places: Floats, origin: Origin | None = None
-) -> None:
-    """Mark feasible trials by their origin, or all as `origin`, and infeasible ones as such."""
-    violations = archive.violation[trials]
-    origins = archive.origin[trials] if origin is None else origin
-    for kind, (label, colour, marker) in _STYLES.items():
-        if len(these := places[(origins == kind) & (violations == 0)]):
-            ax.scatter(these[:, 0], these[:, 1], s=14, c=colour, marker=marker, label=label)
-    if len(these := places[(violations > 0) & (violations < math.inf)]):
-        ax.scatter(these[:, 0], these[:, 1], s=14, c="none", edgecolors="grey", label="infeasible")
-
-
-def _star(ax: Axes, x: float, y: float, label: str) -> None:
-    ax.scatter(x, y, s=170, c=_RED, marker="*", edgecolors="black", zorder=4, label=label)
-
-
-def _rings(ax: Axes, places: Floats) -> None:
-    x, y = places.T
-    ax.scatter(x, y, s=55, facecolors="none", edgecolors=_RED, zorder=4, label="front")
-
-
-def _finish(ax: Axes) -> Axes:
-    """Put the legend above the picture, where it hides no trial."""
-    count = len(ax.get_legend_handles_labels()[1])
-    if count:
-        columns = count if count < 4 else 2
-        ax.legend(
-            loc="lower center",
-            bbox_to_anchor=(0.5, 1),
-            ncols=columns,
-            frameon=False,
-            fontsize="small",
-        )
-    return ax

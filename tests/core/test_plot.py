@@ -124,9 +124,8 @@ def test_convergence_shows_each_result_and_each_failure():
 
 
 def test_trials_take_and_show_names():
-    search = drive(wavy, dict.fromkeys(["a", "$\\b$", "c"], (-5, 5)), 10)
-    search.labels["c"] = "c (mm)"
-    ax = plot.trials(search, axes=("c", 1))
+    search = drive(wavy, dict.fromkeys(["a", "$\\b$", "c (mm)"], (-5, 5)), 10)
+    ax = plot.trials(search, axes=("c (mm)", 1))
     ax.figure.canvas.draw()
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("c (mm)", r"\$\b\$")
     with pytest.raises(ValueError, match="axes has 'd', but the variables are"):
