@@ -55,13 +55,16 @@ class _Small(NamedTuple):
 
 
 def candidates(view: View) -> Iterator[int]:
-    """The feasible trials that have another close by, and no better one. The best comes first."""
-    trials = view.ranked(np.flatnonzero(view.violation[: view.size] == 0))
+    """The feasible trials with two others close by, and no better one. The best comes first."""
+    trials = view.ranked(np.flatnonzero(view.violation[: view.size] < np.inf))
+    is_open = view.violation[trials] == 0
     if view.space.discrete.all() or len(trials) < 2:
-        yield from trials.tolist()
+        yield from trials[is_open].tolist()
         return
-    tree = KDTree(embedded(view.frame.to_place(view.units[trials]), view.space.unordered))
-    is_open = tree.query(tree.data, [2], distance_upper_bound=DISTINCT)[0][:, 0] < DISTINCT
+    places = embedded(view.frame.to_place(view.units[trials]), view.space.unordered)
+    tree = KDTree(places)
+    # Wider than CLOSED_IN, as places and steps differ on a loose axis.
+    is_open &= np.isfinite(tree.query(places, [3], distance_upper_bound=DISTINCT / 2)[0][:, 0])
     for index in np.flatnonzero(is_open):
         if is_open[index]:
             near = tree.query_ball_point(tree.data[index], DISTINCT)
