@@ -92,11 +92,10 @@ class Watchdog(TrialFunction):
         except (_Hung, Exception):
             if not self._requests:
                 raise
-        finally:
-            if self._is_on:  # a Ctrl-C may skip `stop`, and a running timer would end the process
-                signal.setitimer(signal.ITIMER_VIRTUAL, 0)
 
     def read(self, returned: Any) -> Trial:
+        if self._is_on:  # a Ctrl-C may skip `stop`, and a running timer would end the process
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         seconds, self._deadline = time.thread_time() - self._begun, math.inf
         if not self._requests:
             self._returned, self._seconds = self._returned + 1, self._seconds + seconds
