@@ -8,7 +8,7 @@ from pytest import approx
 from scipy.optimize import rosen
 
 from mgas_core.hybrid.descents.bfgs import Domain, descend
-from mgas_core.hybrid.verify.hessian import read_hessian
+from mgas_core.hybrid.verify.hessian import _climbs, _Lines, read_hessian
 from mgas_core.hybrid.view.outputs import WALL
 from mgas_core.hybrid.view.stencil import inverse_of, lengths_of
 from tests.local.bench import Bench, bowl, printed, turned
@@ -122,3 +122,13 @@ def test_a_kink_out_of_a_corner_is_seen_in_a_box_of_any_size(seed, side):
     ]:
         bench = Bench(cost, np.zeros(2), (0, side))
         assert bench.run(read_hessian(bench.stencil(), np.eye(2))).rough == is_rough
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("slope", [0.0, -1e-6, 1e-6])
+def test_a_line_whose_slope_is_lost_in_its_error_takes_no_part_in_a_climb(slope):
+    bench, every = Bench(lambda x: 1 + x[0] + x[1], np.zeros(3), (0, 1)), np.ones(3, bool)
+    slopes, errors = np.array([5e-4, 5e-4, slope]), np.array([0, 0, -1e-5])
+    lines = _Lines(1e-3 * np.eye(3), every, slopes, np.zeros(3), errors, 5e-4, every)
+    assert bench.run(_climbs(bench.stencil(), lines))
+    assert (bench.view.points[1] > 0).tolist() == [True, True, False]

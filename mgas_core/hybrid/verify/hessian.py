@@ -206,7 +206,8 @@ def _are_conjugate(stencil: Stencil, lines: _Lines, inner: Ints) -> Search[bool]
 
 def _climbs(stencil: Stencil, lines: _Lines) -> Search[bool]:
     """Whether a step off several faces at once climbs as its parts do. Along a kink it does not."""
-    if (count := int((held := lines.held).sum())) < 2:
+    held = lines.faces & (lines.slopes > 3 * np.abs(lines.errors))
+    if (count := int(held.sum())) < 2:
         return True
     mix = unequal(count) * lines.slopes[held].min() / lines.slopes[held]
     climb = float(mix @ (CLIMB * lines.slopes[held] - 2 * np.abs(lines.errors[held])))
