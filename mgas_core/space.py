@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, Labels, Mask, as_floats, as_mask, in_row
+from .arrays import Floats, Labels, Mask, as_floats, as_mask, clipped, in_row
 from .names import Names
 
 MAX_DIMENSION = 1000
@@ -158,7 +158,7 @@ class Space:
             values[:, self._logs] = np.exp(np.minimum(values[:, self._logs], 709.78))
         if len(self._integers):
             values[:, self._integers] = np.rint(values[:, self._integers])
-        values = np.minimum(np.maximum(values, self._low), self._high) + 0.0
+        values = clipped(values, self._low, self._high) + 0.0
         if self.dim == len(self.low):
             return values
         points = np.tile(self._held, (len(values), 1))
@@ -171,7 +171,7 @@ class Space:
 
     def onto_bounds(self, points: Floats) -> Floats:
         """The points, with each value that only rounding has taken past a bound put on it."""
-        inside = np.minimum(np.maximum(points, self.low), self.high)
+        inside = clipped(points, self.low, self.high)
         if (inside == points).all():
             return points
         with np.errstate(over="ignore", invalid="ignore"):

@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp, minimize
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, clipped
 from ...known.rules import EPS, HUGE, Rules
 from ..models.subproblem import least_distance
 from .frame import Frame
@@ -147,7 +147,7 @@ class Projection:
         if frame.any_loose:
             far = np.maximum(scale, np.abs(point[self._free]))
             scale = np.where(frame.loose, far, scale)
-        return np.asarray(np.minimum(np.maximum(scale, 1 / HUGE), HUGE))
+        return clipped(scale, 1 / HUGE, HUGE)
 
     def _differences(self, point: Floats, scale: Floats, values: Floats) -> Floats:
         """The functions' slopes. An integer steps by 1, and a category has none."""

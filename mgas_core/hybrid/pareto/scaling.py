@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, clipped
 from ...front import nondominated
 from .volume import thinned
 
@@ -29,7 +29,7 @@ class Scaling(NamedTuple):
     def __call__(self, values: Floats) -> Floats:
         with np.errstate(over="ignore"):
             scaled = (values / 2 - self.low) / self.span
-        return np.minimum(np.maximum(scaled, -_FAR), _FAR)
+        return clipped(scaled, -_FAR, _FAR)
 
 
 def by_spread(values: Floats) -> Scaling:

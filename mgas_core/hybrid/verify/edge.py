@@ -88,13 +88,17 @@ class Edge(Stencil):
         """Whether the centre has gone so far that the forces may have changed."""
         whole, start = self._whole, np.array([self._found_at])
         distance = np.abs(whole.offsets_of(start) / whole.near_reach).max()
-        return bool(distance > STALE or whole.changes_at(start).item(0) > self._forces.depth / 4)
+        return bool(distance > STALE or self._gain > self._forces.depth / 4)
 
     @property
     def is_pulled(self) -> bool:
         """Whether the forces have promised far more than was gained, as beyond a kink."""
-        gain = self._whole.changes_at(np.array([self._found_at])).item(0)
-        return self._forces.pull > UNMET * (gain + self.error)
+        return self._forces.pull > UNMET * (self._gain + self.error)
+
+    @property
+    def _gain(self) -> float:
+        """How far the score has fallen since the forces were found."""
+        return self._whole.changes_at(np.array([self._found_at])).item(0)
 
     @property
     def has_turned(self) -> bool:
@@ -260,8 +264,7 @@ class TiedEdge(Edge):
     @property
     def is_blocked(self) -> bool:
         """Whether other terms keep the cost from most of the gain that the sum has shown."""
-        gain = self._whole.changes_at(np.array([self._found_at])).item(0)
-        return LANDED * (self._level - self._floor) > gain + 1e3 * self.error
+        return LANDED * (self._level - self._floor) > self._gain + 1e3 * self.error
 
     def _evaluate(self, units: Floats) -> Search[Ints]:
         trials = yield from super()._evaluate(units)

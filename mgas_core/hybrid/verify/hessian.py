@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints, Mask
+from ...arrays import Floats, Ints, Mask, clipped
 from ..descents.derivatives import given_hessian
 from ..view.noise import unequal
 from ..view.outputs import WALL
@@ -178,7 +178,7 @@ def _lines(stencil: Stencil, steps: Floats, faces: Mask, level: float | None) ->
         factors = np.where(sizes < WALL / 10, np.exp((math.log(level) - logs) / powers), 1e-3)
         longest = 1 / np.abs(steps / _longest(stencil)).max(axis=1)
         shortest = 1e2 * (stencil.grain + 1e-60) @ np.abs(inverse_of(steps))
-        factors = np.minimum(np.maximum(factors, np.minimum(shortest, 1)), longest)
+        factors = clipped(factors, np.minimum(shortest, 1), longest)
         stuck = (factors > 0.5) & (factors < 2)
         fits = (sizes < FIT * level) & ((sizes > level / FIT) | stuck)
         fits |= stuck & (sizes < WALL / 10) & (sizes > level)
