@@ -25,7 +25,8 @@ def estimate(recorder: Recorder) -> tuple[int, float]:
     if findings.answer and not findings.doubt:
         return findings.answer
     surface, record = recorder.surface(findings.outliers), archive.record
-    choice = surface.best() if findings.is_noisy or not surface.is_exact else None
+    is_noisy = bool(findings.is_noisy)
+    choice = surface.best(is_noisy) if is_noisy or not surface.is_exact else None
     if choice and (not findings.answer or choice.deviation < findings.doubt):
         return choice.trial, choice.value
     return findings.answer or (record, archive.value.item(record))

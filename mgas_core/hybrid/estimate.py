@@ -43,8 +43,9 @@ def findings(race: Race, wide: Ints) -> Findings:
         trial = (local or race.leader.progress).trial
         return Findings((trial, archive.value.item(trial)), None, outliers)
     # A local search that has ended on continuous axes has measured the noise itself.
-    is_measured = local is not None and not view.space.discrete.all()
-    if not is_measured and probes_scatter(view):
+    is_grid = view.space.discrete.all()  # whose neighbours may differ by ripples alone
+    is_measured = local is not None and not is_grid
+    if not (is_measured or is_grid) and probes_scatter(view):
         return Findings(None, True, outliers)
     has_repeated = len(repeats) >= (SURE_REPEATS if _has_ties(archive) else 1)
     if is_measured or has_repeated or _near_repeats_agree(view):

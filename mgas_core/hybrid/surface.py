@@ -31,6 +31,9 @@ FIRST = 10
 STRAIGHT = 4.0
 # Trials at places beyond this, some 100 scales out, would drown the others, and are left out.
 FAR = 16.0
+# Ripples that are finer than the gaps between the trials look just like noise. Until noise is
+# proved, a trial's own result has this weight in the choice. More keeps more dips, and more luck.
+RIPPLED = 0.3
 
 
 class Choice(NamedTuple):
@@ -74,8 +77,8 @@ class Surface:
         """Whether the model finds no noise in the values."""
         return not self.obstacle and self._model.is_exact
 
-    def best(self) -> Choice | None:
-        """The feasible trial that is believed best, if any is feasible."""
+    def best(self, is_noisy: bool) -> Choice | None:
+        """The feasible trial that is believed best, if any. `is_noisy` if noise is proved."""
         if not self._is_feasible.any():
             return None
         if self.obstacle:
@@ -84,7 +87,9 @@ class Surface:
         rows = self._fitted[self._is_feasible[self._fitted]]
         means, deviations = self._model.predict(self._places[rows])
         # Of two that look alike, the one that is better known is less likely to be lucky.
-        best = (means / 2 + deviations / 2).argmin()
+        smoothed = means / 2 + deviations / 2
+        real = RIPPLED * (not is_noisy) * np.isin(rows, self._fit[1])
+        best = ((1 - real) * smoothed + real / 2 * self._means[rows]).argmin()
         trial, own_mean = self.trials.item(rows[best]), self._means.item(rows[best])
         value = own_mean if len(self._results(trial)) >= MANY else means.item(best)
         return Choice(trial, value, deviations.item(best))
@@ -95,17 +100,21 @@ class Surface:
         branches = ActiveAxes(self._places[rows], self._active[rows], self._space.unordered)
         return self._model.predict(branches.collapse(places, self._unused), with_noise)
 
-    @cached_property
+    @property
     def _model(self) -> Ensemble:
-        """A result far below all others would drown them, so it counts only among exact ones."""
+        return self._fit[0]
+
+    @cached_property
+    def _fit(self) -> tuple[Ensemble, Ints]:
+        """The model and its rows. A result far below all others counts only among exact ones."""
         model, rows = self._model_of(self._fitted), self._fitted
         lowest, *others = rows[self._means[rows].argsort(kind="stable")].tolist()
         least, second, most = self._means[[lowest, others[0], others[-1]]] / 2
         is_lone = 0 < most - second < second - least and len(rows) >= FEWEST
         if not is_lone or self.trials[lowest] in self._archive.repeats:
-            return model
-        without = self._model_of(rows[rows != lowest])
-        return model if model.is_exact and without.is_exact else without
+            return model, rows
+        without = self._model_of(rest := rows[rows != lowest])
+        return (model, rows) if model.is_exact and without.is_exact else (without, rest)
 
     def _model_of(self, rows: Ints) -> Ensemble:
         results = [self._results(trial) for trial in self.trials[rows].tolist()]

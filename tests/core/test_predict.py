@@ -76,6 +76,36 @@ def test_exact_ripples_on_a_grid_are_not_taken_for_noise(dim, budget, seed):
     assert search.estimate.fun == search.best.fun
 
 
+def rippled_bowl(seed):
+    """Its function, its number of variables and the height of its ripples."""
+    random = np.random.default_rng(seed)
+    dim, height, period = random.integers(2, 5), random.uniform(3, 15), random.uniform(0.6, 2.5)
+    shift = random.uniform(-2, 2, dim)
+
+    def fun(x):
+        return np.sum((x - shift) ** 2 - height * np.cos(2 * np.pi * (x - shift) / period))
+
+    return fun, dim, height
+
+
+@pytest.mark.slow
+def test_ripples_that_few_trials_cannot_tell_from_noise_cost_little():
+    losses = []
+    for fun, dim, height in map(rippled_bowl, range(40)):
+        search = drive(fun, [(-5, 5)] * dim, 40, step=0.1)
+        losses.append((fun(search.estimate.x) - search.best.fun) / height)
+    assert np.mean(losses) < 0.2 and np.median(losses) == 0
+
+
+@pytest.mark.slow_after_first
+@pytest.mark.parametrize("seed", range(8))
+def test_a_repeat_shows_that_ripples_on_a_grid_are_exact(seed):
+    fun, dim, _ = rippled_bowl(seed)
+    search = drive(fun, [(-5, 5)] * dim, 40, step=0.1)
+    search.tell(search.best.x, search.best.fun)
+    assert search.estimate.fun == search.best.fun
+
+
 @pytest.mark.parametrize("typo", [-1e2, -1e4, -1e200])
 @pytest.mark.parametrize("seed", range(2))
 def test_one_far_too_good_result_does_not_drown_the_others(seed, typo):

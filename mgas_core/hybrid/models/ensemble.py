@@ -32,8 +32,9 @@ EXACT = (2e-2, 5e-3, 1e-4)
 NOISY_TRIALS, RIVALS, RIVALRY = 5.0, 3, 3.0
 # One model that finds them exact will do, if its surprise is within this of the least.
 PLAUSIBLE = 5.0
-# Ripples are expected to be this many times as short as the response's other features.
-FINE = 10.0
+# Ripples are expected to be this many times as short as the response's other features. Their model
+# takes over with that much less surprise, which noise gives it in about one run of 300.
+FINE, CLEAR = 10.0, 2.0
 # No height is more than about this many usual ones, which keeps their squares finite.
 TALLEST = 1e100
 # On the log scale, plain noise fades with the height, but no further than to this share.
@@ -78,7 +79,7 @@ class Ensemble:
         self._members = [_Member(seen, tuned, unordered, *kind) for kind in kinds]
         if not self.is_exact:
             fine = _Member(seen, tuned, unordered, _ripples, False)
-            if fine.surprise < min(member.surprise for member in self._members) - PLAUSIBLE:
+            if fine.surprise < min(member.surprise for member in self._members) - CLEAR:
                 self._members = [fine]
         errors = np.array([member.errors[:tuned] ** 2 for member in self._members])
         faults = POWER * np.log(errors @ _room(x[:tuned], x, unordered) + 1 / TALLEST)
