@@ -58,16 +58,16 @@ class Steps:
         if not self:
             return counts
         points = counts * self.scales + self.shifts
-        for axis, (shift, step, denominator) in self._exact.items():
-            column = counts[:, axis]
-            whole = np.isfinite(column) & (column == np.rint(column))
-            exact = [(shift + int(count) * step) / denominator for count in column[whole].tolist()]
-            points[whole, axis] = exact
-            # The last step may pass the high bound by a rounding error.
-            is_last = column == self.space.high[axis]
-            points[is_last, axis] = np.minimum(points[is_last, axis], self._box.high[axis])
-            for row in np.flatnonzero(np.abs(column) > MAX_STEPS):
-                self._far[axis, points[row, axis]] = column[row]
+        is_whole = np.isfinite(counts) & (counts == np.rint(counts)) & (self.sizes > 0)
+        layouts = map(self._exact.__getitem__, is_whole.nonzero()[1].tolist())
+        points[is_whole] = [
+            (shift + int(count) * step) / denominator
+            for count, (shift, step, denominator) in zip(counts[is_whole].tolist(), layouts)
+        ]
+        # The last step may pass the high bound by a rounding error.
+        np.minimum(points, self._box.high, out=points, where=counts == self.space.high)
+        for row, axis in np.argwhere(is_whole & (np.abs(counts) > MAX_STEPS)).tolist():
+            self._far[axis, points[row, axis]] = counts[row, axis]
         return points
 
     def counts(self, name: str, points: Floats, rows: Labels) -> Floats:

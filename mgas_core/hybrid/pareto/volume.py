@@ -20,8 +20,8 @@ REFERENCE = 1.15
 RAYS, NEAREST = 16, 24
 # Of a larger front than this, a point meets only its neighbours, which keeps the time linear.
 SMALL = 128
-# Points are measured this many at a time, which bounds the memory.
-_PART = 128
+# Points are measured this many at a time, so that their rays fit in the processor's cache.
+_PART = 64
 # No gap is as wide as the first, and a box as thin as the second holds nothing.
 _FAR, _THIN = 10.0, 1e-12
 _Rows = TypeVar("_Rows", Floats, Ints)
