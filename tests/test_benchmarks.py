@@ -1,16 +1,30 @@
 """The benchmarks' own measuring tools, on inputs with known answers."""
 
+from importlib import import_module
 from importlib.util import find_spec
 
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, rosen
 
+from tests.benchmarks.__main__ import reports
 from tests.benchmarks.problems.precisions import Blurred
 from tests.benchmarks.problems.s2mpj import load
 from tests.benchmarks.verdicts import is_false
 
 PLANE = [(-np.inf, np.inf)] * 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", reports())
+def test_each_report_can_be_started(name):
+    try:
+        report = import_module(f"tests.benchmarks.reports.{name}")
+    except ModuleNotFoundError as error:
+        if error.name.startswith(("tests", "mgas")):
+            raise
+        pytest.skip(f"needs {error.name}, of the bench extra")
+    assert callable(report.main)
 
 
 def two_wells(x):

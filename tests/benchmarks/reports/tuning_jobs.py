@@ -1,5 +1,6 @@
 """Optuna studies on a shared machine: BLAS's default threads, and a process for each trial."""
 
+import math
 import multiprocessing
 import os
 import tempfile
@@ -15,9 +16,18 @@ from tests.optuna_door.test_storages import open_study, work
 from tests.support import spawn
 
 from ..harness import print_table
-from .tuning_time import mixed
 
 THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def mixed(trial):
+    loss = math.log10(trial.suggest_float("rate", 1e-5, 1, log=True) / 3e-3) ** 2 / 9
+    loss += math.log2(trial.suggest_int("width", 4, 512, log=True) / 90) ** 2 / 30
+    loss += (trial.suggest_float("dropout", 0, 0.8) - 0.25) ** 2
+    loss += (trial.suggest_int("depth", 1, 9) - 4) ** 2 / 50
+    if trial.suggest_categorical("solver", ["sgd", "adam", "rmsprop"]) == "sgd":
+        return loss + (trial.suggest_float("momentum", 0, 1) - 0.9) ** 2
+    return loss + 0.05
 
 
 def study_seconds():
@@ -25,8 +35,7 @@ def study_seconds():
     optuna.logging.set_verbosity(optuna.logging.ERROR)
 
     def objective(trial):
-        depth = trial.suggest_int("depth", 1, 9)
-        return mixed(trial) + (depth - 4) ** 2 / 50 + 0.01 * random.normal()
+        return mixed(trial) + 0.01 * random.normal()
 
     times = []
     for _ in range(3):
