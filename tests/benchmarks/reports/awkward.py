@@ -48,6 +48,18 @@ def unscaled(random, dim):
     return outputs, {"bounds": [(-np.inf, np.inf)] * dim, "x0": np.zeros(dim)}
 
 
+def sloping(random, dim):
+    """With such units, the objective is linear, so that only a ball's wall shows the scales."""
+    units, middle = 10 ** random.uniform(-8, 8, dim), random.uniform(1, 2, dim)
+    slope = random.normal(size=dim)
+
+    def outputs(x):
+        offsets = x / units - middle
+        return 1 + slope @ offsets / np.linalg.norm(slope), [offsets @ offsets - 1]
+
+    return outputs, {"bounds": [(-np.inf, np.inf)] * dim, "x0": np.zeros(dim)}
+
+
 def saturated(random, dim):
     """Rates of decay, of which one starts so high that small changes to it make no difference."""
     rates, times = 10 ** random.uniform(-1, 1, dim), np.geomspace(0.1, 10, 5)[:, None]
@@ -88,7 +100,7 @@ def knapsack(random, dim):
     return outputs, {"bounds": [(0, 9)] * 4 * dim, "integrality": True}
 
 
-KINDS = failing, wide, unscaled, saturated, curved, knapsack
+KINDS = failing, wide, unscaled, sloping, saturated, curved, knapsack
 FAMILIES = {family.__name__: family for family in KINDS}
 
 
