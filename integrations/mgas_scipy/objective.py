@@ -40,6 +40,9 @@ class Trial(NamedTuple):
         return not (has_limits or self.caught) and all(part is None for part in parts)
 
 
+Evaluate = Callable[[list[Floats]], list[Trial]]
+
+
 class TrialFunction(ABC):
     """Gives the trial at a point, in two steps.
 

@@ -6,7 +6,7 @@ Otherwise further ones show how far the results scatter, and a change is a gap f
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -14,10 +14,8 @@ import numpy as np
 
 from .constraints import Floats
 from .digits import last_place
-from .objective import Trial
+from .objective import Evaluate, Trial
 from .raised import Raised
-
-Evaluate = Callable[[list[Floats]], list[Trial]]
 
 # Results agree within the first share of themselves, or the second of their column's usual size.
 RTOL, ATOL = 1e-9, 1e-12

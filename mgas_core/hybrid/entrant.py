@@ -34,7 +34,7 @@ class Entrant:
     """`progress` is its descent's latest report. The race alone sets the rest of its standing.
 
     That is its `state`, its `source`, its `priority`, its `resumptions`, and whether as leader
-    it `has_yielded`.
+    it `has_yielded`, and so leaves trials to the others that it would take if it were gaining.
     """
 
     def __init__(self, descent: Descent, start: Start, source: str) -> None:

@@ -106,11 +106,6 @@ def priority(standing: Standing) -> float:
     return full_priority(dim)
 
 
-def has_yielded(standing: Standing) -> bool:
-    """Whether a leader leaves trials to the others that it would take if it were gaining."""
-    return priority(standing) < LEADING
-
-
 def full_priority(dim: int) -> float:
     """That of a leader which gains."""
     return LEADING * max(1.0, dim / FEW_AXES)
@@ -309,7 +304,8 @@ class Race:
             reign=reign,
             dim=dim,
         )
-        leader.priority, leader.has_yielded = priority(standing), has_yielded(standing)
+        leader.priority = priority(standing)
+        leader.has_yielded = leader.priority < LEADING
 
     def _judge_rival(self, rival: Entrant) -> None:
         """Let it run on, or pause it, or end it."""

@@ -85,7 +85,7 @@ def _run(
     start = calls.first_point()
     calls.check_stored()
     local, first = LocalFitter(calls, function, start), None
-    ground = LevelGround(calls, local, function, start)
+    ground = LevelGround(calls, local, function)
     if solver is None:
         local.try_start()
     else:

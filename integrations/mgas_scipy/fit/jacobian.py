@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 
 from ..constraints import Floats
-from ..objective import Trial
+from ..objective import Evaluate
 from .box import Box
-
-Evaluate = Callable[[list[Floats]], list[Trial]]
 
 # The steps to try, as shares of the parameter and of 1. The first suits doubles. Longer ones suit
 # rounded values, shorter ones a parameter with a large offset, and the last a parameter near 0.

@@ -42,11 +42,9 @@ Survey = tuple[bool, list[Fit]]
 class LevelGround:
     """Tells a settled fit from one on level ground. Where no parameter is idle it makes no call."""
 
-    def __init__(
-        self, calls: Calls, local: LocalFitter, function: Residuals, start: Floats
-    ) -> None:
+    def __init__(self, calls: Calls, local: LocalFitter, function: Residuals) -> None:
         self._calls, self._local, self._function, self._box = calls, local, function, function.box
-        self._sizes = np.where(start == 0, 1.0, np.abs(start))
+        self._sizes = local.sizes
 
     def judged(self, fit: Fit) -> Fit:
         """The fit, or a better one from the edge of its level ground. On that, none has settled."""

@@ -10,14 +10,13 @@ import numpy as np
 
 from ..constraints import Floats
 from ..ending import StopReason
-from ..objective import Trial
+from ..objective import Evaluate, Trial
 from ..warn import warn
 from .box import Mask
 from .calls import CLEARLY, Calls, Ended
 from .coordinates import Coordinates
 from .jacobian import (
     SINGULAR,
-    Evaluate,
     bends,
     differences,
     forward_points,
@@ -49,7 +48,7 @@ class LocalFitter:
 
     def __init__(self, calls: Calls, function: Residuals, start: Floats) -> None:
         self._calls, self._function, self._box, self._start = calls, function, function.box, start
-        self._sizes = np.where(start == 0, 1.0, np.abs(start))
+        self.sizes = np.where(start == 0, 1.0, np.abs(start))  # of the parameters, by the start
         self.uses_jac = function.jac is not None  # until it proves wrong
         self.njev = 0
         self.has_scipy_converged = False  # whether SciPy's solver said that it had converged
@@ -185,7 +184,7 @@ class LocalFitter:
         return assessed(self._function, found, self._jacobian(found)), has_converged
 
     def _collapsed(self, fit: Fit) -> Mask:
-        return np.asarray(self._box.free & (fit.x != 0) & (np.abs(fit.x) < COLLAPSED * self._sizes))
+        return np.asarray(self._box.free & (fit.x != 0) & (np.abs(fit.x) < COLLAPSED * self.sizes))
 
     def _leap(self, fit: Fit, before: Fit) -> Fit | None:
         """A clearly better point that a run from `before` to `fit` could not reach by short steps.
@@ -325,9 +324,7 @@ class LocalFitter:
         )
         if fit.is_settled or fit.jacobian is None or self._box.has_steps:
             return fit
-        steps = BEND_STEP * np.where(
-            self._collapsed(fit) | (fit.x == 0), self._sizes, np.abs(fit.x)
-        )
+        steps = BEND_STEP * np.where(self._collapsed(fit) | (fit.x == 0), self.sizes, np.abs(fit.x))
         pulls = self._function.weights(fit.output) ** 2 * fit.output
         curvatures = pulls @ bends(self._trials_at, fit.x, fit.output, self._box, steps)
         _, gain = gauss_newton(self._function, fit, fit.jacobian, curvatures)

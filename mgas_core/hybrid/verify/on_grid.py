@@ -35,6 +35,12 @@ MIXES = 5
 RATED = 1000
 
 
+def _lowest(steps: Floats, slope: Floats, hessian: Floats, count: int) -> Floats:
+    """So many of the steps, from the one at which a quadratic is lowest."""
+    rises = steps @ slope + (steps @ hessian * steps).sum(axis=1) / 2
+    return np.asarray(steps[rises.argsort(kind="stable")[:count]])
+
+
 class GridCheck:
     """It moves on to any trial that is better by more than `slack`. `best` is where it stands.
 
@@ -172,15 +178,13 @@ class GridCheck:
         if len(rest):
             steps = np.vstack([steps, np.hstack([whole, rest + whole @ follow])])
         steps = steps[steps[:, :count].any(axis=1)]
-        rises = steps @ slope + (steps @ hessian * steps).sum(axis=1) / 2
-        points = np.unique(self._points(steps[rises.argsort(kind="stable")[: 10 * RATED]]), axis=0)
+        points = np.unique(self._points(_lowest(steps, slope, hessian, 10 * RATED)), axis=0)
         is_new = [trial is None for trial in self._view.archive.find(points)]
         points = points[is_new]
         points = points[[self._followed[bytes(cell)] < 2 for cell in self._cells(points)]]
         steps = self._steps_to(points[grid.is_allowed(points)])
         steps = steps[steps[:, :count].any(axis=1) & (may_go_far | self._is_neighbour(steps))]
-        rises = steps @ slope + (steps @ hessian * steps).sum(axis=1) / 2
-        return np.asarray(steps[rises.argsort(kind="stable")[:RATED]])
+        return _lowest(steps, slope, hessian, RATED)
 
     def _is_neighbour(self, steps: Floats) -> Mask:
         """Of a large grid, whose neighbours are left to the model."""
